@@ -21,6 +21,10 @@ class Multipliers(NamedTuple):
     Z: Array
 
     @staticmethod
+    def zeros(problem: Problem) -> "Multipliers":
+        return Multipliers(np.zeros(problem.A.size), np.zeros(problem.B.size), np.zeros(problem.G.shape))
+
+    @staticmethod
     def of(problem: Problem, point: Point) -> "Multipliers":
         """Those of a point, without any entry of the wrong sign."""
         return Multipliers(point.y, np.maximum(point.z, 0.0), problem.box.admissible(point.Z))

@@ -13,6 +13,7 @@ from .problem import Point, Problem
 GAP_FACTOR = 10  # the gap may be this many times the tolerance
 NEGLIGIBLE = 1e-10  # a right side below this share of the largest may be rounding
 _TINY = 1e-150  # keeps 0 / 0 out of a problem whose data is all zero
+_ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
 _LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
 
 
@@ -56,8 +57,10 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
     if spectral:
-        eta = max(eta, norm(X - project_psd(X - S)) / (unit + X_norm + norm(S)))
-        violation = max(violation, _distance_to_cone(X, X_norm) / (unit + X_norm))
+        distance, size = _distance_to_cone(X, X_norm), unit + X_norm + norm(S)
+        if distance > 0 or not _is_complementary(X, S, eta * size):  # or else this term is not the largest
+            eta = max(eta, norm(X - project_psd(X - S)) / size)
+        violation = max(violation, distance / (unit + X_norm))
         unseen = max(unseen, _worst_small_row(problem, X) ** 2)  # squared, so that √tol is asked of it
     QX = X if problem.is_projection else problem.Q * X
     if spectral or not problem.is_projection:
@@ -133,9 +136,20 @@ def _worst_small_row(problem: Problem, X: Array) -> float:
 
 def _distance_to_cone(X: Array, X_norm: float) -> float:
     """The distance from X to the PSD cone; 0 where a Cholesky factor shows it to be rounding."""
-    if is_definite(X, 1e-15 * X_norm + _TINY):
+    if is_definite(X, _ROUNDING * X_norm + _TINY):
         return 0.0
     return norm(np.minimum(eigenvalues(X), 0.0))
+
+
+def _is_complementary(X: Array, S: Array, within: float) -> bool:
+    """Whether a Cholesky factor proves ‖X − Π(X − S)‖ <= within, for an X that is PSD to rounding.
+
+    For PSD matrices that norm is at most √⟨X, S⟩. Both are shifted by their rounding first.
+    """
+    X_norm, S_norm, root = norm(X), norm(S), math.sqrt(len(X))
+    product = abs(inner(X, S)) + 3 * _ROUNDING * root * X_norm * S_norm
+    bound = math.sqrt(product) + root * (_ROUNDING * (2 * X_norm + S_norm) + 3 * _TINY)
+    return bound <= within and is_definite(S, _ROUNDING * S_norm + _TINY)
 
 
 def bound_error(problem: Problem, X: Array, objective: float, bound: float, trace: float) -> float:

@@ -1,3 +1,6 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -6,7 +9,7 @@ from hypothesis import strategies as st
 from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
-from dnnfast.linalg import spectral, threads
+from dnnfast.linalg import spectral, team, threads
 from dnnfast.linalg.spectral import PsdProjection
 from dnnfast.operators import Diagonal, as_operator
 from dnnfast.subsolvers.jacobian import Jacobian
@@ -39,14 +42,45 @@ def test_a_failing_lapack_driver_falls_back_to_another(monkeypatch, broken):
     assert_optimal(p.G, p.constraints, dnnfast.project(p.G, p.constraints))
 
 
+def team_of(size):
+    crew = team.Team(1)
+    crew.size = size
+    return crew
+
+
 def test_shared_tasks_keep_their_order_and_their_errors():
-    assert threads.together([lambda k=k: k for k in range(9)], 3) == list(range(9))
-    with pytest.raises(ZeroDivisionError):
-        threads.together([lambda: 1, lambda: 1 / 0, lambda: 2], 2)
+    for size in (1, 2, 4):
+        assert team_of(size).map(lambda k: k * k, range(9)) == [k * k for k in range(9)]
+        with pytest.raises(ZeroDivisionError):
+            team_of(size).map(lambda k: 1 / k, [2, 1, 0])
 
 
-def test_a_gradient_shared_among_threads_gives_the_same_answer(monkeypatch):
+def test_helpers_work_beside_the_caller_under_its_error_settings():
+    both = threading.Barrier(2)
+
+    def meet(_):
+        both.wait(timeout=60)
+        return np.geterr()["over"]
+
+    with np.errstate(over="ignore"):
+        assert team_of(2).map(meet, [0, 1]) == ["ignore", "ignore"]
+
+
+def test_several_callers_share_the_helpers():
+    def sums(offset):
+        return [sum(team_of(2).map(lambda k: k + offset, range(5))) for _ in range(300)]
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(sums, range(3))) == [[10 + 5 * offset] * 300 for offset in range(3)]
+
+
+@pytest.mark.parametrize("shares", [2, 4])
+def test_work_shared_among_threads_gives_the_same_answer(monkeypatch, shares):
     cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(80, seed=3))
+    whole = dnnfast.project(-cost, constraints)
+    monkeypatch.setattr(team, "shares", lambda order: shares)
     alone = dnnfast.project(-cost, constraints)
     monkeypatch.setattr(threads, "available", lambda order: 2)
     assert np.array_equal(dnnfast.project(-cost, constraints).X, alone.X)
+    assert_optimal(-cost, constraints, alone)
+    assert alone.objective == pytest.approx(whole.objective, rel=1e-7)

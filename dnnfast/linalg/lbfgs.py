@@ -1,9 +1,15 @@
-"""The memory of L-BFGS, for matrices, with a diagonal preconditioner."""
+"""The memory of L-BFGS, for matrices, with a diagonal preconditioner D.
+
+The two-loop recursion runs on a table of inner products. A step then reads the stored vectors only twice,
+and threads can share both passes by bands of rows.
+"""
 
 import numpy as np
 
 from .dense import Array
 from .jit import kernel
+
+_CHUNK = 1024  # numbers of each vector that a pass holds in the first cache level
 
 
 class Memory:
@@ -13,90 +19,124 @@ class Memory:
     """
 
     def __init__(self, shape: tuple[int, ...], pairs: int, x_unit: float, g_unit: float) -> None:
-        self._s, self._y = np.zeros((2, pairs, shape[0] * shape[1]), np.float32)
-        self._work = np.zeros(shape[0] * shape[1], np.float32)
-        self._sy, self._alpha = np.zeros((2, pairs))
+        self._vectors = np.zeros((2, pairs, *shape), np.float32)  # s and y
         self._x_unit, self._g_unit = x_unit, g_unit
+        self._table = np.zeros((2, pairs, pairs))  # ⟨sᵢ, yⱼ⟩ for i no later than j, and ⟨yᵢ, D yⱼ⟩
+        self._mix = np.zeros((2, pairs))
         self._count, self._gamma = 0, 1.0
 
     def forget(self) -> None:
         self._count, self._gamma = 0, 1.0
 
-    def direction(self, gradient: Array, scaling: Array, out: Array) -> float:
-        """Write the quasi-Newton direction to `out`, and return its slope. `scaling` is 1 / curvature."""
-        return _direction(
-            self._s, self._y, self._sy, self._alpha, self._count, self._gamma, self._x_unit, self._g_unit,
-            gradient, scaling, self._work, out,
+    def begin(self, gradient: Array, scaling: Array) -> None:
+        """Start on a new function. `scaling` is D, about 1 over the curvature."""
+        self._scaling = (scaling * (self._g_unit / self._x_unit)).astype(np.float32)
+        s, y = self._vectors.reshape(2, len(self._mix[0]), -1)
+        g, Dy = (gradient / self._g_unit).astype(np.float32).ravel(), y * self._scaling.ravel()
+        self._table[1] = Dy @ y.T
+        self._with_gradient = np.array([s @ g, Dy @ g], float)
+
+    def plan(self) -> None:
+        _two_loops(self._table, self._with_gradient, self._count, self._gamma, self._mix)
+
+    def direction(self, gradient: Array, out: Array, rows: slice) -> float:
+        """Write these rows of the planned direction to `out`, and return their share of its slope."""
+        return _combine(
+            self._vectors, self._mix, self._gamma, self._scaling, self._x_unit, self._g_unit, gradient, out,
+            rows.start, rows.stop,
         )  # fmt: skip
 
-    def remember(self, x: Array, x_new: Array, g: Array, g_new: Array, scaling: Array) -> None:
-        slot = self._count % len(self._sy)
-        sy, yDy = _differences(
-            x, x_new, g, g_new, scaling, self._x_unit, self._g_unit, self._s[slot], self._y[slot]
-        )
+    def record(self, x: Array, x_new: Array, g: Array, g_new: Array, rows: slice) -> Array:
+        """Store these rows of a step, and return their share of the products that `remember` needs."""
+        products = np.zeros((2, 2, len(self._mix[0])))
+        _record(
+            x, x_new, g, g_new, self._scaling, self._x_unit, self._g_unit, self._vectors,
+            self._count % len(self._mix[0]), rows.start, rows.stop, products,
+        )  # fmt: skip
+        return products
+
+    def remember(self, products: Array) -> None:
+        slot = self._count % len(self._mix[0])
+        self._with_gradient, with_change = products
+        self._table[:, :, slot], self._table[1, slot] = with_change, with_change[1]
+        sy, yDy = with_change[:, slot].tolist()
         if sy > 0 and yDy > 0:
-            self._sy[slot], self._gamma = sy / (self._x_unit * self._g_unit), sy / yDy
-            self._count += 1
+            self._count, self._gamma = self._count + 1, sy / yDy
         else:
             self._count, self._gamma = 0, 2 * self._gamma  # negative curvature: the steps may be longer
 
 
 @kernel
-def _differences(
-    x: Array,
-    x_new: Array,
-    g: Array,
-    g_new: Array,
-    scaling: Array,
-    x_unit: float,
-    g_unit: float,
-    s: Array,
-    y: Array,
-) -> tuple[float, float]:
-    x0, x1, g0, g1, D = x.ravel(), x_new.ravel(), g.ravel(), g_new.ravel(), scaling.ravel()
-    sy, yDy, per_x, per_g = 0.0, 0.0, 1 / x_unit, 1 / g_unit
-    for k in range(len(s)):
-        step, change = x1[k] - x0[k], g1[k] - g0[k]
-        s[k], y[k] = step * per_x, change * per_g
-        sy += step * change
-        yDy += D[k] * change * change
-    return sy, yDy
+def _two_loops(table: Array, with_gradient: Array, count: int, gamma: float, mix: Array) -> None:
+    """The direction is −(γ D (g + Σ mix[1] y) + Σ mix[0] s)."""
+    pairs = mix.shape[1]
+    for i in range(pairs):
+        mix[0, i] = mix[1, i] = 0.0
+    for k in range(count - 1, max(count - pairs, 0) - 1, -1):
+        i = k % pairs
+        product = with_gradient[0, i]
+        for j in range(pairs):
+            product += mix[1, j] * table[0, i, j]
+        mix[1, i] = -product / table[0, i, i]
+    for k in range(max(count - pairs, 0), count):
+        i = k % pairs
+        product = gamma * with_gradient[1, i]
+        for j in range(pairs):
+            product += gamma * mix[1, j] * table[1, i, j] + mix[0, j] * table[0, j, i]
+        mix[0, i] = -mix[1, i] - product / table[0, i, i]
 
 
 @kernel
-def _add_and_dot(q: Array, a: float, x: Array, v: Array) -> float:
-    """q += a x, and then ⟨q, v⟩, in one pass."""
-    factor, dot = np.float32(a), np.float32(0.0)
-    for k in range(len(q)):
-        value = q[k] + factor * x[k]
-        q[k] = value
-        dot += value * v[k]
-    return float(dot)
-
-
-@kernel
-def _direction(
-    s: Array, y: Array, sy: Array, alpha: Array, count: int, gamma: float, x_unit: float, g_unit: float,
-    gradient: Array, scaling: Array, work: Array, out: Array,
+def _combine(
+    vectors: Array, mix: Array, gamma: float, scaling: Array, x_unit: float, g_unit: float, gradient: Array,
+    out: Array, first: int, end: int,
 ) -> float:  # fmt: skip
-    pairs, q, g, d = len(sy), work, gradient.ravel(), out.ravel()
-    used, per_g = min(count, pairs), 1 / g_unit
-    for k in range(len(q)):
-        q[k] = g[k] * per_g
-    a, last = 0.0, 0
-    for back in range(used):
-        slot = (count - 1 - back) % pairs
-        alpha[slot] = _add_and_dot(q, a, y[last], s[slot]) / sy[slot]
-        a, last = -alpha[slot], slot
-    change, D, scale = y[last], scaling.ravel(), gamma * g_unit / x_unit
-    for k in range(len(q)):
-        q[k] = scale * D[k] * (q[k] + a * change[k])
-    a = 0.0
-    for back in range(used - 1, -1, -1):
-        slot = (count - 1 - back) % pairs
-        a, last = alpha[slot] - _add_and_dot(q, a, s[last], y[slot]) / sy[slot], slot
-    slope, step = 0.0, s[last]
-    for k in range(len(q)):
-        d[k] = -x_unit * (q[k] + a * step[k])
-        slope += d[k] * g[k]
+    pairs, width = mix.shape[1], out.shape[1]
+    flat, work = vectors.reshape(2, pairs, out.size), np.empty((2, _CHUNK), np.float32)
+    slope, per_g = 0.0, 1 / g_unit
+    for begin in range(first * width, end * width, _CHUNK):
+        stop = min(begin + _CHUNK, end * width)
+        for kind in range(2):
+            total = work[kind]
+            for k in range(_CHUNK):
+                total[k] = 0.0
+            for slot in range(pairs):
+                vector, weight = flat[kind, slot, begin:stop], np.float32(mix[kind, slot])
+                if weight != 0.0:
+                    for k in range(len(vector)):
+                        total[k] += weight * vector[k]
+        g, D, d = gradient.ravel()[begin:stop], scaling.ravel()[begin:stop], out.ravel()[begin:stop]
+        of_s, of_y = work[0], work[1]
+        for k in range(len(d)):
+            d[k] = -x_unit * (gamma * D[k] * (g[k] * per_g + of_y[k]) + of_s[k])
+            slope += d[k] * g[k]
     return slope
+
+
+@kernel
+def _record(
+    x: Array, x_new: Array, g: Array, g_new: Array, scaling: Array, x_unit: float, g_unit: float,
+    vectors: Array, slot: int, first: int, end: int, products: Array,
+) -> None:  # fmt: skip
+    """products gets those of every s and D y with the new gradient, and with the new y."""
+    pairs, width = vectors.shape[1], x.shape[1]
+    flat, work = vectors.reshape(2, pairs, x.size), np.empty(_CHUNK, np.float32)
+    per_x, per_g = 1 / x_unit, 1 / g_unit
+    for begin in range(first * width, end * width, _CHUNK):
+        stop = min(begin + _CHUNK, end * width)
+        x0, x1 = x.ravel()[begin:stop], x_new.ravel()[begin:stop]
+        g0, g1, D = g.ravel()[begin:stop], g_new.ravel()[begin:stop], scaling.ravel()[begin:stop]
+        step, change = flat[0, slot, begin:stop], flat[1, slot, begin:stop]
+        for k in range(len(D)):
+            step[k], change[k], work[k] = (x1[k] - x0[k]) * per_x, (g1[k] - g0[k]) * per_g, g1[k] * per_g
+        for other in range(pairs):
+            s, y = flat[0, other, begin:stop], flat[1, other, begin:stop]
+            sg = yg = sy = yy = np.float32(0.0)
+            for k in range(len(D)):
+                sg, sy = sg + s[k] * work[k], sy + s[k] * change[k]
+                Dy = D[k] * y[k]
+                yg, yy = yg + Dy * work[k], yy + Dy * change[k]
+            products[0, 0, other] += sg
+            products[0, 1, other] += yg
+            products[1, 0, other] += sy
+            products[1, 1, other] += yy

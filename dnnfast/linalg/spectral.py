@@ -54,19 +54,30 @@ def is_definite(M: Array, shift: float = 0.0) -> bool:
     return info == 0 and bool(np.isfinite(factor[-1, -1]))
 
 
+def schur_complement(M: Array, V: Array, above: Array) -> Array | None:
+    """The least W for which V W Vᵀ − M is PSD; None unless diag(above) is large enough too.
+
+    V has orthonormal columns.
+    """
+    excess = gram(V * np.sqrt(above))
+    excess -= M
+    factor, info = lapack.dpotrf(excess.T, lower=1, overwrite_a=1, clean=0)
+    if info != 0:
+        return None
+    values, vectors = eigh(gram(lapack.dtrtrs(factor, V, lower=1)[0].T))
+    return np.diag(above) - gram(vectors / np.sqrt(values))
+
+
 class PsdProjection:
     """The projection X of a symmetric M onto the PSD cone, with the spectrum that gives it.
 
-    With `face`, a matrix V of orthonormal columns, the cone is {V P Vᵀ: P PSD}.
+    With a `basis` V of orthonormal columns, it is the projection of V M Vᵀ.
     """
 
-    def __init__(self, M: Array, face: Array | None = None) -> None:
-        self.M, self.on_face = M, face is not None
-        if face is None:
-            self.values, self.vectors = eigh(M)
-        else:
-            self.values, vectors = eigh(matmul(face.T, matmul(M, face)))
-            self.vectors = matmul(vectors.T, face.T).T
+    def __init__(self, M: Array, basis: Array | None = None) -> None:
+        self.M, self.on_face = M, basis is not None
+        self.values, vectors = eigh(M)
+        self.vectors = vectors if basis is None else matmul(vectors.T, basis.T).T
         self.split = int(self.values.searchsorted(0.0, side="right"))
         self.rank = len(self.values) - self.split
 
@@ -95,5 +106,6 @@ class PsdProjection:
         return X
 
 
-def project_psd(M: Array) -> Array:
-    return PsdProjection(M).X
+def project_psd(M: Array, face: Array | None = None) -> Array:
+    """With `face`, a matrix V of orthonormal columns, the cone is {V P Vᵀ: P PSD}."""
+    return PsdProjection(M if face is None else matmul(face.T, matmul(M, face)), face).X

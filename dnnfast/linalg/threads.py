@@ -1,10 +1,8 @@
-"""How many threads a solve may use, and sharing work among them."""
+"""How many threads a solve may use."""
 
-import itertools
 import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -13,7 +11,6 @@ from threadpoolctl import ThreadpoolController
 
 # Below this order a second thread costs more in waking and waiting than it saves.
 PARALLEL_ORDER = 700
-_MOST_THREADS = 4  # the terms of a gradient do not divide further
 
 _lock = threading.Lock()
 _holders: dict[Any, tuple[int, int]] = {}  # library: (solves that hold it at one thread, its own count)
@@ -38,37 +35,7 @@ def available(order: int) -> int:
     """The threads for a problem of this order: at most what the caller's settings allow SciPy's BLAS."""
     if order < PARALLEL_ORDER:
         return 1
-    return min(
-        _MOST_THREADS,
-        *(lib.num_threads for lib in _libraries() if not _is_numpys_own(lib)),
-        os.cpu_count() or 1,
-    )
-
-
-def together(tasks: Sequence[Callable[[], Any]], count: int) -> list[Any]:
-    """The results of the tasks, which this many threads take in turn, the caller among them.
-
-    Python's own threads serve, because Numba's parallel layers survive neither `fork` nor two callers.
-    """
-    if count == 1:
-        return [task() for task in tasks]
-    results, turns = [None] * len(tasks), itertools.count()
-
-    def work() -> None:
-        while (k := next(turns)) < len(tasks):
-            results[k] = tasks[k]()
-
-    helpers = [_pool().submit(work) for _ in range(count - 1)]
-    work()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
-    return results
-
-
-@cache
-def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(_MOST_THREADS - 1, thread_name_prefix="dnnfast")
+    return min([os.cpu_count() or 1, *(lib.num_threads for lib in _libraries() if not _is_numpys_own(lib))])
 
 
 @contextmanager
@@ -100,7 +67,6 @@ def _forget_other_threads() -> None:
     global _lock
     _lock = threading.Lock()
     _holders.clear()
-    _pool.cache_clear()
 
 
 if hasattr(os, "register_at_fork"):

@@ -13,6 +13,7 @@ import numpy as np
 from ..bounds import Multipliers
 from ..linalg.dense import Array, inner, matmul, norm
 from ..linalg.simd import padded
+from ..linalg.team import Team
 from ..operators.sparse import no_rows
 from ..optimality import NEGLIGIBLE
 from ..problem import Problem
@@ -28,11 +29,11 @@ class _LeastSquares(ABC):
     """Minimises half the squared violation at X = R Rᵀ, plus `extra`, a chunk of steps at a time."""
 
     def __init__(self, problem: Problem, size: float) -> None:
-        n, origin = problem.order, problem.origin()
+        n = problem.order
         self.problem, self.size, self.rng = problem, size, np.random.default_rng(0)
-        self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers(origin.y, origin.z, origin.Z))
+        self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers.zeros(problem))
         free = Spheres(no_rows(n), np.zeros(0))
-        self.descent = Descent(self._evaluate, free, math.sqrt(size), size**1.5)
+        self.descent = Descent(self._evaluate, free, Team(n), math.sqrt(size), size**1.5)
         self.width = padded(min(n, 8 + 2 * math.isqrt(n)))
         self.descent.move_to(self.rng.standard_normal((n, self.width)) * math.sqrt(size / self.width / n))
         self.descent.begin()

@@ -14,7 +14,7 @@ import numpy as np
 from ..face import Face
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, inner, norm
-from ..linalg.spectral import PsdProjection
+from ..linalg.spectral import project_psd
 from ..optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ..problem import Point, Problem
 from ..subsolvers.polyhedron import Polyhedron
@@ -40,7 +40,7 @@ def splitting_steps(
     y, z, residual = origin.y, origin.z, math.inf
     for k in itertools.count(1):
         sigma = balance.sigma
-        X, w = PsdProjection(T, face.V if face else None).X, problem.Q + sigma
+        X, w = project_psd(T, face.V if face else None), problem.Q + sigma
         M = (problem.G + sigma * (2 * X - T)) / w
         accuracy = _INNER_SHARE * min(residual, 0.1 * (norm(M) + problem.forced_size))
         Y, y, z, Z = polyhedron.project(M, y, z, accuracy, w=w)

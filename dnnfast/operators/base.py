@@ -13,6 +13,8 @@ from ..linalg.dense import Array, Indices, norm
 if TYPE_CHECKING:
     from .sparse import SparseRows
 
+EVERY = slice(None)
+
 
 class Operator(ABC):
     """A linear map from symmetric matrices of order `order` to vectors of length `size`."""
@@ -38,12 +40,12 @@ class Operator(ABC):
         """The chosen rows, written out."""
         raise NotImplementedError
 
-    def tight(self, X: Array, d: Array, margin: float, also: Indices) -> Indices:
-        """In ascending order, the rows whose slack over d is below `margin`, and those in `also`."""
+    def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
+        """In ascending order, the rows `among` whose slack over d is below `margin`, and those in `also`."""
         slack = self.apply(X)
         slack -= d
         slack[also] = -np.inf
-        return np.flatnonzero(slack < margin)
+        return np.flatnonzero(slack[among] < margin) + (among.start or 0)
 
     def normalised(self) -> tuple[Operator, Array | None]:
         """An operator whose rows have entries of about 1, and what each row was divided by (None for 1)."""

@@ -111,9 +111,9 @@ class SparseRows(Operator):
 
     @cached_property
     def pattern(self) -> Pattern:
-        slots = np.zeros((self.order, self.order), np.uint32)
+        bits, before = np.zeros((2, self.order**2 // 32 + 1), np.uint32)
         i, j, entry = (np.empty(len(self.coef), np.uint32) for _ in range(3))
-        count = _number_entries(self.i, self.j, slots, i, j, entry)
+        count = _number_entries(self.order, self.i, self.j, bits, before, i, j, entry)
         return Pattern(i[:count], j[:count], entry)
 
     def matrix(self) -> scipy.sparse.csr_array:
@@ -160,17 +160,28 @@ def _add_adjoint(starts: Indices, i: Indices, j: Indices, coef: Array, v: Array,
 
 
 @kernel
+def _ones(word: int) -> int:
+    """The number of set bits among 32."""
+    word -= (word >> 1) & 0x55555555
+    word = (word & 0x33333333) + ((word >> 2) & 0x33333333)
+    return ((((word + (word >> 4)) & 0x0F0F0F0F) * 0x01010101) >> 24) & 0xFF
+
+
+@kernel
 def _number_entries(
-    i: Indices, j: Indices, slots: Indices, first: Indices, second: Indices, entry: Indices
-) -> int:
+    n: int, i: Indices, j: Indices, bits: Indices, before: Indices, first: Indices, second: Indices,
+    entry: Indices,
+) -> int:  # fmt: skip
+    """Each entry in use sets a bit, and its number is the count of the bits before that."""
     for t in range(len(i)):
-        slots[i[t], j[t]] = 1
+        place = n * i[t] + j[t]
+        bits[place >> 5] |= 1 << (place & 31)
     count = 0
-    for a in range(len(slots)):
-        for b in range(a, len(slots)):
-            if slots[a, b]:
-                slots[a, b], first[count], second[count] = count, a, b
-                count += 1
+    for k in range(len(bits)):
+        before[k] = count
+        count += _ones(np.int64(bits[k]))
     for t in range(len(i)):
-        entry[t] = slots[i[t], j[t]]
+        place = n * i[t] + j[t]
+        entry[t] = e = before[place >> 5] + _ones(bits[place >> 5] & ((1 << (place & 31)) - 1))
+        first[e], second[e] = i[t], j[t]
     return count

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..linalg.dense import Array, Indices, mirror
 from ..linalg.jit import kernel
-from .base import Operator
+from .base import EVERY, Operator
 from .sparse import SparseRows
 
 
@@ -41,11 +41,12 @@ class PairTriangles(Operator):
         _add_adjoint(self._vector(v).reshape(3, self.pairs), np.zeros(self.order - 1), out)
         mirror(out)
 
-    def tight(self, X: Array, d: Array, margin: float, also: Indices) -> Indices:
-        near = np.empty((3, self.pairs), np.bool_)
-        _mark_tight(self._matrix(X), self._vector(d).reshape(3, self.pairs), margin, near)
-        near.reshape(-1)[also] = True
-        return np.flatnonzero(near)
+    def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
+        first, end, _ = among.indices(self.size)
+        near = np.empty(end - first, np.bool_)
+        _mark_tight(self._matrix(X), self._vector(d)[among], margin, first, near)
+        near[also - first] = True
+        return np.flatnonzero(near) + first
 
     def rows(self, which: Indices) -> SparseRows:
         starts = np.zeros(len(which) + 1, np.int64)
@@ -69,15 +70,18 @@ def _apply(X: Array, out: Array) -> None:
 
 
 @kernel
-def _mark_tight(X: Array, d: Array, margin: float, out: Any) -> None:
-    n, at = len(X) - 1, 0
-    for i in range(n - 1):
-        Y, x, x_i, end = X[i, i + 1 : n], X[n, i + 1 : n], X[n, i], at + n - 1 - i
-        for family, (of_i, of_j, of_Y) in enumerate(((1.0, 0.0, -1.0), (0.0, 1.0, -1.0), (-1.0, -1.0, 1.0))):
-            near, side = out[family, at:end], d[family, at:end]
-            for j in range(len(Y)):
-                near[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - side[j] < margin
-        at = end
+def _mark_tight(X: Array, d: Array, margin: float, first: int, out: Any) -> None:
+    """d and out hold the rows from `first` on."""
+    n, at = len(X) - 1, -first
+    for of_i, of_j, of_Y in ((1.0, 0.0, -1.0), (0.0, 1.0, -1.0), (-1.0, -1.0, 1.0)):
+        for i in range(n - 1):
+            begin, end = max(at, 0), min(at + n - 1 - i, len(out))
+            if begin < end:
+                Y, x, x_i = X[i, i + 1 + begin - at :], X[n, i + 1 + begin - at :], X[n, i]
+                near, side = out[begin:end], d[begin:end]
+                for j in range(end - begin):
+                    near[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - side[j] < margin
+            at += n - 1 - i
 
 
 @kernel

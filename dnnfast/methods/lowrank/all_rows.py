@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...bounds import Multipliers
-from ...linalg.dense import Array, gram, inner, matmul, norm
+from ...linalg.dense import Array, gram, inner, matmul
 from ...operators import Operator, SparseRows
 from ...problem import Problem
 
@@ -46,7 +46,8 @@ class AllRows:
         parts = [
             (a - b) / (self.sigma * w) for a, b, w in zip(self.current, new, self._divisors, strict=True)
         ]
-        return norm(parts[0]), norm(parts[1]), norm(parts[2]), sum(map(inner, self.current, parts))
+        A, B, box = map(inner, parts, parts)
+        return A, B, box, sum(map(inner, self.current, parts))
 
     def add_gradient(self, R: Array, gradient: Array) -> float:
         self.updated = y, z, Z = self._next(gram(R))
@@ -57,9 +58,13 @@ class AllRows:
         changes = zip(self.updated, self.current, self._divisors, strict=True)
         return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma)
 
-    def add_stiffness(self, R: Array, stiffness: Array) -> None:
-        stiffness += self.sigma * np.einsum("ij,ij->j", R, R) / math.sqrt(len(R))
+    def stiffness(self, R: Array) -> Array:
+        return self.sigma * np.einsum("ij,ij->j", R, R) / math.sqrt(len(R))
 
-    def update(self) -> Callable[[], Multipliers]:
+    def update(self) -> Callable[[Multipliers], None]:
         self.current = y, z, Z = self.updated
-        return lambda: Multipliers(y.copy(), z, Z)
+
+        def write(full: Multipliers) -> None:
+            full.y[:], full.z[:], full.Z[:] = y, z, Z
+
+        return write

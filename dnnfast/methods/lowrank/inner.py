@@ -1,11 +1,13 @@
 """The inner problem: minimise the augmented Lagrangian over R, by L-BFGS on the spheres."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ...linalg.dense import Array, inner
 from ...linalg.lbfgs import Memory
+from ...linalg.team import Team
 from .spheres import Spheres, retract, to_tangent
 
 #: R -> the objective alone, the objective with the penalty, and half the gradient of the latter.
@@ -19,50 +21,73 @@ _MOST_BACKTRACKS = 12
 class Descent:
     """R, with the value and half the tangent gradient of the augmented Lagrangian there."""
 
-    def __init__(self, function: Function, spheres: Spheres, x_unit: float, g_unit: float) -> None:
+    def __init__(
+        self, function: Function, spheres: Spheres, team: Team, x_unit: float, g_unit: float
+    ) -> None:
         """The units are the rough sizes of R and of the gradient."""
-        self.function, self.spheres = function, spheres
+        self.function, self.spheres, self.team = function, spheres, team
         self.units, self.normal = (x_unit, g_unit), np.zeros(len(spheres.radius))
 
     def move_to(self, R: Array) -> None:
         self.R = self.spheres.placed(R)
         self.memory, self._direction = Memory(R.shape, _PAIRS, *self.units), np.empty(R.shape)
 
-    def _evaluate(self, R: Array) -> tuple[float, Array, float]:
+    def _evaluate(self, R: Array) -> tuple[float, Array]:
         self.plain, value, gradient = self.function(R)
-        return value, gradient, to_tangent(R, gradient, self.spheres.centre, self.spheres.radius, self.normal)
+        return value, gradient
+
+    def _to_tangent(self, R: Array, gradient: Array, rows: slice) -> float:
+        spheres = self.spheres
+        return to_tangent(R, gradient, spheres.centre, spheres.radius, rows.start, rows.stop, self.normal)
 
     def begin(self) -> None:
         """Start on a new inner problem. The memory is kept, because its curvature is much the same."""
-        self.value, self.gradient, self.size = self._evaluate(self.R)
+        self.value, self.gradient = self._evaluate(self.R)
+        self.size = math.sqrt(self._to_tangent(self.R, self.gradient, slice(0, len(self.R))))
 
     def descend(self, scaling: Array, target: float, most_steps: int) -> None:
         """Take steps until the gradient is at most `target`, or rounding allows no more.
 
         `scaling` is about 1 over the diagonal of the Hessian.
         """
+        self.memory.begin(self.gradient, scaling)
         for _ in range(most_steps):
             if self.size <= target:
                 return
-            if not self._step(scaling):
+            if not self._step():
                 self.memory.forget()
-                if not self._step(scaling):
+                if not self._step():
                     return self.begin()  # so that the last evaluation is at R itself
 
-    def _step(self, scaling: Array) -> bool:
-        direction, spheres = self._direction, self.spheres
-        slope, step = 2 * self.memory.direction(self.gradient, scaling, direction), 1.0
+    def _step(self) -> bool:
+        direction, spheres, memory, team = self._direction, self.spheres, self.memory, self.team
+        R, step = np.empty(self.R.shape), 1.0
+
+        def move(rows: slice) -> None:
+            retract(self.R, step, direction, spheres.centre, spheres.radius, rows.start, rows.stop, R)
+
+        def aim_and_move(rows: slice) -> float:
+            slope = memory.direction(self.gradient, direction, rows)
+            move(rows)
+            return 2 * slope
+
+        def arrive(rows: slice) -> tuple[float, Array]:
+            squares = self._to_tangent(R, gradient, rows)
+            return squares, memory.record(self.R, R, self.gradient, gradient, rows)
+
+        memory.plan()
+        slope = sum(team.map(aim_and_move, team.bands))
         noise = 1e-13 * (abs(self.value) + self.units[0] * self.units[1])
         for _ in range(_MOST_BACKTRACKS if slope < 0 else 0):
-            R = np.empty(self.R.shape)
-            retract(self.R, step, direction, spheres.centre, spheres.radius, R)
-            value, gradient, size = self._evaluate(R)
+            value, gradient = self._evaluate(R)
+            squares, products = zip(*team.map(arrive, team.bands), strict=True)
             change = value - self.value
             if abs(change) <= noise:  # the difference is rounding, so the two slopes estimate it
                 change = step * (slope / 2 + inner(gradient, direction))
             if change <= _ARMIJO * step * slope:
-                self.memory.remember(self.R, R, self.gradient, gradient, scaling)
-                self.R, self.value, self.gradient, self.size = R, value, gradient, size
+                memory.remember(sum(products[1:], products[0]))
+                self.R, self.value, self.gradient, self.size = R, value, gradient, math.sqrt(sum(squares))
                 return True
             step *= min(0.5, max(0.1, -slope * step / (2 * (change - slope * step))))
+            team.map(move, team.bands)
         return False

@@ -6,12 +6,10 @@ from ...linalg.simd import LANES, fma, load, splat, store, total
 
 
 @kernel
-def sparse_times(
-    starts: Indices, columns: Indices, values: Array, R: Array, first: int, end: int, out: Array
-) -> None:
-    """out += M R in some rows, for a sparse M whose rows are padded to a multiple of four terms."""
+def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out: Array) -> None:
+    """out += M R, for a sparse M whose rows are padded to a multiple of four terms."""
     r = R.shape[1]
-    for i in range(first, end):
+    for i in range(len(out)):
         for t in range(starts[i], starts[i + 1], 4):
             j0, j1, j2, j3 = columns[t] * r, columns[t + 1] * r, columns[t + 2] * r, columns[t + 3] * r
             v0, v1, v2, v3 = (
@@ -77,10 +75,20 @@ def residuals(values: Array, table: Array) -> float:
 
 
 @kernel
-def near_bounds(X: Array, Z: Array, lower: Array, upper: Array, margin: float, i: Indices, j: Indices) -> int:
-    """List the entries i <= j that have a multiplier or lie within `margin` of a bound; return how many."""
+def near_bounds(
+    X: Array,
+    Z: Array,
+    lower: Array,
+    upper: Array,
+    margin: float,
+    first: int,
+    step: int,
+    i: Indices,
+    j: Indices,
+) -> int:
+    """List the entries i <= j of some rows that have a multiplier or lie near a bound; return how many."""
     count = 0
-    for a in range(len(X)):
+    for a in range(first, len(X), step):
         for b in range(a, len(X)):
             if (Z[a, b] != 0.0) | (X[a, b] < lower[a, b] + margin) | (X[a, b] > upper[a, b] - margin):
                 i[count], j[count] = a, b

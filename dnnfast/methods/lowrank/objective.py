@@ -1,66 +1,76 @@
 """The augmented Lagrangian as a function of R."""
 
-import itertools
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...linalg import threads
-from ...linalg.dense import Array, Indices, gram, inner
+from ...linalg.dense import Array, Indices, inner
+from ...linalg.team import Team
 from ...problem import Problem
 from .kernels import sparse_times
 
 _SPARSE_BELOW = 0.25  # the density at which the compiled sparse product and BLAS take equally long
-_BLOCKS_A_THREAD = 3  # G R is cut into blocks of rows, so that threads finish together
+
+#: (R, gradient) -> the value of a penalty, half of whose gradient is added to the second.
+Penalty = Callable[[Array, Array], float]
 
 
 class Objective:
-    """½⟨X, Q∘X⟩ − ⟨G, X⟩ and a penalty, at X = R Rᵀ. X is formed only if Q is a matrix.
+    """½⟨X, Q∘X⟩ − ⟨G, X⟩ and the penalties, at X = R Rᵀ. X is formed only if Q is a matrix.
 
-    The terms are independent, so threads can share them. They use NumPy's products, which release the GIL.
+    A thread takes one penalty and one band of rows. It uses NumPy's products, which release the GIL.
     """
 
-    def __init__(self, problem: Problem, penalty: Callable[[Array, Array], float]) -> None:
-        """`penalty(R, gradient)` returns its value, and adds half its gradient."""
-        self.G, self.Q, self.penalty = problem.G, problem.Q, penalty
-        self.sparse = _padded_rows(self.G) if np.count_nonzero(self.G) < _SPARSE_BELOW * self.G.size else None
-        self.threads = threads.available(problem.order)
-        blocks = 1 if self.threads == 1 else _BLOCKS_A_THREAD * self.threads
-        self.blocks = list(itertools.pairwise(problem.order * k // blocks for k in range(blocks + 1)))
+    def __init__(self, problem: Problem, team: Team, penalties: Sequence[Penalty]) -> None:
+        self.G, self.Q, self.team, self.penalties = problem.G, problem.Q, team, penalties
+        is_sparse = np.count_nonzero(self.G != 0) < _SPARSE_BELOW * self.G.size
+        self.sparse = team.map(lambda rows: _padded_rows(self.G[rows]), team.bands) if is_sparse else None
+        self.is_weighted = not isinstance(self.Q, float)
 
     def __call__(self, R: Array) -> tuple[float, float, Array]:
-        gradient, GR = np.zeros(R.shape), np.zeros(R.shape)
-        tasks: list[Callable[[], Any]] = [partial(self.penalty, R, gradient), partial(self._quadratic, R)]
-        tasks += [partial(self._linear, R, GR, *block) for block in self.blocks]
-        penalty, (quadratic, QXR), *_ = threads.together(tasks, self.threads)
-        gradient -= GR
-        if QXR is not None:
-            gradient += QXR
-        plain = quadratic - inner(R, GR)
-        return plain, plain + penalty, gradient
+        bands, gradient = self.team.bands, np.empty(R.shape)
 
-    def _quadratic(self, R: Array) -> tuple[float, Array | None]:
+        def begin(k: int) -> tuple[float, Array, Array, Array | float]:
+            pull, own = np.zeros(R.shape), R[bands[k]]
+            penalty = self.penalties[k](R, pull) if k < len(self.penalties) else 0.0
+            return penalty, pull, self._linear(R, k), 0.0 if self.is_weighted or not self.Q else own.T @ own
+
+        penalties, pulls, GR, squares = zip(*self.team.map(begin, range(len(bands))), strict=True)
+        RtR = sum(squares[1:], squares[0])
+
+        def end(k: int) -> float:
+            own, out = R[bands[k]], gradient[bands[k]]
+            self._quadratic(R, bands[k], RtR, out)
+            plain = inner(own, out) / 2 - inner(own, GR[k])
+            out -= GR[k]
+            for pull in pulls:
+                out += pull[bands[k]]
+            return plain
+
+        plain = sum(self.team.map(end, range(len(bands))))
+        return plain, plain + sum(penalties), gradient
+
+    def _quadratic(self, R: Array, rows: slice, RtR: Array, out: Array) -> None:
+        """These rows of (Q∘X) R."""
         if not isinstance(self.Q, float):
-            X = gram(R)
-            QX = self.Q * X
-            return inner(X, QX) / 2, QX @ R
-        if self.Q == 0:
-            return 0.0, None
-        RtR = R.T @ R
-        return inner(RtR, RtR) / 2, R @ RtR
-
-    def _linear(self, R: Array, GR: Array, first: int, end: int) -> None:
-        if self.sparse is None:
-            np.matmul(self.G[first:end], R, out=GR[first:end])
+            np.matmul(self.Q[rows] * (R[rows] @ R.T), R, out=out)
+        elif self.Q:
+            np.matmul(R[rows], RtR, out=out)
         else:
-            sparse_times(*self.sparse, R, first, end, GR)
+            out[:] = 0.0
+
+    def _linear(self, R: Array, k: int) -> Array:
+        G = self.G[self.team.bands[k]]
+        if self.sparse is None:
+            return G @ R
+        GR = np.zeros((len(G), R.shape[1]))
+        sparse_times(*self.sparse[k], R, GR)
+        return GR
 
 
 def _padded_rows(G: Array) -> tuple[Indices, Indices, Array]:
     """G by rows, each padded with zeros to a multiple of four terms."""
-    i, j = np.nonzero(G)
+    i, j = np.divmod(np.flatnonzero(G != 0), G.shape[1])
     counts = np.bincount(i, minlength=len(G))
     starts = np.r_[0, np.cumsum(-(-counts // 4) * 4)]
     slots = np.arange(len(i)) + (starts[:-1] - np.cumsum(counts) + counts)[i]

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.linalg import lapack
 
 from ...linalg.dense import Array, matmul
 from ...linalg.simd import padded
@@ -37,11 +38,16 @@ def first_factor(order: int, size: float, spheres: Spheres) -> Array:
 
 def factor_of(X: Array, highest: float) -> Array | None:
     """R for a warm start, or None if the rank of X is too high, or 0."""
-    values, vectors = eigh(X)
-    kept = np.flatnonzero(values > 1e-7 * abs(values[-1]))[::-1]
-    if not 0 < len(kept) <= highest:
+    factor, pivots, rank, _ = lapack.dpstrf(X.T, lower=1, tol=1e-9 * X.diagonal().max())
+    R = np.empty((len(X), rank))
+    R[pivots - 1] = np.tril(factor[:, :rank])
+    if not 0 < rank <= 2 * highest:
         return None
-    return _filled(vectors[:, kept] * np.sqrt(values[kept]), 1e-3 * math.sqrt(values[-1] / len(X)))
+    values, vectors = eigh(matmul(R.T, R))
+    kept = np.flatnonzero(values > 1e-7 * values[-1])[::-1]
+    if len(kept) > highest:
+        return None
+    return _filled(matmul(R, vectors[:, kept]), 1e-3 * math.sqrt(values[-1] / len(X)))
 
 
 def reviewed(R: Array, M: Array, noise: float, stiffness: float, highest: float) -> Array | None:

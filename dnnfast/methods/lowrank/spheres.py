@@ -70,7 +70,7 @@ class Spheres:
             v[0] += sign
             R = sign * (np.outer(R @ v, v / abs(v[0])) - R)  # a Householder reflection
         out = np.empty(R.shape)
-        retract(np.ascontiguousarray(R), 0.0, np.zeros(R.shape), self.centre, self.radius, out)
+        retract(np.ascontiguousarray(R), 0.0, np.zeros(R.shape), self.centre, self.radius, 0, len(R), out)
         return out
 
     def multipliers(self, R: Array, normal: Array, y: Array) -> None:
@@ -83,11 +83,12 @@ class Spheres:
 
 
 @kernel
-def retract(R: Array, step: float, direction: Array, centre: Array, radius: Array, out: Array) -> None:
-    """out = R + step * direction, with each row pulled back onto its sphere."""
-    n, r = R.shape
-    length, zero = splat(step), splat(0.0)
-    for i in range(n):
+def retract(
+    R: Array, step: float, direction: Array, centre: Array, radius: Array, first: int, end: int, out: Array
+) -> None:
+    """In some rows, out = R + step * direction, pulled back onto the sphere."""
+    r, length, zero = R.shape[1], splat(step), splat(0.0)
+    for i in range(first, end):
         squares, shift = zero, centre[i]
         for c in range(i * r, (i + 1) * r, LANES):
             store(out, c, fma(length, load(direction, c), load(R, c)))
@@ -102,11 +103,13 @@ def retract(R: Array, step: float, direction: Array, centre: Array, radius: Arra
 
 
 @kernel
-def to_tangent(R: Array, gradient: Array, centre: Array, radius: Array, normal: Array) -> float:
-    """Take from each row of the gradient its part `normal[i] * (R[i] − centre[i] e₁)`; return its norm."""
-    n, r = R.shape
+def to_tangent(
+    R: Array, gradient: Array, centre: Array, radius: Array, first: int, end: int, normal: Array
+) -> float:
+    """Take from some rows of the gradient `normal[i] * (R[i] − centre[i] e₁)`; return their squared norm."""
+    r = R.shape[1]
     squares = zero = splat(0.0)
-    for i in range(n):
+    for i in range(first, end):
         if radius[i] == 0.0:
             normal[i] = gradient[i, 0]
             for c in range(i * r, (i + 1) * r, LANES):
@@ -124,4 +127,4 @@ def to_tangent(R: Array, gradient: Array, centre: Array, radius: Array, normal: 
             value = fma(minus, load(R, c), load(gradient, c))
             store(gradient, c, value)
             squares = fma(value, value, squares)
-    return np.sqrt(total(squares))
+    return total(squares)

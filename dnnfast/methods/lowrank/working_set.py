@@ -4,54 +4,56 @@ A constraint lower <= row <= upper with multiplier λ adds (λ⁺² − λ²) / 
 is max(λ + σ(lower − row), 0) + min(λ + σ(upper − row), 0). Each row's σ is divided by its squared norm.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from ...bounds import Multipliers
-from ...linalg import threads
 from ...linalg.dense import Array, Indices
+from ...linalg.team import slices
 from ...operators import SparseRows
 from ...problem import Problem
 from .kernels import add_stiffness, near_bounds, penalty, residuals
 
 
+def working_sets(problem: Problem, penalised: Indices, start: Multipliers, count: int) -> list["WorkingSet"]:
+    """The constraints in equal shares, for as many threads to scan and to sum."""
+    inequalities, Z = slices(problem.B.size, count), start.Z.copy()
+    return [
+        WorkingSet(problem, penalised[k::count], inequalities[k], (k, count), start._replace(Z=Z))
+        for k in range(count)
+    ]
+
+
 class WorkingSet:
     """For operators that expose their rows: only those with a multiplier or little slack are summed.
 
-    The rows are the `penalised` equalities, then the chosen inequalities, then the chosen entries.
+    It looks after the `penalised` equalities, the inequalities `among`, and the entries in every so manyth
+    row of X; `stride` gives the first and the step. Its rows come in that order. It writes to `start.Z`.
     """
 
-    def __init__(self, problem: Problem, penalised: Indices, start: Multipliers) -> None:
-        self.problem, self.penalised = problem, penalised
+    def __init__(
+        self, problem: Problem, penalised: Indices, among: slice, stride: tuple[int, int], start: Multipliers
+    ) -> None:
+        self.problem, self.penalised, self.among, self.stride = problem, penalised, among, stride
         self.equalities, self.b = problem.A.rows(penalised), problem.b[penalised]
-        self.y, self.Z = start.y[penalised], start.Z.copy()
-        self.chosen: Indices = np.flatnonzero(start.z)
+        self.y, self.Z = start.y[penalised], start.Z
+        self.chosen: Indices = np.flatnonzero(start.z[among] != 0) + among.start
         self.active = self.chosen
         self.z = start.z[self.active]
-        self._threads = threads.available(problem.order)
-        self._room = np.empty((2, problem.order * (problem.order + 1) // 2 + 1), np.uint32)
+        self._room = np.empty((2, problem.order * (problem.order + 1) // 2), np.uint32)
 
     def prepare(self, X: Array, sigma: float, margin: float) -> None:
         """Scan every constraint at X, and choose the rows of the next inner solve."""
-        problem, box = self.problem, self.problem.box
-
-        def scan_rows() -> list[SparseRows]:
-            if not problem.B.size:
-                return []
-            self.chosen = problem.B.tight(X, problem.d, margin, self.active)
-            return [problem.B.rows(self.chosen)]
-
-        def scan_box() -> int:
-            return 0 if box.is_free else near_bounds(X, self.Z, box.lower, box.upper, margin, *self._room)
-
-        inequalities, count = threads.together([scan_rows, scan_box], min(2, self._threads))
+        problem, box, parts, count = self.problem, self.problem.box, [self.equalities], 0
+        if problem.B.size:
+            self.chosen = problem.B.tight(X, problem.d, margin, self.active, self.among)
+            parts.append(problem.B.rows(self.chosen))
+        if not box.is_free:
+            count = near_bounds(X, self.Z, box.lower, box.upper, margin, *self.stride, *self._room)
         self.i, self.j = i, j = self._room[:, :count].copy()
         self.twice = np.where(i == j, 1.0, 2.0)  # a row for Xᵢⱼ carries the multipliers Zᵢⱼ and Zⱼᵢ
-        self.rows = rows = SparseRows.stack(
-            [self.equalities, *inequalities, SparseRows.from_entries(problem.order, i, j)]
-        )
+        self.rows = rows = SparseRows.stack([*parts, SparseRows.from_entries(problem.order, i, j)])
 
         self.ends = a, b = len(self.b), len(self.b) + len(self.chosen)
         self.table = np.zeros((4, rows.size))
@@ -67,41 +69,35 @@ class WorkingSet:
         self._arguments = (first, second, rows.starts, entry, rows.coef, self.table, *room, self.updated)
 
     def residuals(self, X: Array) -> tuple[float, float, float, float]:
-        """At the X of `prepare`: how far A, B and the box are from met and complementary, and Σ λ slack."""
+        """At the X of `prepare`: the squared misses of A, B and the box, and Σ λ slack.
+
+        A row with a multiplier misses by its distance from its bound, on either side.
+        """
         (a, b), residual = self.ends, self.rows.apply(X)
         slackness = residuals(residual, self.table)
         residual *= residual
-        return (
-            math.sqrt(residual[:a].sum()),
-            math.sqrt(residual[a:b].sum()),
-            math.sqrt(self.twice @ residual[b:]),
-            slackness,
-        )
+        return residual[:a].sum(), residual[a:b].sum(), float(self.twice @ residual[b:]), slackness
 
     def add_gradient(self, R: Array, gradient: Array) -> float:
         """The penalty at R Rᵀ. Half its gradient is added to `gradient`."""
         return penalty(R, *self._arguments, gradient)
 
-    def add_stiffness(self, R: Array, stiffness: Array) -> None:
-        """Add about the diagonal of the penalty's Hessian, as of the last gradient."""
+    def stiffness(self, R: Array) -> Array:
+        """About the diagonal of the penalty's Hessian, as of the last gradient."""
         lower, upper, _, sigmas = self.table
-        rows, binding = self.rows, (self.updated != 0) | (lower == upper)
+        rows, binding, stiffness = self.rows, (self.updated != 0) | (lower == upper), np.zeros(R.shape)
         add_stiffness(R, rows.starts, rows.i, rows.j, rows.coef, sigmas * binding, stiffness)
+        return stiffness
 
-    def update(self) -> Callable[[], Multipliers]:
-        """Take over the multipliers of the last gradient, and return a function that writes them out.
-
-        The equalities that are not penalised get zeros.
-        """
-        problem, penalised, (a, b), i, j = self.problem, self.penalised, self.ends, self.i, self.j
+    def update(self) -> Callable[[Multipliers], None]:
+        """Take over the multipliers of the last gradient, and return a function that writes them out."""
+        penalised, (a, b), i, j = self.penalised, self.ends, self.i, self.j
         self.y, z = y, _ = self.updated[:a].copy(), self.updated[a:b]
         self.active, self.z = active, z = self.chosen[z != 0], z[z != 0]
         self.Z[i, j] = Z = self.updated[b:] / self.twice
 
-        def written_out() -> Multipliers:
-            full = Multipliers(np.zeros(problem.A.size), np.zeros(problem.B.size), np.zeros(problem.G.shape))
+        def write(full: Multipliers) -> None:
             full.y[penalised], full.z[active] = y, z
             full.Z[i, j] = full.Z[j, i] = Z
-            return full
 
-        return written_out
+        return write

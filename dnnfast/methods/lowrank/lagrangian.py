@@ -1,0 +1,166 @@
+"""The state of the augmented Lagrangian method: R, the multipliers and the penalty, and one step of it."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ...bounds import Multipliers
+from ...linalg.dense import Array, norm
+from ...linalg.team import Team
+from ...optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
+from ...problem import Point, Problem
+from . import rank
+from .all_rows import AllRows
+from .inner import Descent
+from .objective import Objective
+from .refit import refit
+from .spheres import Spheres
+from .working_set import WorkingSet, working_sets
+
+# The penalty σ, in units of ‖G‖ / ‖X‖. A larger one needs fewer outer steps and harder inner solves.
+_FIRST_SIGMA, _WARM_SIGMA, _CEILING = 3.0, 200.0, 600.0
+_GROWTH = 1.7
+_REDUCTION = 0.3  # of the gradient, in an inner solve; from about 0.5 on, the multipliers oscillate
+_MOST_STEPS = 300  # an inner solve that needs more, or fewer early on, is a struggle and halves σ
+_ROOM = 0.7  # the constraints count as met at this share of the tolerance
+_RETRIES, _RETRY_REDUCTION = 2, 0.2  # short inner solves, each for one more try of `refit`
+_SPECTRAL_SHARE = 6.0  # an error in S is about this many times the eigenvalue that it adds
+_SOFT = 0.4  # the curvature that S gives every entry of R, as a share of the root mean square eigenvalue of G
+_MARGINS = 0.002, 0.05  # rows with this little slack, or as little as X just moved, join the working set
+
+
+class Lagrangian:
+    multipliers: Callable[[], Multipliers]
+
+    def __init__(
+        self, problem: Problem, spheres: Spheres, team: Team, R: Array, size: float, start: Point | None,
+        tol: float,
+    ) -> None:  # fmt: skip
+        self.problem, self.spheres, self.team = problem, spheres, team
+        self.ceiling = _CEILING * problem.G_norm / size
+        self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
+        self.aim, self.primal_error, self.struggles = tol, math.inf, 0
+        has_rows = problem.A.has_rows and problem.B.has_rows
+        self._can_refit = has_rows and problem.is_projection
+        self._retries = _RETRIES if self._can_refit else 0
+        first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
+        self.shares: Sequence[WorkingSet | AllRows] = (
+            working_sets(problem, spheres.other_rows, first, len(team.bands))
+            if has_rows
+            else [AllRows(problem, spheres.other_rows, first)]
+        )
+        self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
+        objective = Objective(problem, team, [rows.add_gradient for rows in self.shares])
+        self.descent = Descent(objective, spheres, team, x_unit, self.eigenvalue * x_unit)
+        self.descent.move_to(R)
+        self._X = np.empty(problem.G.shape)
+        self._scan(math.inf)
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether the constraints are met, so that only the multipliers have to get better."""
+        return self.primal_error <= _ROOM * self.aim
+
+    def iterate(self, most_steps: int) -> Figures:
+        """One inner solve, and one update of the multipliers."""
+        descent, closing = self.descent, self.is_closing
+        descent.begin()
+        before, target = descent.R, _REDUCTION * descent.size
+        if closing:
+            enough = _RETRY_REDUCTION * descent.size if self._retries > 0 else 0.0
+            target = min(target, max(enough, _ROOM * self.aim / self._dual_error(1.0)))
+            self._retries -= 1
+        descent.descend(
+            1 / self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS)
+        )
+        writers = [rows.update() for rows in self.shares]
+        self.multipliers = partial(
+            _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
+        )
+        self.is_stuck = descent.size > target
+        if self.is_stuck:
+            self.struggles += 1
+            self.sigma = self.ceiling = self.sigma / 2
+        elif not closing:
+            self.sigma = min(self.sigma * _GROWTH, self.ceiling)
+        moved = descent.R - before
+        self._scan(2 * math.sqrt(np.max(np.einsum("ij,ij->i", moved, moved)) * self.largest))
+        return self._estimate()
+
+    def refitted(self) -> Point | None:
+        """A point that is worth the test, if there is one to be had without an accurate inner solve."""
+        if not (self._can_refit and self.is_closing):
+            return None
+        return refit(self.problem, self.spheres, self.descent.R, self.multipliers(), self.sigma, self.aim)
+
+    def review_rank(self) -> bool:
+        """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
+        problem, stiffness = self.problem, self.sigma + np.max(self.problem.Q)
+        y, z, Z = self.multipliers()
+        M, highest = problem.shifted(y, z, Z), rank.highest_rank(problem.order, int(np.count_nonzero(z)))
+        np.subtract((problem.Q + self.sigma) * self._X, M, out=M)
+        R = rank.reviewed(self.descent.R, M, 0.3 * self.descent.size / self._column(), stiffness, highest)
+        if R is not None and R is not self.descent.R:
+            self.descent.move_to(R)
+            self._scan(0.0)
+        return R is not None
+
+    def _scan(self, moved: float) -> None:
+        R, X = self.descent.R, self._X
+        self.team.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.team.bands)
+        self.X_norm, self.largest = norm(R.T @ R), X.diagonal().max()
+        margin = min(max(0.1 * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
+
+        def scan(rows: WorkingSet | AllRows) -> tuple[float, float, float, float]:
+            rows.prepare(X, self.sigma, margin)
+            return rows.residuals(X)
+
+        self._residuals: list[float] = list(map(sum, zip(*self.team.map(scan, self.shares), strict=True)))
+
+    def _curvature(self) -> Array:
+        """About the diagonal of the inner Hessian. Columns of R differ by orders of magnitude in it."""
+        R = self.descent.R.copy()
+        curvature = np.empty(R.shape)
+        curvature[:] = _SOFT * self.eigenvalue + np.max(self.problem.Q) * np.einsum("ij,ij->j", R, R)
+        R[:, 0] -= self.spheres.centre
+        for stiffness in self.team.map(lambda rows: rows.stiffness(R), self.shares):
+            curvature += stiffness
+        return curvature
+
+    def _column(self) -> float:
+        """The typical norm of a column of R, which turns a gradient S R into an error in S."""
+        return math.sqrt(self._X.trace() / self.descent.R.shape[1]) or 1e-150
+
+    def _dual_error(self, gradient: float) -> float:
+        problem, unit = self.problem, unit_of(self.problem, self.largest)
+        size = unit + self.X_norm if problem.is_projection else dual_unit_of(problem, unit) + problem.G_norm
+        if problem.is_linear:  # the certified bound loses the trace bound times the error in S
+            trace = min(problem.constraints.trace_bound or math.inf, 100 * (unit + self._X.trace()))
+            objective = unit * dual_unit_of(problem, unit) + abs(self.descent.plain)
+            size = min(size, _SPECTRAL_SHARE * GAP_FACTOR * objective / trace)
+        return gradient / self._column() / size
+
+    def _estimate(self) -> Figures:
+        problem, objective, unit = self.problem, self.descent.plain, unit_of(self.problem, self.largest)
+        *squares, slackness = self._residuals
+        sizes = problem.b_norm, problem.d_norm, self.X_norm
+        violation = max(
+            math.sqrt(square) / (unit + size) for square, size in zip(squares, sizes, strict=True)
+        )
+        gap = abs(slackness) / (unit * dual_unit_of(problem, unit) + 2 * abs(objective))
+        self.primal_error, dual = max(violation, gap / GAP_FACTOR), self._dual_error(self.descent.size)
+        return Figures(
+            max(violation, dual), violation, gap, objective + problem.offset, max(self.primal_error, dual)
+        )
+
+
+def _multipliers(
+    problem: Problem, spheres: Spheres, writers: list[Callable[[Multipliers], None]], R: Array, normal: Array
+) -> Multipliers:
+    multipliers = Multipliers.zeros(problem)
+    for write in writers:
+        write(multipliers)
+    spheres.multipliers(R, normal, multipliers.y)
+    return multipliers
