@@ -54,18 +54,26 @@ def is_definite(M: Array, shift: float = 0.0) -> bool:
     return info == 0 and bool(np.isfinite(factor[-1, -1]))
 
 
-def schur_complement(M: Array, V: Array, above: Array) -> Array | None:
-    """The least W for which V W Vᵀ − M is PSD; None unless diag(above) is large enough too.
+def pivoted_cholesky(X: Array, least: float) -> Array:
+    """R with R Rᵀ = X, but for pivots below this share of the first."""
+    factor, pivots, rank, _ = lapack.dpstrf(X.T, lower=1, tol=least * abs(X.diagonal().max()))
+    R = np.empty((len(X), rank))
+    R[pivots - 1] = np.tril(factor[:, :rank])
+    return R
+
+
+def schur_complement(S: Array, V: Array, shift: float) -> Array | None:
+    """The largest W for which S − V W Vᵀ is PSD, or None unless S + shift V Vᵀ is definite.
 
     V has orthonormal columns.
     """
-    excess = gram(V * np.sqrt(above))
-    excess -= M
-    factor, info = lapack.dpotrf(excess.T, lower=1, overwrite_a=1, clean=0)
-    if info != 0:
+    shifted = gram(V * shift**0.5)
+    shifted += S
+    factor, info = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1, clean=0)
+    if info != 0 or not np.isfinite(factor[-1, -1]):
         return None
     values, vectors = eigh(gram(lapack.dtrtrs(factor, V, lower=1)[0].T))
-    return np.diag(above) - gram(vectors / np.sqrt(values))
+    return gram(vectors / np.sqrt(values)) - shift * np.eye(len(values))
 
 
 class PsdProjection:

@@ -42,8 +42,7 @@ class Lagrangian:
         self.ceiling = _CEILING * problem.G_norm / size
         self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
         self.aim, self.primal_error, self.struggles = tol, math.inf, 0
-        has_rows = problem.A.has_rows and problem.B.has_rows
-        self._can_refit = has_rows and problem.is_projection
+        self._can_refit = has_rows = problem.A.has_rows and problem.B.has_rows
         self._retries = _RETRIES if self._can_refit else 0
         first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
         self.shares: Sequence[WorkingSet | AllRows] = (
@@ -93,7 +92,11 @@ class Lagrangian:
         """A point that is worth the test, if there is one to be had without an accurate inner solve."""
         if not (self._can_refit and self.is_closing):
             return None
-        return refit(self.problem, self.spheres, self.descent.R, self.multipliers(), self.sigma, self.aim)
+        R = self.spheres.placed(
+            rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.aim)
+        )
+        residual = 0.3 * self.aim / self._dual_error(self._column())
+        return refit(self.problem, R, self.multipliers(), self.sigma, self.aim, residual)
 
     def review_rank(self) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""

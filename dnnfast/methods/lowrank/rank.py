@@ -3,14 +3,17 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ...linalg.dense import Array, matmul
+from ...linalg.dense import Array, gram, matmul
 from ...linalg.simd import padded
-from ...linalg.spectral import eigh, is_definite, lowest_eigenpairs
+from ...linalg.spectral import eigh, is_definite, lowest_eigenpairs, pivoted_cholesky
 from .spheres import Spheres
 
 _SPARE = 2  # columns beyond the rank, in which a new direction can grow without a review
+_SMALL = (
+    300  # times the tolerance: a direction with less of the weight can go without harm to the constraints
+)
+_FADING = 0.03  # of σ: about the curvature that the penalty gives a direction of X
 
 
 def first_width(order: int) -> int:
@@ -38,16 +41,28 @@ def first_factor(order: int, size: float, spheres: Spheres) -> Array:
 
 def factor_of(X: Array, highest: float) -> Array | None:
     """R for a warm start, or None if the rank of X is too high, or 0."""
-    factor, pivots, rank, _ = lapack.dpstrf(X.T, lower=1, tol=1e-9 * X.diagonal().max())
-    R = np.empty((len(X), rank))
-    R[pivots - 1] = np.tril(factor[:, :rank])
-    if not 0 < rank <= 2 * highest:
+    R = pivoted_cholesky(X, 1e-9)
+    if not 0 < R.shape[1] <= 2 * highest:
         return None
-    values, vectors = eigh(matmul(R.T, R))
-    kept = np.flatnonzero(values > 1e-7 * values[-1])[::-1]
-    if len(kept) > highest:
+    V, weights = principal_axes(R, 1e-7)
+    if len(weights) > highest:
         return None
-    return _filled(matmul(R, vectors[:, kept]), 1e-3 * math.sqrt(values[-1] / len(X)))
+    return _filled((V * np.sqrt(weights))[:, ::-1], 1e-3 * math.sqrt(weights[-1] / len(X)))
+
+
+def principal_axes(R: Array, least: float = 1e-12) -> tuple[Array, Array]:
+    """V and ascending weights with R Rᵀ = V diag(weights) Vᵀ, down to this share of the largest."""
+    weights, U = eigh(matmul(R.T, R))
+    kept = weights > least * weights[-1]
+    return matmul(R, U[:, kept] / np.sqrt(weights[kept])), weights[kept]
+
+
+def without_fading(R: Array, SR: Array, sigma: float, tol: float) -> Array:
+    """R without the small directions that S is slowly driving to zero."""
+    weights, U = eigh(matmul(R.T, R))
+    pressure = np.einsum("ij,ij->j", matmul(R, U), matmul(SR, U))  # a weight times S in its direction
+    fading = (weights < min(_SMALL * tol, 0.1) * weights[-1]) & (pressure > _FADING * sigma * weights**2)
+    return matmul(R, gram(U[:, ~fading]))
 
 
 def reviewed(R: Array, M: Array, noise: float, stiffness: float, highest: float) -> Array | None:

@@ -1,8 +1,8 @@
-"""imABCD's (y, S) block on the range of R, which needs no eigendecomposition of order n.
+"""imABCD's (y, S) block on the range V of R, which needs no eigendecomposition of order n.
 
-R meets the constraints long before S = X − M, with M = G + A*y + B*z + Z, is PSD. What S lacks lies almost
-wholly in the range V of R. So M is projected within that range, with its Schur complement in place of
-Vᵀ M V, which makes S exactly PSD. Newton steps on the multipliers then bring X back to R Rᵀ.
+R meets the constraints long before S = Q∘X − G − A*y − B*z − Z is PSD, and what S lacks lies almost wholly
+in V. A Schur complement gives the least D for which S + V D Vᵀ is PSD. A projection's X has to take on that
+term too, and any other objective keeps it as a residual. So Newton steps on the multipliers make it small.
 """
 
 import math
@@ -10,74 +10,59 @@ import math
 import numpy as np
 
 from ...bounds import Multipliers
-from ...linalg.dense import Array, Indices, matmul, norm
+from ...linalg.dense import Array, Indices, gram, matmul, norm, symmetric_part
 from ...linalg.krylov import conjugate_gradients
-from ...linalg.spectral import PsdProjection, eigh, schur_complement
+from ...linalg.spectral import PsdProjection, schur_complement
 from ...operators import SparseRows
 from ...optimality import unit_of
 from ...problem import Point, Problem
 from ...subsolvers.jacobian import Jacobian
 from ..imabcd import equality_target
-from .spheres import Spheres
+from .rank import principal_axes
 
 _MOST_STEPS, _MOST_CG_STEPS = 6, 150
 _FORCING = 3e-3  # about as much as the linearisation is good for
 _DAMPING = 0.1  # over σ; it keeps the multipliers of dependent rows in place
-_FADING = 0.03  # of σ: a small direction of R is dropped if S weighs on it this many times as much as X does
-_SLACKNESS = 300  # √⟨X, S⟩ may be this many times the tolerance; X is then off by a fifth of that
+_SLACKNESS = 300  # √⟨X, S⟩ over ‖X‖ may be this many times the tolerance; X is off by a fifth of that
 
 
 def refit(
-    problem: Problem, spheres: Spheres, R: Array, multipliers: Multipliers, sigma: float, tol: float
+    problem: Problem, R: Array, multipliers: Multipliers, sigma: float, tol: float, residual: float
 ) -> Point | None:
     """A point whose X is about R Rᵀ and whose S is PSD, or None if R is not yet good enough.
 
-    It overwrites the multipliers.
+    `residual` is the norm that D may keep unless this is a projection. The multipliers are overwritten.
     """
-    M = problem.shifted(*multipliers)
-    R = spheres.placed(_without_fading(R, M, sigma, tol))
-    V, weights = _principal(R)
-    unit = unit_of(problem, np.einsum("ij,ij->i", R, R).max())
+    (V, weights), X = principal_axes(R), gram(R)
+    S = problem.shifted(*multipliers)
+    np.subtract(X if problem.is_projection else problem.Q * X, S, out=S)
+    unit = unit_of(problem, X.diagonal().max())
     size, last = unit + norm(weights), math.inf
-    slackness = tol * min(_SLACKNESS * size, norm(M))  # the second makes sure of η
+    slackness = tol * min(size + norm(S), _SLACKNESS * size if problem.is_projection else math.inf)
     active, face = _Active(problem, multipliers), PsdProjection(np.diag(weights), V)
     for _ in range(_MOST_STEPS):
-        W = schur_complement(M, V, weights + problem.G_norm / math.sqrt(problem.order))
-        if W is None or weights @ (W.diagonal() - _forms(M, V)) > slackness**2:
+        if (within := schur_complement(S, V, problem.G_norm / math.sqrt(problem.order))) is None:
             return None
-        change = active.apply(matmul(V, W - np.diag(weights)), V)
-        miss = max(
-            norm(change[: problem.A.size]) / (5 * equality_target(problem, unit, tol)),
-            norm(change) / (0.1 * tol * size),
-        )
+        if weights @ (np.einsum("ij,ij->j", V, matmul(S, V)) - within.diagonal()) > slackness**2:
+            return None  # that is ⟨X, S + V D Vᵀ⟩, which Newton steps do not lower
+        VD = matmul(V, within, -1.0)
+        change = active.apply(VD, V)
+        if problem.is_projection:
+            equalities = norm(change[: problem.A.size]) / (5 * equality_target(problem, unit, tol))
+            miss = max(equalities, norm(change) / (0.1 * tol * size))
+        else:
+            miss = norm(within) / residual
         if miss <= 1:
-            X, (y, z, Z) = PsdProjection(W, V).X, multipliers
-            return Point(X, y, z, np.subtract(X, M, out=M), Z)
+            if problem.is_projection:
+                term = (moved := PsdProjection(np.diag(weights) - within, V).X) - X
+            else:
+                term, moved = symmetric_part(matmul(VD, V.T)), X
+            return Point(moved, multipliers.y, multipliers.z, np.add(S, term, out=S), multipliers.Z)
         if miss > last / 2:
             return None
-        active.move(_newton_step(active.rows, face, change, sigma, max(_FORCING, 0.5 / miss)), M)
+        active.move(_newton_step(active.rows, face, change, sigma, max(_FORCING, 0.5 / miss)), S)
         last = miss
     return None
-
-
-def _forms(M: Array, V: Array) -> Array:
-    """vᵀ M v for each column."""
-    return np.einsum("ij,ij->j", V, matmul(M, V))
-
-
-def _principal(R: Array) -> tuple[Array, Array]:
-    """V and the weights for which R Rᵀ = V diag(weights) Vᵀ, without those that are rounding."""
-    weights, U = eigh(matmul(R.T, R))
-    kept = weights > 1e-12 * weights[-1]
-    return matmul(R, U[:, kept] / np.sqrt(weights[kept])), weights[kept]
-
-
-def _without_fading(R: Array, M: Array, sigma: float, tol: float) -> Array:
-    """R without the directions that L-BFGS is slowly driving to zero."""
-    V, weights = _principal(R)
-    is_small = weights < min(_SLACKNESS * tol, 0.1) * weights[-1]
-    fading = V[:, is_small & (weights - _forms(M, V) > _FADING * sigma * weights)]
-    return R - fading @ (fading.T @ R)
 
 
 def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: float, share: float) -> Array:
@@ -105,8 +90,8 @@ class _Active:
         i, j, entry = self.rows.pattern
         return self.rows.sum_by_row(self.rows.coef * np.einsum("ij,ij->i", U[i], V[j])[entry])
 
-    def move(self, step: Array, M: Array) -> None:
-        """Add the step to the multipliers and to M. A multiplier that reaches zero stays there."""
+    def move(self, step: Array, S: Array) -> None:
+        """Add the step to the multipliers, and update S. A multiplier that reaches zero stays there."""
         (y, z, Z), k, i, j = self.multipliers, self.inequalities, self.i, self.j
         dy, dz, dZ = np.split(step, np.cumsum([len(y), len(k)]))  # views
         twice = np.where(i == j, 1.0, 2.0)
@@ -115,5 +100,5 @@ class _Active:
         y += dy
         z[k] += dz
         Z[i, j] = Z[j, i] = Z[i, j] + dZ / twice
-        self.rows.add_adjoint(step, M)
+        self.rows.add_adjoint(-step, S)
         self._choose(k[z[k] != 0], i[Z[i, j] != 0], j[Z[i, j] != 0])
