@@ -41,6 +41,8 @@ class Diagnosis:
         ]
         # A violation may rise at the start while η falls. But η also falls when the multipliers run off.
         stuck = (flat[1] and (flat[0] or self._was_flat)) or (flat[0] and not self._bounded)
+        if self._search is not None and not self._feasible:
+            stuck = stuck or flat[1] or self._search.looks_empty
         self._was_flat = flat[1]
         self._next_look = math.ceil(1.5 * self._iterations)
         self._least_then, self._least = self._least, (math.inf, math.inf)

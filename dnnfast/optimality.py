@@ -162,3 +162,17 @@ def bound_error(problem: Problem, X: Array, objective: float, bound: float, trac
         return 0.0
     size = unit * dual_unit_of(problem, unit) + abs(objective) + abs(bound)
     return 2 * (objective - bound) / size / GAP_FACTOR
+
+
+def hidden_descent(problem: Problem, point: Point) -> float:
+    """How far C − A*y − B*z − Z is from PSD once each index is scaled by its own terms.
+
+    Where nothing bounds X, a cost a million times below the others can still fall for ever.
+    """
+    cost = np.abs(problem.G).max(axis=0)
+    is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < 1e-2 * problem.G_largest)
+    if not is_small.any():
+        return 0.0
+    S = -problem.shifted(point.y, point.z, point.Z)
+    root = np.sqrt(np.maximum(np.where(is_small, cost, problem.G_largest), np.abs(S).max(axis=0)))
+    return max(-float(eigenvalues(S / np.outer(root, root))[0]), 0.0)

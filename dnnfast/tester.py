@@ -5,11 +5,15 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from .bounds import Multipliers, certified_bound
+from .linalg.dense import norm
 from .methods.base import Step
-from .optimality import Figures, bound_error, measure
+from .optimality import Figures, bound_error, hidden_descent, measure
 from .problem import Point, Problem
 
+_ROUNDING = 1e-12
 _FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
 
 
@@ -26,7 +30,17 @@ def full_test(problem: Problem, point: Point, trace: float) -> Measured:
         return Measured(point, figures, None)
     bound = certified_bound(problem, Multipliers.of(problem, point), trace)
     error = max(figures.error, bound_error(problem, point.X, figures.objective, bound, trace))
+    if trace == math.inf:
+        error = max(error, hidden_descent(problem, point) ** 2)  # squared, so that √tol is asked of it
     return Measured(point, figures._replace(error=error), bound)
+
+
+def _at_zero(problem: Problem, point: Point, tol: float) -> Point | None:
+    """The point with X = 0, where that may be the answer: no test of the gap would pass its rounding."""
+    if problem.forced_size or (not problem.is_linear and norm(point.X) > _ROUNDING * problem.G_norm):
+        return None
+    zero = point._replace(X=np.zeros(point.X.shape), S=point.S - problem.Q * point.X)
+    return zero if measure(problem, zero, spectral=False).error <= tol else None
 
 
 class Tester:
@@ -81,6 +95,11 @@ class Tester:
 
     def _test(self, point: Point) -> Figures:
         measured = full_test(self.problem, point, self.trace)
+        if (
+            measured.figures.error > self.tol
+            and (zero := _at_zero(self.problem, point, self.tol)) is not None
+        ):
+            measured = min(measured, full_test(self.problem, zero, self.trace), key=lambda m: m.figures.error)
         if self._best is None or measured.figures.error <= self._best.figures.error:
             self._best = measured
         return measured.figures

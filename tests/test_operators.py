@@ -10,6 +10,7 @@ from problems import symmetric
 from stresstest.generate import DenseOperator
 
 import dnnfast
+from dnnfast.linalg.team import slices
 from dnnfast.operators import AllTriangles, Diagonal, PairTriangles, as_operator
 
 orders, seeds = st.integers(1, 9), st.integers(0, 10**6)
@@ -111,6 +112,14 @@ def test_the_structure_that_an_operator_exposes_matches_its_twin(build, n, seed)
     np.testing.assert_allclose(rows.squared_norms, (twin[which] ** 2).sum(axis=(1, 2)))
     expected = np.union1d(np.flatnonzero(np.tensordot(twin, X) - d < 0.1), which)
     np.testing.assert_array_equal(divided.tight(X, d, 0.1, which), expected)
+    shares = [
+        divided.tight(X, d, 0.1, which[np.isin(which, np.arange(len(d))[s])], s) for s in slices(len(d), 4)
+    ]
+    np.testing.assert_array_equal(np.concatenate(shares), expected)
+    i, j, entry = rows.pattern
+    assert (
+        np.array_equal((i[entry], j[entry]), (rows.i, rows.j)) and (np.diff(n * i.astype(int) + j) > 0).all()
+    )
 
 
 @given(st.integers(3, 9), seeds, st.booleans())

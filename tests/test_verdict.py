@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from problems import assert_optimal, symmetric
+from hypothesis import given
+from hypothesis import strategies as st
+from problems import assert_optimal, project_psd, symmetric
 
 from dnnfast import Constraints, minimize, models, project
 from dnnfast.operators import Diagonal, SparseRows
+from dnnfast.optimality import measure
+from dnnfast.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 
@@ -63,3 +67,44 @@ def test_large_rows_with_a_right_side_of_zero():
     result = project(-cost, scaled)
     assert_optimal(-cost, scaled, result)
     assert result.iterations <= 2 * project(-cost, c).iterations
+
+
+@pytest.mark.parametrize("method", ["auto", "imabcd"])
+@pytest.mark.parametrize("largest", [1e5, 1e7, 1e9])
+def test_a_large_cost_does_not_hide_an_unbounded_small_one(method, largest):
+    constraints = Constraints([np.diag([1.0, 0, 0])], [1])
+    assert minimize(np.diag([largest, 1, -1]), constraints, method=method).status == "unbounded"
+    assert minimize(np.diag([largest, 1, 1]), constraints, method=method).status == "optimal"
+
+
+@pytest.mark.parametrize("alpha", [1e-10, 1.0, 1e6, 1e10])
+def test_an_answer_of_zero_is_exact_at_any_scale(alpha):
+    F = symmetric(np.random.default_rng(0), 12)
+    G, constraints = -alpha * (F @ F + np.abs(F)), Constraints([np.diag(np.eye(12)[0])], [0])
+    for result in (project(G, constraints), minimize(-G, constraints)):
+        assert result.status == "optimal" and np.abs(result.X).max() <= 1e-6 * min(alpha, 1)
+
+
+@pytest.mark.parametrize("alpha", [1e-10, 1e6, 1e10])
+@pytest.mark.parametrize("kind", ["A", "B"])
+def test_rows_with_a_right_side_of_zero_give_the_same_matrix_at_any_scale(alpha, kind):
+    rng = np.random.default_rng(0)
+    G, rows = symmetric(rng, 12), [symmetric(rng, 12) for _ in range(5)]
+    constraints = Constraints(rows, np.zeros(5)) if kind == "A" else Constraints(B=rows, d=np.zeros(5))
+    X, result = project(G, constraints, tol=1e-10).X, project(alpha * G, constraints)
+    assert np.linalg.norm(result.X / alpha - X) <= 1e-5 * np.linalg.norm(X) and result.iterations < 500
+    # At 1e10 the definition asks for less than the rounding of one row.
+    assert result.status == "optimal" or (alpha, result.status) == (1e10, "stalled")
+
+
+@given(st.integers(0, 10**6), st.floats(-9, 0), st.floats(-4, 4), st.sampled_from([0.0, 1e-7, 1e-2]))
+def test_the_cones_term_of_eta_is_skipped_only_where_another_is_larger(seed, turn, size, negative):
+    rng, n = np.random.default_rng(seed), 8
+    P = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    V, N = P[:, :3] + 10**turn * rng.standard_normal((n, 3)), P[:, 3:]
+    X, S = V @ V.T, 10**size * (N * np.r_[-negative, rng.random(4)]) @ N.T
+    S = (S + S.T) / 2
+    problem = Problem(X - S, Constraints([np.eye(n)], [X.trace() + 1e-5], lower=None)._for_order(n, "G"))
+    figures = measure(problem, problem.origin()._replace(X=X, S=S), unit=1.0)
+    cone = np.linalg.norm(X - project_psd(X - S)) / (1 + np.linalg.norm(X) + np.linalg.norm(S))
+    assert figures.eta == pytest.approx(max(cone, 1e-5 / (1 + X.trace() + 1e-5)), rel=1e-6)

@@ -4,6 +4,7 @@ Where the squared violation is least over the PSD cone, its residuals are a cert
 """
 
 import copy
+import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -18,11 +19,14 @@ from ..operators.sparse import no_rows
 from ..optimality import NEGLIGIBLE
 from ..problem import Problem
 from ..proof import REACH, proof_from
+from ..sharpen import sharpened
 from .lowrank.all_rows import AllRows
 from .lowrank.inner import Descent
 from .lowrank.spheres import Spheres
 
 _CHUNK = 20  # steps between two looks at the residuals
+_SUSPECT, _BOOST = 30.0, 10  # a shortfall below the first is rare on a feasible set, and earns more steps
+_SETTLED = 1e-3
 
 
 class _LeastSquares(ABC):
@@ -53,8 +57,9 @@ class _LeastSquares(ABC):
         """Give R more columns, up to n, and small new entries, which also lead it off a saddle."""
         R = self.descent.R
         self.width = padded(min(len(R), 2 * self.width))
+        share = 0.1 if self.width > R.shape[1] else 0.003
         R = np.pad(R, ((0, 0), (0, self.width - R.shape[1])))
-        noise = 0.1 * math.sqrt(min(self.violation(), self.size) / R.size)
+        noise = share * math.sqrt(min(self.violation(), self.size) / R.size)
         self.descent.move_to(R + noise * self.rng.standard_normal(R.shape))
         self.descent.begin()
 
@@ -71,7 +76,7 @@ class FeasibilitySearch(_LeastSquares):
         sides = np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
         smallest = sides.min(where=sides > NEGLIGIBLE * self.size, initial=self.size)
         self.small = 0.1 * min(min(tol, 1e-6) * self.size, 1e-3 * smallest)
-        self.feasible, self.may_push = False, True
+        self.feasible, self.looks_empty, self.may_push = False, False, True
         self.proof: Multipliers | None = None
 
     def extra(self, R: Array) -> tuple[float, Array]:
@@ -80,32 +85,47 @@ class FeasibilitySearch(_LeastSquares):
         return inner(gradient, R), gradient
 
     def run(self, steps: int, in_time: Callable[[], bool]) -> None:
-        """Take about this many steps, and more for as long as they close in on a certificate."""
-        closest, left = math.inf, steps
+        """Take about this many steps, and more while the set looks empty or a certificate comes closer."""
+        closest, sharpened_at, left = math.inf, math.inf, steps
         while left > 0 and in_time():
             self.advance()
-            left -= _CHUNK
+            left -= _CHUNK // _BOOST if self.looks_empty else _CHUNK
             violation, R = self.violation(), self.descent.R
             if self.push.any() and not norm(R) ** 2 < 100 * (norm(self.before) ** 2 + self.size):
                 self._give_up_reward()
                 continue
             if violation <= self.small:
-                self.feasible = True
+                self.feasible, self.looks_empty = True, False
                 return
             # ‖S R‖ ‖R‖ bounds ⟨S, X⟩, by which the certificate's value falls short of the violation squared.
             shortfall = self.descent.size * max(norm(R), math.sqrt(self.size)) / violation**2
-            if shortfall < 0.1:
-                self.proof = proof_from(self.problem, self.rows.updated, norm(R) ** 2)
-                if self.proof is not None:
-                    return
-                if self.may_push and not self.push.any():
-                    self._reward(0.25 * violation**2)
-                    closest, left = math.inf, max(left, 5 * _CHUNK)
-                    continue
-                if shortfall < 0.5 * closest:
-                    closest, left = shortfall, max(left, 5 * _CHUNK)
+            self.looks_empty = shortfall < _SUSPECT
+            if shortfall >= 0.1:
+                continue
+            sharpen = shortfall < 0.1 * sharpened_at
+            if self._prove(sharpen, in_time):
+                return
+            if sharpen:
+                sharpened_at = shortfall
+            if shortfall < _SETTLED and self.width < len(R):  # at a saddle
+                self._give_up_reward()
+                self.widen()
+            elif self.may_push and not self.push.any():
+                self._reward(0.25 * violation**2)
+                closest, left = math.inf, max(left, 5 * _CHUNK)
+            elif shortfall < 0.5 * closest:
+                closest, left = shortfall, max(left, 5 * _CHUNK)
         self._give_up_reward()
         self.widen()
+
+    def _prove(self, sharpen: bool, in_time: Callable[[], bool]) -> bool:
+        """From the residuals as they are, or as Newton's method leaves them."""
+        first, trace = self.rows.updated, norm(self.descent.R) ** 2
+        for guess in itertools.chain([first], sharpened(self.problem, first, in_time) if sharpen else []):
+            if (proof := proof_from(self.problem, guess, trace)) is not None:
+                self.proof = proof
+                return True
+        return False
 
     def _reward(self, total: float) -> None:
         """Spread a reward of this total over the indices that the residuals involve."""

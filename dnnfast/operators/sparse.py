@@ -135,6 +135,13 @@ def no_rows(order: int) -> SparseRows:
     return SparseRows.from_entries(order, np.zeros(0, np.uint32), np.zeros(0, np.uint32))
 
 
+def row_weights(rows: Operator) -> Array:
+    """1 over each row's squared norm, as far as the operator tells it."""
+    if isinstance(rows, SparseRows):
+        return 1 / np.where(rows.squared_norms > 0, rows.squared_norms, 1.0)
+    return np.ones(rows.size)
+
+
 def power_of_two(size: Array) -> Array:
     """The power of two at or just below each size, or 1 for 0. Dividing by it is exact."""
     return np.where(size > 0, np.ldexp(0.5, np.frexp(size)[1]), 1.0)

@@ -7,15 +7,8 @@ import numpy as np
 
 from ...bounds import Multipliers
 from ...linalg.dense import Array, gram, inner, matmul
-from ...operators import Operator, SparseRows
+from ...operators.sparse import row_weights
 from ...problem import Problem
-
-
-def _weights(rows: Operator) -> Array | float:
-    """1 over each row's squared norm, as far as the operator tells it."""
-    if isinstance(rows, SparseRows):
-        return 1 / np.where(rows.squared_norms > 0, rows.squared_norms, 1.0)
-    return 1.0
 
 
 class AllRows:
@@ -25,8 +18,12 @@ class AllRows:
         self.problem, self.sigma = problem, 1.0
         mask = np.zeros(problem.A.size)
         mask[penalised] = 1.0
-        self.A_weights, self.B_weights = mask * _weights(problem.A), _weights(problem.B)
-        self._divisors = np.where(self.A_weights > 0, self.A_weights, 1.0), self.B_weights, 1.0
+        self.A_weights, self.B_weights = mask * row_weights(problem.A), row_weights(problem.B)
+        self._divisors: tuple[Array | float, ...] = (
+            np.where(self.A_weights > 0, self.A_weights, 1.0),
+            self.B_weights,
+            1.0,
+        )
         self.current = self.updated = Multipliers(start.y * mask, start.z, start.Z)
 
     def prepare(self, X: Array, sigma: float, margin: float) -> None:

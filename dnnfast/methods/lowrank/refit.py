@@ -14,6 +14,7 @@ from ...linalg.dense import Array, Indices, gram, matmul, norm, symmetric_part
 from ...linalg.krylov import conjugate_gradients
 from ...linalg.spectral import PsdProjection, schur_complement
 from ...operators import SparseRows
+from ...operators.sparse import row_weights
 from ...optimality import unit_of
 from ...problem import Point, Problem
 from ...subsolvers.jacobian import Jacobian
@@ -66,7 +67,7 @@ def refit(
 
 
 def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: float, share: float) -> Array:
-    jacobian, shift = Jacobian(rows, face), _DAMPING / sigma * np.maximum(rows.squared_norms, 1e-8)
+    jacobian, shift = Jacobian(rows, face), _DAMPING / sigma / row_weights(rows)
     return conjugate_gradients(
         lambda v: jacobian.product(v) + shift * v, -change, shift, share * norm(change), _MOST_CG_STEPS
     )[0]

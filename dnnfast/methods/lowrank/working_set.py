@@ -12,6 +12,7 @@ from ...bounds import Multipliers
 from ...linalg.dense import Array, Indices
 from ...linalg.team import slices
 from ...operators import SparseRows
+from ...operators.sparse import row_weights
 from ...problem import Problem
 from .kernels import add_stiffness, near_bounds, penalty, residuals
 
@@ -62,7 +63,7 @@ class WorkingSet:
         upper[:a], upper[a:b], upper[b:] = self.b, np.inf, box.upper[i, j]
         multipliers[:a], multipliers[b:] = self.y, self.Z[i, j] * self.twice
         multipliers[a + self.chosen.searchsorted(self.active)] = self.z
-        np.divide(sigma, np.where(rows.squared_norms > 0, rows.squared_norms, 1.0), out=sigmas)
+        np.multiply(sigma, row_weights(rows), out=sigmas)
         self.updated = multipliers.copy()
         first, second, entry = rows.pattern
         room = np.empty((2, len(first)))
