@@ -6,11 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .bounds import Multipliers
-from .linalg.dense import norm
-from .methods.feasibility import FeasibilitySearch, RaySearch
+from .methods.feasibility import FeasibilitySearch, PolyhedronSearch, RaySearch
 from .operators import SparseRows
-from .problem import Point, Problem
-from .proof import proof_from
+from .problem import Problem
 from .result import Certificate, Progress, Status
 
 _FIRST_LOOK = 2
@@ -26,12 +24,13 @@ class Diagnosis:
         self._feasible = problem.forced_size == 0
         self._bounded = trace < math.inf or not problem.is_linear or problem.G_norm == 0
         self._search: FeasibilitySearch | None = None
+        self._polyhedron: PolyhedronSearch | None = None
         self._rays: RaySearch | None = None
         self._iterations, self._next_look, self._was_flat = 0, _FIRST_LOOK, False
         # The least η and violation since the last look, and in the stretch before it.
         self._least = self._least_then = math.inf, math.inf
 
-    def observe(self, figures: Progress, point: Callable[[], Point]) -> Status | None:
+    def observe(self, figures: Progress) -> Status | None:
         self._iterations += 1
         self._least = min(self._least[0], figures.eta), min(self._least[1], figures.violation)
         if self._iterations < self._next_look:
@@ -46,17 +45,16 @@ class Diagnosis:
         self._was_flat = flat[1]
         self._next_look = math.ceil(1.5 * self._iterations)
         self._least_then, self._least = self._least, (math.inf, math.inf)
-        return self.examine(20 + 2 * self._iterations, point) if stuck else None
+        return self.examine(20 + 2 * self._iterations) if stuck else None
 
-    def examine(self, steps: int, point: Callable[[], Point]) -> Status | None:
+    def examine(self, steps: int) -> Status | None:
         if not self._feasible:
             self._search = self._search or FeasibilitySearch(self.problem, self.tol)
             self._search.run(steps, self.in_time)
             self._feasible, proof = self._search.feasible, self._search.proof
             if proof is None and not self._feasible:
-                # A method's own multipliers run off along a certificate, and sometimes get there first.
-                guess = Multipliers.of(self.problem, point())
-                proof = proof_from(self.problem, guess, norm(self._search.descent.R) ** 2)
+                self._polyhedron = self._polyhedron or PolyhedronSearch(self.problem)
+                proof = self._polyhedron.run(steps, self._search.looks_empty, self.in_time)
             if proof is not None:
                 self.certificate = _certificate(self.problem, proof)
                 return Status.INFEASIBLE

@@ -52,11 +52,11 @@ class Run:
         while status is None and (status := self._limit()) is None:
             try:
                 step = next(steps)
-                status = self._take(step) or diagnosis.observe(self.history[-1], step.point)
+                status = self._take(step) or diagnosis.observe(self.history[-1])
             except (StopIteration, FloatingPointError):
                 status = Status.STALLED
         if status == Status.STALLED and self.tester.best().figures.error > 1e-9:
-            status = diagnosis.examine(_LAST_SEARCH, lambda: self.tester.best().point) or status
+            status = diagnosis.examine(_LAST_SEARCH) or status
         self.certificate = diagnosis.certificate
         return status
 

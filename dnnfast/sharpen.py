@@ -5,7 +5,7 @@ the same. A first-order search does not get there, but it soon shows the rank. E
 multipliers as little as it takes for S to vanish on its null space, and keeps their value.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -21,20 +21,19 @@ _LEAST_GAP = 3.0
 _MOST_STEPS, _MOST_LSQR_STEPS, _IDLE_STEPS = 40, 300, 3
 
 
-def sharpened(problem: Problem, guess: Multipliers, in_time: Callable[[], bool]) -> Iterator[Multipliers]:
-    """The best that Newton's method makes of the guess, for each rank that S is likely to have."""
-    for rank in _likely_ranks(problem, guess):
-        trial, best, least, idle = guess, guess, np.inf, 0
-        for _ in range(_MOST_STEPS):
-            values, vectors = eigh(_matrix(problem, trial))
-            error = norm(values[: problem.order - rank])
-            idle = 0 if error < 0.7 * least else idle + 1
-            if error < least:
-                best, least = trial, error
-            if error == 0 or idle == _IDLE_STEPS or not in_time():
-                break
-            trial = _step(problem, trial, np.ascontiguousarray(vectors[:, problem.order - rank :]))
-        yield best
+def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable[[], bool]) -> Multipliers:
+    """The best that Newton's method makes of the guess, for an S of this rank."""
+    trial, best, least, idle = guess, guess, np.inf, 0
+    for _ in range(_MOST_STEPS):
+        values, vectors = eigh(_matrix(problem, trial))
+        error = norm(values[: problem.order - rank])
+        idle = 0 if error < 0.7 * least else idle + 1
+        if error < least:
+            best, least = trial, error
+        if error == 0 or idle == _IDLE_STEPS or not in_time():
+            break
+        trial = _step(problem, trial, np.ascontiguousarray(vectors[:, problem.order - rank :]))
+    return best
 
 
 def _matrix(problem: Problem, multipliers: Multipliers) -> Array:
@@ -44,12 +43,12 @@ def _matrix(problem: Problem, multipliers: Multipliers) -> Array:
     return S
 
 
-def _likely_ranks(problem: Problem, guess: Multipliers) -> list[int]:
-    """Those at which the spectrum falls most, down to the noise that its negative part shows; and 0."""
+def likely_ranks(problem: Problem, guess: Multipliers) -> list[int]:
+    """Those at which the spectrum falls most, down to the noise that its negative part shows."""
     values = eigenvalues(_matrix(problem, guess))[::-1]
     values = np.maximum(values, max(-values[-1], 1e-16 * values[0], 1e-300))
     gaps = values[:-1] / values[1:]
-    return [0, *(int(k) + 1 for k in np.argsort(-gaps)[:_RANKS] if gaps[k] > _LEAST_GAP)]
+    return [int(k) + 1 for k in np.argsort(-gaps)[:_RANKS] if gaps[k] > _LEAST_GAP]
 
 
 def _step(problem: Problem, trial: Multipliers, V: Array) -> Multipliers:

@@ -4,7 +4,6 @@ Where the squared violation is least over the PSD cone, its residuals are a cert
 """
 
 import copy
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,21 +11,21 @@ from collections.abc import Callable
 import numpy as np
 
 from ..bounds import Multipliers
-from ..linalg.dense import Array, inner, matmul, norm
+from ..linalg.dense import Array, inner, matmul, norm, symmetric_part
 from ..linalg.simd import padded
 from ..linalg.team import Team
 from ..operators.sparse import no_rows
 from ..optimality import NEGLIGIBLE
 from ..problem import Problem
 from ..proof import REACH, proof_from
-from ..sharpen import sharpened
+from ..sharpen import likely_ranks, sharpened
 from .lowrank.all_rows import AllRows
 from .lowrank.inner import Descent
 from .lowrank.spheres import Spheres
 
 _CHUNK = 20  # steps between two looks at the residuals
 _SUSPECT, _BOOST = 30.0, 10  # a shortfall below the first is rare on a feasible set, and earns more steps
-_SETTLED = 1e-3
+_SETTLED = 1e-3  # with a shortfall below this and no certificate, R lacks columns
 
 
 class _LeastSquares(ABC):
@@ -107,7 +106,7 @@ class FeasibilitySearch(_LeastSquares):
                 return
             if sharpen:
                 sharpened_at = shortfall
-            if shortfall < _SETTLED and self.width < len(R):  # at a saddle
+            if shortfall < _SETTLED and self.width < len(R):
                 self._give_up_reward()
                 self.widen()
             elif self.may_push and not self.push.any():
@@ -121,11 +120,12 @@ class FeasibilitySearch(_LeastSquares):
     def _prove(self, sharpen: bool, in_time: Callable[[], bool]) -> bool:
         """From the residuals as they are, or as Newton's method leaves them."""
         first, trace = self.rows.updated, norm(self.descent.R) ** 2
-        for guess in itertools.chain([first], sharpened(self.problem, first, in_time) if sharpen else []):
-            if (proof := proof_from(self.problem, guess, trace)) is not None:
-                self.proof = proof
-                return True
-        return False
+        self.proof = proof_from(self.problem, first, trace)
+        for rank in likely_ranks(self.problem, first) if sharpen else []:
+            self.proof = self.proof or proof_from(
+                self.problem, sharpened(self.problem, first, rank, in_time), trace
+            )
+        return self.proof is not None
 
     def _reward(self, total: float) -> None:
         """Spread a reward of this total over the indices that the residuals involve."""
@@ -143,6 +143,38 @@ class FeasibilitySearch(_LeastSquares):
             self.push = np.zeros(self.push.shape)
             self.descent.move_to(self.before)
             self.descent.begin()
+
+
+class PolyhedronSearch:
+    """The same without the cone. It is convex, and its least violation is attained, so it is much surer."""
+
+    def __init__(self, problem: Problem) -> None:
+        n, size = problem.order, problem.forced_size
+        self.problem, self.feasible = problem, False
+        self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers.zeros(problem))
+        self.descent = Descent(self._evaluate, Spheres(no_rows(n), np.zeros(0)), Team(n), size, size)
+        self.descent.move_to(np.zeros((n, padded(n))))
+        self.descent.begin()
+
+    def _evaluate(self, X: Array) -> tuple[float, float, Array]:
+        value, W = self.rows.penalty(symmetric_part(X[:, : len(X)]))
+        return 0.0, value, np.pad(-W / 2, ((0, 0), (0, X.shape[1] - len(X))))
+
+    def run(self, steps: int, looks_empty: bool, in_time: Callable[[], bool]) -> Multipliers | None:
+        """Take about this many steps, and return a certificate if they find one."""
+        descent, sharpened_at = self.descent, 1e-2
+        for _ in range(steps * (_BOOST if looks_empty else 1) // _CHUNK):
+            if self.feasible or not in_time():
+                break
+            descent.descend(np.ones(descent.R.shape), 0.0, _CHUNK)
+            violation = math.sqrt(2 * descent.value)
+            self.feasible = violation <= NEGLIGIBLE * self.problem.forced_size
+            if descent.size < sharpened_at * violation:  # the residuals nearly cancel
+                sharpened_at = 0.01 * descent.size / violation
+                guess = sharpened(self.problem, self.rows.updated, 0, in_time)
+                if (proof := proof_from(self.problem, guess, norm(descent.R))) is not None:
+                    return proof
+        return None
 
 
 class RaySearch(_LeastSquares):

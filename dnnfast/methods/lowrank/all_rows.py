@@ -46,14 +46,19 @@ class AllRows:
         A, B, box = map(inner, parts, parts)
         return A, B, box, sum(map(inner, self.current, parts))
 
-    def add_gradient(self, R: Array, gradient: Array) -> float:
-        self.updated = y, z, Z = self._next(gram(R))
+    def penalty(self, X: Array) -> tuple[float, Array]:
+        """The penalty at X, and minus its gradient."""
+        self.updated = y, z, Z = self._next(X)
         W = Z.copy()
         self.problem.A.add_adjoint(y, W)
         self.problem.B.add_adjoint(z, W)
-        gradient -= matmul(W, R)
         changes = zip(self.updated, self.current, self._divisors, strict=True)
-        return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma)
+        return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma), W
+
+    def add_gradient(self, R: Array, gradient: Array) -> float:
+        value, W = self.penalty(gram(R))
+        gradient -= matmul(W, R)
+        return value
 
     def stiffness(self, R: Array) -> Array:
         return self.sigma * np.einsum("ij,ij->j", R, R) / math.sqrt(len(R))
