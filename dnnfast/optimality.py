@@ -146,10 +146,9 @@ def _is_complementary(X: Array, S: Array, within: float) -> bool:
 
     For PSD matrices that norm is at most √⟨X, S⟩. Both are shifted by their rounding first.
     """
-    X_norm, S_norm, root = norm(X), norm(S), math.sqrt(len(X))
-    product = abs(inner(X, S)) + 3 * _ROUNDING * root * X_norm * S_norm
-    bound = math.sqrt(product) + root * (_ROUNDING * (2 * X_norm + S_norm) + 3 * _TINY)
-    return bound <= within and is_definite(S, _ROUNDING * S_norm + _TINY)
+    of_X, of_S = (_ROUNDING * norm(M) + _TINY for M in (X, S))
+    product = abs(inner(X, S) + of_X * S.trace() + of_S * X.trace()) + _ROUNDING * norm(X) * norm(S)
+    return math.sqrt(product) + math.sqrt(len(X)) * (2 * of_X + of_S) <= within and is_definite(S, of_S)
 
 
 def bound_error(problem: Problem, X: Array, objective: float, bound: float, trace: float) -> float:

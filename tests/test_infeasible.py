@@ -81,10 +81,10 @@ def test_an_unbounded_objective(constraints, method):
     assert (result.status, result.bound) == ("unbounded", -np.inf)
 
 
-# 13 and 367: an empty polyhedron. 108: a low-rank start that runs away. 211: a cost of zero. 309: a face with a
-# small S. 200, 1342 and 1671: a narrow box, in which a row's root is hard to bracket. 1669: equalities whose
-# contradiction must be refined to rounding. 94, 2686, 5147 and 8766: every certificate is singular. 422, 1179
-# and 1288: an answer of zero among large data.
+# 13 and 367: an empty polyhedron. 108: a low-rank start that runs away. 211: a cost of zero. 309: a face
+# with a small S. 200, 1342 and 1671: a narrow box, in which a row's root is hard to bracket.
+# 1669: equalities whose contradiction must be refined to rounding. 94, 2686, 5147 and 8766: every certificate
+# is singular. 422, 1179 and 1288: an answer of zero among large data.
 FAULTS = [13, 94, 108, 200, 211, 309, 367, 422, 1179, 1288, 1342, 1669, 1671, 2686, 5147, 8766]
 
 

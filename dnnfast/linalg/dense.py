@@ -30,7 +30,8 @@ def matmul(a: Array, b: Array, alpha: float = 1.0) -> Array:
     """alpha a b, row-major. Neither factor is copied if it is contiguous in either order."""
     left, flip_left = (b.T, 0) if b.flags.c_contiguous else (b, 1)
     right, flip_right = (a.T, 0) if a.flags.c_contiguous else (a, 1)
-    return blas.dgemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
+    gemm = blas.sgemm if a.dtype == b.dtype == np.float32 else blas.dgemm
+    return gemm(alpha, left, right, trans_a=flip_left, trans_b=flip_right).T
 
 
 def gram(R: Array) -> Array:

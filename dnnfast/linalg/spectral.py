@@ -114,6 +114,10 @@ class PsdProjection:
         return X
 
 
-def project_psd(M: Array, face: Array | None = None) -> Array:
+def project_on_face(M: Array, face: Array | None) -> PsdProjection:
     """With `face`, a matrix V of orthonormal columns, the cone is {V P Vᵀ: P PSD}."""
-    return PsdProjection(M if face is None else matmul(face.T, matmul(M, face)), face).X
+    return PsdProjection(M if face is None else matmul(face.T, matmul(M, face)), face)
+
+
+def project_psd(M: Array) -> Array:
+    return PsdProjection(M).X

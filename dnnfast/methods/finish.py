@@ -6,7 +6,7 @@ import numpy as np
 
 from ..face import Face
 from ..linalg.dense import Array, gram, matmul, norm
-from ..linalg.spectral import eigenvalues, project_psd
+from ..linalg.spectral import eigenvalues, project_on_face
 from ..problem import Point, Problem
 from ..subsolvers.sncg import SNCG
 from .imabcd import equality_target, first_block
@@ -33,7 +33,7 @@ def finish(
         return problem.origin()._replace(X=X)
     sigma = 1.0 if problem.is_projection else sigma
     S = problem.Q * X - problem.shifted(y, z, Z)
-    X_new = project_psd(X - S / sigma, face.V if face else None)
+    X_new = project_on_face(X - S / sigma, face.V if face else None).X
     S += sigma * (X_new - X)
     if face is not None:
         t = _lift(problem, X_new, S, face, tol)

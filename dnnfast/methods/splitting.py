@@ -14,7 +14,7 @@ import numpy as np
 from ..face import Face
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, inner, norm
-from ..linalg.spectral import project_psd
+from ..linalg.derivative import Tracker
 from ..optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ..problem import Point, Problem
 from ..subsolvers.polyhedron import Polyhedron
@@ -34,13 +34,16 @@ def splitting_steps(
     problem: Problem, start: Point | None, tol: float, face: Face | None = None
 ) -> Iterator[Step]:
     polyhedron = Polyhedron(problem.constraints, equalities=True)
+    if start is not None and face is not None:
+        start = _unlifted(problem, start, face)
     balance, pace = _Balance(problem, start, face), _Pace(problem.order)
+    cone = Tracker(face.V if face else None)
     origin = start or problem.origin()
     T = np.zeros(problem.G.shape) if start is None else start.X - start.S / balance.sigma
     y, z, residual = origin.y, origin.z, math.inf
     for k in itertools.count(1):
         sigma = balance.sigma
-        X, w = project_psd(T, face.V if face else None), problem.Q + sigma
+        X, w = cone.project(T, residual), problem.Q + sigma
         M = (problem.G + sigma * (2 * X - T)) / w
         accuracy = _INNER_SHARE * min(residual, 0.1 * (norm(M) + problem.forced_size))
         Y, y, z, Z = polyhedron.project(M, y, z, accuracy, w=w)
@@ -58,6 +61,13 @@ def splitting_steps(
             T = pace.advance(T, F, residual)
 
 
+def _unlifted(problem: Problem, start: Point, face: Face) -> Point:
+    """The start without the huge multiple of the face's E that `finish` adds to S."""
+    E = problem.A.adjoint(face.y)
+    t = inner(start.S, E) / inner(E, E)
+    return start._replace(y=start.y + t * face.y, S=start.S - t * E)
+
+
 class _Balance:
     """Keeps σ near the ratio of how far S has lately moved to how far X has."""
 
@@ -66,9 +76,7 @@ class _Balance:
         size = problem.order * problem.expected_size or 1.0
         self.sigma = self._first = max(problem.G_norm / size, curvature) or 1.0 / size
         if start is not None and start.X.any():
-            S = (
-                start.S if face is None else face.V.T @ start.S @ face.V
-            )  # off the face, S is arbitrarily large
+            S = start.S if face is None else face.V.T @ start.S @ face.V
             self.sigma = min(max(norm(S) / norm(start.X), 0.1 * self.sigma), 30 * self.sigma)
         self._mark: tuple[Array, Array] | None = None
         self._due = _WINDOW // 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..linalg.dense import Array, Indices, matmul
+from ..linalg.derivative import Derivative
 from ..linalg.jit import kernel
 from ..linalg.spectral import PsdProjection
 from ..operators import Operator, SparseRows
@@ -11,17 +12,10 @@ from ..operators import Operator, SparseRows
 _LOOP_PENALTY = 8
 
 
-class Jacobian:
-    """V(H) = P (Ω ∘ PᵀHP) Pᵀ, on the smaller side of the spectrum: O(n²r) for r eigenvalues there."""
-
+class Jacobian(Derivative):
     def __init__(self, A: Operator, at: PsdProjection) -> None:
-        self.A, self.P, self.negated = A, at.vectors, at.works_on_negative_side
-        low, high = slice(at.split), slice(at.split, None)
-        side, rest = (low, high) if self.negated else (high, low)
-        self.P_side = np.ascontiguousarray(self.P[:, side])
-        # Half of Ω's block of ones, because the product is added to its own transpose.
-        self.omega = np.full((len(at.values), self.P_side.shape[1]), 0.5)
-        self.omega[rest] = at.values[side] / (at.values[side] - at.values[rest, None])
+        super().__init__(at)
+        self.A = A
         self.rows = A if isinstance(A, SparseRows) else None
         self.sparse = self.rows is not None and _LOOP_PENALTY * len(self.rows.coef) <= max(A.order, 64) ** 2
 
@@ -30,18 +24,15 @@ class Jacobian:
             return self.A.apply(self.A.adjoint(d)) if self.negated else np.zeros(len(d))
         if self.rows is None or not self.sparse:
             H = self.A.adjoint(d)
-            half = matmul(self.P_side, self._mix(matmul(H, self.P_side)).T)
+            half = self.half(H)
             return self.A.apply(H - (half + half.T) if self.negated else half + half.T)
         rows, (i, j, entry) = self.rows, self.rows.pattern
         H_entries, HP, out = np.zeros(len(i)), np.zeros(self.P_side.shape), np.empty(len(d))
         _adjoint_times(rows.starts, entry, rows.coef, i, j, d, self.P_side, H_entries, HP)
         _apply_product(
-            rows.starts, entry, rows.coef, i, j, self.P_side, self._mix(HP), H_entries, self.negated, out
+            rows.starts, entry, rows.coef, i, j, self.P_side, self.mix(HP), H_entries, self.negated, out
         )
         return out
-
-    def _mix(self, HP: Array) -> Array:
-        return matmul(self.P, self.omega * matmul(self.P.T, HP))
 
     def diagonal(self) -> Array:
         """About the diagonal of A V A*: the terms that pair different entries of a row are left out."""
