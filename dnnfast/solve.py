@@ -81,7 +81,9 @@ def solve(
             else Run(Problem(G, constraints, Q), options, started)
         )
         run.aim_at(run.problem, options.tol, _start(run, options.warm_start))
-        if not run.problem.is_projection and not isinstance(method, Auto):
+        if isinstance(method, Auto):
+            method = method.after(None if run.start is None else options.warm_start)
+        elif not run.problem.is_projection:
             method = Proximal(method)
         _attach_observers(run, options, checkpoint)
         status = Status.INTERRUPTED

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from ..face import find_face
 from ..problem import Point, Problem
+from ..result import Result
 from ..subsolvers import SNCG
 from .base import Step, while_gaining
 from .imabcd import ImABCD
 from .lowrank import lowrank_steps
-from .splitting import splitting_steps
+from .splitting import SPLITTING, splitting_steps
 
 # Newton steps that leave more of the error than this have met a degenerate system.
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 0.2
@@ -20,11 +21,18 @@ _SLOW_ORDER = 1000  # from here on one step takes long enough to be reported, an
 class Auto:
     """Low rank first, then Newton's method if there are only equalities, then splitting."""
 
+    low_rank: bool = True
+
+    def after(self, earlier: Result | None) -> "Auto":
+        """For a warm start: low rank is not tried again where the earlier run had to leave it."""
+        return Auto(earlier is None or not earlier.history or earlier.history[-1].stage != SPLITTING)
+
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         # Without a Slater point the multipliers are unbounded, which only work on the face avoids.
         face = find_face(problem)
         if face is None:
-            start = yield from lowrank_steps(problem, start, tol)
+            if self.low_rank:
+                start = yield from lowrank_steps(problem, start, tol)
             if problem.is_projection and problem.B.size == 0 and problem.box.is_free:
                 # With no second block, imABCD is Newton's method.
                 at_a_time = 1 if problem.order >= _SLOW_ORDER else _NEWTON_STEPS

@@ -21,6 +21,7 @@ from ..subsolvers.polyhedron import Polyhedron
 from .base import Step
 from .finish import finish
 
+SPLITTING = "splitting"
 _RELAXATION = 1.5  # of the plain step; anything below 2 converges
 _MEMORY = 10  # Anderson's past steps, each as large as one matrix
 _INNER_SHARE = 0.02  # the polyhedral projection is solved to this share of the residual
@@ -50,7 +51,7 @@ def splitting_steps(
         F = Y - X
         residual = norm(F)
         estimate = _estimate(problem, X, F, residual, polyhedron.residual, sigma)
-        yield Step("splitting", estimate, partial(finish, problem, X, y, z, Z, sigma, tol, face))
+        yield Step(SPLITTING, estimate, partial(finish, problem, X, y, z, Z, sigma, tol, face))
 
         if (safe := pace.retreat(residual)) is not None:
             T = safe

@@ -24,6 +24,25 @@ def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out
 
 
 @kernel
+def add_up(R: Array, GR: Array, pulls: Array, first: int, end: int, gradient: Array) -> float:
+    """In some rows, add the pulls and −G R to the quadratic term's gradient, and clear them for next time.
+
+    Returns these rows' share of the objective without the penalties.
+    """
+    plain, zero, minus, half = splat(0.0), splat(0.0), splat(-1.0), splat(0.5)
+    for c in range(first * R.shape[1], end * R.shape[1], LANES):
+        quadratic, linear = load(gradient, c), fma(minus, load(GR, c), zero)
+        plain = fma(fma(half, quadratic, linear), load(R, c), plain)
+        value = fma(splat(1.0), quadratic, linear)
+        for k in range(len(pulls)):
+            value = fma(splat(1.0), load(pulls, k * R.size + c), value)
+            store(pulls, k * R.size + c, zero)
+        store(gradient, c, value)
+        store(GR, c, zero)
+    return total(plain)
+
+
+@kernel
 def penalty(
     R: Array, i: Indices, j: Indices, starts: Indices, entry: Indices, coef: Array, table: Array,
     x: Array, w: Array, updated: Array, gradient: Array,

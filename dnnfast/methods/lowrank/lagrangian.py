@@ -15,7 +15,7 @@ from . import rank
 from .all_rows import AllRows
 from .inner import Descent
 from .objective import Objective
-from .refit import refit
+from .refit import most_slackness, refit
 from .spheres import Spheres
 from .working_set import WorkingSet, working_sets
 
@@ -68,7 +68,9 @@ class Lagrangian:
         descent.begin()
         before, target = descent.R, _REDUCTION * descent.size
         if closing:
-            enough = _RETRY_REDUCTION * descent.size if self._retries > 0 else 0.0
+            enough = (
+                min(_RETRY_REDUCTION * descent.size, self._refit_gradient()) if self._retries > 0 else 0.0
+            )
             target = min(target, max(enough, _ROOM * self.aim / self._dual_error(1.0)))
             self._retries -= 1
         descent.descend(
@@ -90,7 +92,7 @@ class Lagrangian:
 
     def refitted(self) -> Point | None:
         """A point that is worth the test, if there is one to be had without an accurate inner solve."""
-        if not (self._can_refit and self.is_closing):
+        if not (self._can_refit and self.is_closing and self.descent.size <= 1.5 * self._refit_gradient()):
             return None
         R = self.spheres.placed(
             rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.aim)
@@ -98,12 +100,18 @@ class Lagrangian:
         residual = 0.3 * self.aim / self._dual_error(self._column())
         return refit(self.problem, R, self.multipliers(), self.sigma, self.aim, residual)
 
+    def _refit_gradient(self) -> float:
+        """About the largest gradient at which `refit` succeeds: ⟨X, S⟩ is then about its square over S."""
+        size = unit_of(self.problem, self.largest) + self.X_norm
+        return most_slackness(self.problem, size, self.aim) * math.sqrt(self.eigenvalue) / 2
+
     def review_rank(self) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
         problem, stiffness = self.problem, self.sigma + np.max(self.problem.Q)
         y, z, Z = self.multipliers()
         M, highest = problem.shifted(y, z, Z), rank.highest_rank(problem.order, int(np.count_nonzero(z)))
-        np.subtract((problem.Q + self.sigma) * self._X, M, out=M)
+        self._X *= problem.Q + self.sigma  # it is only room between two scans
+        np.subtract(self._X, M, out=M)
         R = rank.reviewed(self.descent.R, M, 0.3 * self.descent.size / self._column(), stiffness, highest)
         if R is not None and R is not self.descent.R:
             self.descent.move_to(R)
@@ -113,7 +121,7 @@ class Lagrangian:
     def _scan(self, moved: float) -> None:
         R, X = self.descent.R, self._X
         self.team.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.team.bands)
-        self.X_norm, self.largest = norm(R.T @ R), X.diagonal().max()
+        self.X_norm, self.largest, self._trace = norm(R.T @ R), X.diagonal().max(), X.trace()
         margin = min(max(0.1 * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
 
         def scan(rows: WorkingSet | AllRows) -> tuple[float, float, float, float]:
@@ -134,13 +142,13 @@ class Lagrangian:
 
     def _column(self) -> float:
         """The typical norm of a column of R, which turns a gradient S R into an error in S."""
-        return math.sqrt(self._X.trace() / self.descent.R.shape[1]) or 1e-150
+        return math.sqrt(self._trace / self.descent.R.shape[1]) or 1e-150
 
     def _dual_error(self, gradient: float) -> float:
         problem, unit = self.problem, unit_of(self.problem, self.largest)
         size = unit + self.X_norm if problem.is_projection else dual_unit_of(problem, unit) + problem.G_norm
         if problem.is_linear:  # the certified bound loses the trace bound times the error in S
-            trace = min(problem.constraints.trace_bound or math.inf, 100 * (unit + self._X.trace()))
+            trace = min(problem.constraints.trace_bound or math.inf, 100 * (unit + self._trace))
             objective = unit * dual_unit_of(problem, unit) + abs(self.descent.plain)
             size = min(size, _SPECTRAL_SHARE * GAP_FACTOR * objective / trace)
         return gradient / self._column() / size

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...linalg.dense import Array, Indices, inner
+from ...linalg.dense import Array, Indices
 from ...linalg.team import Team
 from ...problem import Problem
-from .kernels import sparse_times
+from .kernels import add_up, sparse_times
 
 _SPARSE_BELOW = 0.25  # the density at which the compiled sparse product and BLAS take equally long
 
@@ -25,29 +25,30 @@ class Objective:
         self.G, self.Q, self.team, self.penalties = problem.G, problem.Q, team, penalties
         is_sparse = np.count_nonzero(self.G != 0) < _SPARSE_BELOW * self.G.size
         self.sparse = team.map(lambda rows: _padded_rows(self.G[rows]), team.bands) if is_sparse else None
-        self.is_weighted = not isinstance(self.Q, float)
+        self._GR: Array = np.zeros(0)
 
     def __call__(self, R: Array) -> tuple[float, float, Array]:
         bands, gradient = self.team.bands, np.empty(R.shape)
+        if self._GR.shape != R.shape:
+            self._pulls, self._GR = np.zeros((len(self.penalties), *R.shape)), np.zeros(R.shape)
+        has_squares = isinstance(self.Q, float) and self.Q != 0
 
-        def begin(k: int) -> tuple[float, Array, Array, Array | float]:
-            pull, own = np.zeros(R.shape), R[bands[k]]
-            penalty = self.penalties[k](R, pull) if k < len(self.penalties) else 0.0
-            return penalty, pull, self._linear(R, k), 0.0 if self.is_weighted or not self.Q else own.T @ own
+        def begin(k: int) -> tuple[float, Array | float]:
+            penalty = self.penalties[k](R, self._pulls[k]) if k < len(self.penalties) else 0.0
+            own, GR = R[bands[k]], self._GR[bands[k]]
+            if self.sparse is None:
+                np.matmul(self.G[bands[k]], R, out=GR)
+            else:
+                sparse_times(*self.sparse[k], R, GR)
+            return penalty, own.T @ own if has_squares else 0.0
 
-        penalties, pulls, GR, squares = zip(*self.team.map(begin, range(len(bands))), strict=True)
+        def end(rows: slice) -> float:
+            self._quadratic(R, rows, RtR, gradient[rows])
+            return add_up(R, self._GR, self._pulls, rows.start, rows.stop, gradient)
+
+        penalties, squares = zip(*self.team.map(begin, range(len(bands))), strict=True)
         RtR = sum(squares[1:], squares[0])
-
-        def end(k: int) -> float:
-            own, out = R[bands[k]], gradient[bands[k]]
-            self._quadratic(R, bands[k], RtR, out)
-            plain = inner(own, out) / 2 - inner(own, GR[k])
-            out -= GR[k]
-            for pull in pulls:
-                out += pull[bands[k]]
-            return plain
-
-        plain = sum(self.team.map(end, range(len(bands))))
+        plain = sum(self.team.map(end, bands))
         return plain, plain + sum(penalties), gradient
 
     def _quadratic(self, R: Array, rows: slice, RtR: Array, out: Array) -> None:
@@ -58,14 +59,6 @@ class Objective:
             np.matmul(R[rows], RtR, out=out)
         else:
             out[:] = 0.0
-
-    def _linear(self, R: Array, k: int) -> Array:
-        G = self.G[self.team.bands[k]]
-        if self.sparse is None:
-            return G @ R
-        GR = np.zeros((len(G), R.shape[1]))
-        sparse_times(*self.sparse[k], R, GR)
-        return GR
 
 
 def _padded_rows(G: Array) -> tuple[Indices, Indices, Array]:

@@ -39,7 +39,7 @@ def refit(
     np.subtract(X if problem.is_projection else problem.Q * X, S, out=S)
     unit = unit_of(problem, X.diagonal().max())
     size, last = unit + norm(weights), math.inf
-    slackness = tol * min(size + norm(S), _SLACKNESS * size if problem.is_projection else math.inf)
+    slackness = min(most_slackness(problem, size, tol), tol * (size + norm(S)))  # the second makes sure of η
     active, face = _Active(problem, multipliers), PsdProjection(np.diag(weights), V)
     for _ in range(_MOST_STEPS):
         if (within := schur_complement(S, V, problem.G_norm / math.sqrt(problem.order))) is None:
@@ -64,6 +64,11 @@ def refit(
         active.move(_newton_step(active.rows, face, change, sigma, max(_FORCING, 0.5 / miss)), S)
         last = miss
     return None
+
+
+def most_slackness(problem: Problem, size: float, tol: float) -> float:
+    """The √⟨X, S⟩ that keeps an X of this norm accurate. It bounds the error of a projection only."""
+    return _SLACKNESS * tol * size if problem.is_projection else math.inf
 
 
 def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: float, share: float) -> Array:
