@@ -10,6 +10,7 @@ from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
 from dnnfast.linalg import spectral, team, threads
+from dnnfast.linalg.derivative import Tracker
 from dnnfast.linalg.spectral import PsdProjection
 from dnnfast.operators import Diagonal, as_operator
 from dnnfast.subsolvers.jacobian import Jacobian
@@ -25,6 +26,20 @@ def test_the_jacobian_is_the_derivative_of_the_projection_on_either_side(seed, s
     np.testing.assert_allclose(at.X, project_psd(M), atol=1e-12)
     difference = A.apply(project_psd(M + step) - project_psd(M - step)) / 2e-6
     np.testing.assert_allclose(Jacobian(A, at).product(d), difference, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale"), [(-3.0, 1.0), (3.0, 1e-60), (0.0, 1e60), (99.0, 1.0), (-99.0, 1.0)]
+)
+def test_a_tracker_stays_within_the_residual_on_few_eigendecompositions(monkeypatch, shift, scale):
+    rng, n, calls, eigh = np.random.default_rng(0), 60, [], spectral.eigh
+    monkeypatch.setattr(spectral, "eigh", lambda M: calls.append(1) or eigh(M))
+    tracker, limit = Tracker(None), scale * (symmetric(rng, n) + shift * np.eye(n))
+    for k in range(60):
+        away = scale * 0.8**k * symmetric(rng, n)
+        X, residual = tracker.project(limit + away, np.linalg.norm(away)), np.linalg.norm(away)
+        assert np.array_equal(X, X.T) and np.linalg.norm(X - project_psd(limit + away)) <= residual
+    assert len(calls) <= 15
 
 
 @pytest.mark.parametrize("broken", [(), ("evr",)])

@@ -1,5 +1,7 @@
 """Limits, interruptions, warm starts and progress."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -78,11 +80,31 @@ def test_a_warm_start_at_the_solution_takes_one_iteration(solve):
     assert (again.status, again.iterations) == ("optimal", 1)
 
 
-def test_a_warm_start_after_a_small_change_saves_iterations():
-    first, G = project(-COST, CONSTRAINTS), -COST * (1 + 0.01 * np.cos(np.add.outer(*[np.arange(71)] * 2)))
+def nudged(G):
+    return G * (1 + 0.01 * np.cos(np.add.outer(*[np.arange(len(G))] * 2)))
+
+
+def test_a_warm_start_after_a_small_change_saves_half_the_iterations():
+    first, G = project(-COST, CONSTRAINTS), nudged(-COST)
     cold, warm = project(G, CONSTRAINTS), project(G, CONSTRAINTS, warm_start=first)
-    assert warm.status == "optimal" and warm.iterations < cold.iterations
+    assert warm.status == "optimal" and warm.iterations <= cold.iterations / 2
     assert norm(warm.X - cold.X) <= 1e-3 * norm(cold.X)
+
+
+def test_a_warm_start_without_a_slater_point_saves_iterations():
+    cost, constraints = models.qap(*np.abs(np.random.default_rng(0).standard_normal((2, 6, 6))))
+    cold = dnnfast.minimize(nudged(cost), constraints)
+    warm = dnnfast.minimize(nudged(cost), constraints, warm_start=dnnfast.minimize(cost, constraints))
+    assert warm.status == "optimal" and warm.iterations < cold.iterations
+    assert warm.objective == pytest.approx(cold.objective, rel=2e-5)
+
+
+def test_a_warm_start_does_not_return_to_low_rank_where_that_did_not_pay():
+    first = project(-COST, CONSTRAINTS)
+    left = replace(first, history=(first.history[-1]._replace(stage="splitting"),))
+    for earlier, stage in ((first, "low-rank"), (left, "splitting")):
+        result = project(nudged(-COST), CONSTRAINTS, warm_start=earlier)
+        assert result.status == "optimal" and result.history[0].stage == stage
 
 
 @pytest.mark.parametrize("limit", [0, 2])

@@ -78,7 +78,7 @@ class _Balance:
         self.sigma = self._first = max(problem.G_norm / size, curvature) or 1.0 / size
         if start is not None and start.X.any():
             S = start.S if face is None else face.V.T @ start.S @ face.V
-            self.sigma = min(max(norm(S) / norm(start.X), 0.1 * self.sigma), 30 * self.sigma)
+            self.sigma = min(max(norm(S) / norm(start.X), 0.5 * self.sigma), 30 * self.sigma)
         self._mark: tuple[Array, Array] | None = None
         self._due = _WINDOW // 2
 

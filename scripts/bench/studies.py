@@ -56,14 +56,21 @@ def collection(names: Sequence[str], unit_order: int) -> list[Record]:
     ]
 
 
-def two_threads(n: int) -> list[Record]:
-    one, two = (in_child(partial(_generated, n), threads) for threads in (1, 2))
+def _alternately(calls: Sequence[Callable[[], Record]], rounds: int) -> list[Record]:
+    """Each call's record of median time. Taking turns keeps the machine's drift out of a ratio."""
+    columns = zip(*([call() for call in calls] for _ in range(rounds)), strict=True)
+    return [sorted(column, key=lambda record: record["seconds"])[rounds // 2] for column in columns]
+
+
+def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
+    calls = [partial(in_child, partial(_built_and_solved, build), threads) for threads in (1, 2)]
+    one, two = _alternately(calls, rounds)
     row = {"Optimal": passed(one) and passed(two), "One thread, s": one["seconds"]}
     return [row | {"Two threads, s": two["seconds"], "Speed-up": one["seconds"] / two["seconds"]}]
 
 
-def _generated(n: int) -> Record:
-    return ours(tasks.generated(n))
+def _built_and_solved(build: Callable[[], Task]) -> Record:
+    return ours(build())
 
 
 def many_correlations(count: int, order: int) -> list[Record]:
@@ -92,12 +99,14 @@ def start_up(program: str, repeats: int) -> list[Record]:
     return [{"First process, s": first, "Later process, s": later, "Compilation, s": first - later}]
 
 
-def warm_start(build: Callable[[np.ndarray], Task], matrix: Callable[[], np.ndarray]) -> list[Record]:
-    """Each entry off the diagonal changes by a random 1% of itself; the solve is cold, then warm."""
-    G = matrix()
+def warm_start(build: Callable[[], Task]) -> list[Record]:
+    """The earlier solve has each entry off the diagonal changed by a random 1% of itself."""
+    task = build()
+    G, *others = task.solve.args
     noise = np.triu(np.random.default_rng(0).choice([-0.01, 0.01], G.shape), 1)
-    earlier, task = build(G).solve(), build(G * (1 + noise + noise.T))
-    cold, warm = ours(task), ours(task, warm_start=earlier)
+    earlier = task.solve.func(G * (1 + noise + noise.T), *others, **task.solve.keywords)
+    once = partial(ours, task, partial(timed, repeats=1))
+    cold, warm = _alternately([once, partial(once, warm_start=earlier)], 7)
     row = {"Optimal": passed(cold) and passed(warm), "Cold, s": cold["seconds"], "Warm, s": warm["seconds"]}
     row |= {"Cold iterations": cold["iterations"], "Warm iterations": warm["iterations"]}
     return [row | {"Time saved, %": 100 * (1 - warm["seconds"] / cold["seconds"])}]

@@ -42,6 +42,14 @@ def _other_families(scs: Limit) -> dict[str, Case]:
     return cases | {name: _solve(kind, name, scs=scs) for kind, name in named}
 
 
+def _threads(task: Callable[..., Task], argument: Any, rounds: int = 3) -> Case:
+    return _study(studies.two_threads, partial(task, argument), rounds, child=False)
+
+
+def _warm(task: Callable[..., Task], argument: Any, **keywords: Any) -> Case:
+    return _study(studies.warm_start, partial(task, argument, **keywords))
+
+
 def _against_clarabel(task: Callable[..., Task], argument: Any) -> Case:
     return Comparison(partial(task, argument), {"Clarabel": Limit(0, floor=15)})
 
@@ -59,7 +67,7 @@ SUITES = {
         "One instance of each Biq Mac family with n ≥ 100",
         {name: _solve(tasks.biqmac, name, scs=Limit(60, ceiling=90)) for name in _FAMILIES},
     ),
-    "others": Suite("Other projections", _other_families(Limit(20, ceiling=45))),
+    "others": Suite("Other projections", _other_families(Limit(100, ceiling=150))),
     "bounds": Suite(
         "Certified bounds from `minimize`",
         {
@@ -99,8 +107,14 @@ SUITES = {
         },
     ),
     "threads": Suite(
-        "Two threads against one, on generated ex-BIQ instances",
-        {f"n{n}": _study(studies.two_threads, n, child=False) for n in (100, 500, 750, 1000)},
+        "Two threads against one",
+        {
+            **{f"generated-{n}": _threads(tasks.generated, n) for n in (500, 750, 1000, 1500)},
+            "generated-2500": _threads(tasks.generated, 2500, rounds=1),
+            "bqp1000-2": _threads(tasks.biqmac, "bqp1000-2"),
+            "cone-1000": _threads(tasks.cone, 1000),
+            "bounded-correlation-1000": _threads(tasks.bounded_correlation, 1000),
+        },
     ),
     "clarabel": Suite(
         "Clarabel through CVXPY",
@@ -122,12 +136,14 @@ SUITES = {
     "warm": Suite(
         "A warm start after a 1% change of G",
         {
-            "bqp500-1": _study(studies.warm_start, tasks.exbiq, partial(tasks.biqmac_matrix, "bqp500-1")),
-            "bounded-correlation-300": _study(
-                studies.warm_start,
-                partial(tasks.correlation, **tasks.CORRELATION_BOUNDS),
-                partial(tasks.noisy_correlation, 300, 300),
-            ),
+            **{name: _warm(tasks.biqmac, name) for name in ("be100.1", "bqp250-1", *BQP500, "bqp1000-2")},
+            "bqp500-1-bound": _warm(tasks.biqmac, "bqp500-1", linear=True),
+            "theta4": _warm(tasks.theta, "theta4"),
+            "nug12": _warm(tasks.qap, "nug12"),
+            "cone-300": _warm(tasks.cone, 300),
+            "bounded-correlation-300": _warm(tasks.bounded_correlation, 300),
+            "weighted-correlation-300": _warm(tasks.weighted_correlation, 300),
+            "doubly-stochastic-300": _warm(tasks.doubly_stochastic, 300),
         },
     ),
     "phases": Suite(

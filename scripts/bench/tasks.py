@@ -28,7 +28,7 @@ class Task(NamedTuple):
     `for_peers` states the same set in rows that suit a general solver better.
     """
 
-    solve: Callable[..., dnnfast.Result]
+    solve: partial[dnnfast.Result]
     formulation: Callable[[], Formulation]
     for_peers: Callable[[], Formulation] | None = None
 
@@ -142,7 +142,7 @@ def _mirrored(M: Array) -> Array:
     return np.triu(M) + np.triu(M, 1).T
 
 
-def _solver(cost: Array, constraints: dnnfast.Constraints, linear: bool) -> Callable[..., dnnfast.Result]:
+def _solver(cost: Array, constraints: dnnfast.Constraints, linear: bool) -> partial[dnnfast.Result]:
     if linear:
         return partial(dnnfast.minimize, cost, constraints)
     return partial(dnnfast.project, -cost, constraints)

@@ -55,7 +55,7 @@ class Lagrangian:
         self.descent = Descent(objective, spheres, team, x_unit, self.eigenvalue * x_unit)
         self.descent.move_to(R)
         self._X = np.empty(problem.G.shape)
-        self._scan(math.inf)
+        self._scan(math.inf if start is None else 0.1 * x_unit**2)  # a warm X will not move far
 
     @property
     def is_closing(self) -> bool:

@@ -39,7 +39,8 @@ def refit(
     np.subtract(X if problem.is_projection else problem.Q * X, S, out=S)
     unit = unit_of(problem, X.diagonal().max())
     size, last = unit + norm(weights), math.inf
-    slackness = min(most_slackness(problem, size, tol), tol * (size + norm(S)))  # the second makes sure of η
+    for_eta = tol * (size + norm(S))
+    slackness = min(most_slackness(problem, size, tol), for_eta)
     active, face = _Active(problem, multipliers), PsdProjection(np.diag(weights), V)
     for _ in range(_MOST_STEPS):
         if (within := schur_complement(S, V, problem.G_norm / math.sqrt(problem.order))) is None:
@@ -62,7 +63,7 @@ def refit(
         if miss > last / 2:
             return None
         active.move(_newton_step(active.rows, face, change, sigma, max(_FORCING, 0.5 / miss)), S)
-        last = miss
+        last, slackness = miss, for_eta  # only the first tells how good R is
     return None
 
 
