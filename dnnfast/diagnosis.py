@@ -16,7 +16,7 @@ _GAIN = 0.8  # between two looks, half as many iterations again, a converging ru
 
 
 class Diagnosis:
-    """The searches get a few cheap steps for each iteration so far, so they never dominate a run."""
+    """The searches get a few cheap steps for each iteration so far, and more once the set looks empty."""
 
     def __init__(self, problem: Problem, tol: float, in_time: Callable[[], bool], trace: float) -> None:
         self.problem, self.tol, self.in_time = problem, tol, in_time

@@ -30,9 +30,12 @@ def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable
         idle = 0 if error < 0.7 * least else idle + 1
         if error < least:
             best, least = trial, error
-        if error == 0 or idle == _IDLE_STEPS or not in_time():
+        if error == 0 or idle == _IDLE_STEPS:
             break
-        trial = _step(problem, trial, np.ascontiguousarray(vectors[:, problem.order - rank :]))
+        try:
+            trial = _step(problem, trial, np.ascontiguousarray(vectors[:, problem.order - rank :]), in_time)
+        except TimeoutError:
+            break
     return best
 
 
@@ -51,7 +54,7 @@ def likely_ranks(problem: Problem, guess: Multipliers) -> list[int]:
     return [int(k) + 1 for k in np.argsort(-gaps)[:_RANKS] if gaps[k] > _LEAST_GAP]
 
 
-def _step(problem: Problem, trial: Multipliers, V: Array) -> Multipliers:
+def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], bool]) -> Multipliers:
     """Least squares over the multipliers in use, for an S with the range V."""
     A, B, box, (y, z, Z) = problem.A, problem.B, problem.box, trial
     ends, entries = np.cumsum([A.size, B.size]), np.flatnonzero(Z)
@@ -70,6 +73,8 @@ def _step(problem: Problem, trial: Multipliers, V: Array) -> Multipliers:
         return symmetric_part(S - matmul(2 * SV - matmul(V, matmul(V.T, SV)), V.T))
 
     def adjoint(residual: Array) -> Array:
+        if not in_time():
+            raise TimeoutError
         S = off_range(symmetric_part(residual.reshape(Z.shape)))
         v = -scale * np.r_[A.apply(S), B.apply(S), S.ravel()[entries]]
         return v - (sides @ v) * sides

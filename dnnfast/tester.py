@@ -13,7 +13,7 @@ from .methods.base import Step
 from .optimality import Figures, bound_error, hidden_descent, measure
 from .problem import Point, Problem
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-12  # an X below this share of G may be rounding alone
 _FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
 
 

@@ -1,7 +1,7 @@
 """The default method: the cheapest stage that suits the problem, then the next where it does not pay."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..face import find_face
 from ..problem import Point, Problem
@@ -25,7 +25,8 @@ class Auto:
 
     def after(self, earlier: Result | None) -> "Auto":
         """For a warm start: low rank is not tried again where the earlier run had to leave it."""
-        return Auto(earlier is None or not earlier.history or earlier.history[-1].stage != SPLITTING)
+        left = earlier is not None and [step.stage for step in earlier.history[-1:]] == [SPLITTING]
+        return replace(self, low_rank=not left)
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         # Without a Slater point the multipliers are unbounded, which only work on the face avoids.

@@ -56,7 +56,7 @@ class _LeastSquares(ABC):
         """Give R more columns, up to n, and small new entries, which also lead it off a saddle."""
         R = self.descent.R
         self.width = padded(min(len(R), 2 * self.width))
-        share = 0.1 if self.width > R.shape[1] else 0.003
+        share = 0.1 if self.width > R.shape[1] else 0.003  # without new columns, noise mostly undoes work
         R = np.pad(R, ((0, 0), (0, self.width - R.shape[1])))
         noise = share * math.sqrt(min(self.violation(), self.size) / R.size)
         self.descent.move_to(R + noise * self.rng.standard_normal(R.shape))
@@ -122,9 +122,8 @@ class FeasibilitySearch(_LeastSquares):
         first, trace = self.rows.updated, norm(self.descent.R) ** 2
         self.proof = proof_from(self.problem, first, trace)
         for rank in likely_ranks(self.problem, first) if sharpen else []:
-            self.proof = self.proof or proof_from(
-                self.problem, sharpened(self.problem, first, rank, in_time), trace
-            )
+            if self.proof is None:
+                self.proof = proof_from(self.problem, sharpened(self.problem, first, rank, in_time), trace)
         return self.proof is not None
 
     def _reward(self, total: float) -> None:

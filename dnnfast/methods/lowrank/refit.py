@@ -1,8 +1,9 @@
-"""imABCD's (y, S) block on the range V of R, which needs no eigendecomposition of order n.
+"""From R and its multipliers to a point for the test, without an eigendecomposition of order n.
 
 R meets the constraints long before S = Q∘X − G − A*y − B*z − Z is PSD, and what S lacks lies almost wholly
-in V. A Schur complement gives the least D for which S + V D Vᵀ is PSD. A projection's X has to take on that
-term too, and any other objective keeps it as a residual. So Newton steps on the multipliers make it small.
+in the range V of R. A Schur complement gives the least D for which S + V D Vᵀ is PSD. A projection's X has to
+take on that term too, and any other objective keeps it as a residual. So Newton steps on the multipliers make
+it small.
 """
 
 import math

@@ -29,8 +29,8 @@ def working_sets(problem: Problem, penalised: Indices, start: Multipliers, count
 class WorkingSet:
     """For operators that expose their rows: only those with a multiplier or little slack are summed.
 
-    It looks after the `penalised` equalities, the inequalities `among`, and the entries in every so manyth
-    row of X; `stride` gives the first and the step. Its rows come in that order. It writes to `start.Z`.
+    It looks after the `penalised` equalities, the inequalities `among`, and the entries in some rows of X,
+    whose first and step are `stride`. Its own rows come in that order. It writes to `start.Z`.
     """
 
     def __init__(
