@@ -17,9 +17,10 @@ class Box:
 
     def clip(self, X: Array) -> Array:
         """The nearest matrix in the box. It may be X itself."""
-        if self._lower is not None:
-            X = np.maximum(X, self._lower)
-        return X if self._upper is None else np.minimum(X, self._upper)
+        if self._lower is None:
+            return X if self._upper is None else np.minimum(X, self._upper)
+        X = np.maximum(X, self._lower)
+        return X if self._upper is None else np.minimum(X, self._upper, out=X)
 
     def admissible(self, Z: Array) -> Array:
         """The multiplier Z without the entries whose sign points at a bound that is not there."""

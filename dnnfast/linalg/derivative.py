@@ -1,11 +1,12 @@
 """The derivative of the projection onto the PSD cone, and projections that it stands in for."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .dense import Array, matmul, norm
+from .dense import Array, matmul, mirror, norm
 from .jit import kernel
 from .spectral import PsdProjection, project_on_face
 
@@ -51,7 +52,7 @@ class Tracker:
 
     def __init__(self, face: Array | None) -> None:
         self._face, self._curvature, self._linear_steps = face, math.inf, 0
-        self._last: tuple[Array, Array, Derivative] | None = None
+        self._last: tuple[Array, Array, float, Derivative] | None = None
 
     def project(self, T: Array, residual: float) -> Array:
         """The projection of T, to within about `residual`. T must not change afterwards."""
@@ -68,25 +69,36 @@ class Tracker:
         if guess is not None and reach > 0:
             least = _MEMORY * self._curvature if self._curvature < math.inf else 0.0
             self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / reach, least)
-        self._last, self._linear_steps = (at.X, T, Derivative(at, np.float32)), 0
+        self._last, self._linear_steps = (at.X, T, norm(T) or 1.0, Derivative(at, np.float32)), 0
         return at.X
 
 
-def _linear(X: Array, T: Array, derivative: Derivative, T_new: Array) -> tuple[Array, float]:
-    """The linear projection of T_new, and its distance from T."""
-    H = T_new - T
-    distance = norm(H)
-    single = np.multiply(H, 1 / (distance or 1.0), out=np.empty(H.shape, np.float32), casting="same_kind")
-    negated = derivative.negated
-    _assemble(X, derivative.half(single), -distance if negated else distance, float(negated), H)
-    return H, distance
+def _linear(X: Array, T: Array, unit: float, derivative: Derivative, T_new: Array) -> tuple[Array, float]:
+    """The linear projection of T_new, and its distance from T. `unit` keeps single precision in range."""
+    H: Any = np.empty(T.shape, np.float32)
+    X_new, negated = np.empty(T.shape), derivative.negated
+    distance = _difference(T_new, T, 1 / unit, H)
+    _assemble(X, T, T_new, float(negated), derivative.half(H), -unit if negated else unit, X_new)
+    mirror(X_new)
+    return X_new, distance
 
 
 @kernel
-def _assemble(X: Array, half: Array, of_half: float, of_H: float, H: Array) -> None:
-    """H = X + of_H H + of_half (half + halfᵀ), in strips that keep the transpose in the cache."""
-    n = len(X)
-    for left in range(0, n, 256):
-        for i in range(n):
-            for j in range(left, min(left + 256, n)):
-                H[i, j] = X[i, j] + of_H * H[i, j] + of_half * (np.float64(half[i, j]) + half[j, i])
+def _difference(new: Array, old: Array, factor: float, out: Array) -> float:
+    """out = factor (new − old). Returns the norm of new − old."""
+    squares = 0.0
+    for i in range(len(out)):
+        for j in range(len(out)):
+            change = new[i, j] - old[i, j]
+            out[i, j] = factor * change
+            squares += change * change
+    return np.sqrt(squares)
+
+
+@kernel
+def _assemble(X: Array, T: Array, T_new: Array, of_H: float, half: Array, of_half: float, out: Array) -> None:
+    """The upper triangle of X + of_H (T_new − T) + of_half (half + halfᵀ)."""
+    for i in range(len(X)):
+        for j in range(i, len(X)):
+            change = of_half * (np.float64(half[i, j]) + half[j, i])
+            out[i, j] = X[i, j] + of_H * (T_new[i, j] - T[i, j]) + change

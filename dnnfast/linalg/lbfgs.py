@@ -8,6 +8,7 @@ import numpy as np
 
 from .dense import Array
 from .jit import kernel
+from .team import Team
 
 _CHUNK = 1024  # numbers of each vector that a pass holds in the first cache level
 
@@ -28,13 +29,18 @@ class Memory:
     def forget(self) -> None:
         self._count, self._gamma = 0, 1.0
 
-    def begin(self, gradient: Array, scaling: Array) -> None:
+    def begin(self, gradient: Array, scaling: Array, team: Team) -> None:
         """Start on a new function. `scaling` is D, about 1 over the curvature."""
-        self._scaling = (scaling * (self._g_unit / self._x_unit)).astype(np.float32)
-        s, y = self._vectors.reshape(2, len(self._mix[0]), -1)
-        g, Dy = (gradient / self._g_unit).astype(np.float32).ravel(), y * self._scaling.ravel()
-        self._table[1] = Dy @ y.T
-        self._with_gradient = np.array([s @ g, Dy @ g], float)
+        self._scaling = np.empty(scaling.shape, np.float32)
+
+        def products(rows: slice) -> Array:
+            D = self._scaling[rows]
+            D[:] = scaling[rows] * (self._g_unit / self._x_unit)
+            s, y = self._vectors[:, :, rows].reshape(2, len(self._mix[0]), -1)
+            g, Dy = (gradient[rows] / self._g_unit).astype(np.float32).ravel(), y * D.ravel()
+            return np.array([s @ g, Dy @ g, *(Dy @ change for change in y)], float)
+
+        self._with_gradient, self._table[1] = np.split(np.sum(team.map(products, team.bands), axis=0), [2])
 
     def plan(self) -> None:
         _two_loops(self._table, self._with_gradient, self._count, self._gamma, self._mix)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from .dense import Array, gram, matmul
 
@@ -67,9 +67,8 @@ def schur_complement(S: Array, V: Array, shift: float) -> Array | None:
 
     V has orthonormal columns.
     """
-    shifted = gram(V * shift**0.5)
-    shifted += S
-    factor, info = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1, clean=0)
+    shifted = blas.dsyrk(shift, V.T, 1.0, S.T, trans=1, lower=1)
+    factor, info = lapack.dpotrf(shifted, lower=1, overwrite_a=1, clean=0)
     if info != 0 or not np.isfinite(factor[-1, -1]):
         return None
     values, vectors = eigh(gram(lapack.dtrtrs(factor, V, lower=1)[0].T))

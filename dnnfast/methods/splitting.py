@@ -45,7 +45,7 @@ def splitting_steps(
     for k in itertools.count(1):
         sigma = balance.sigma
         X, w = cone.project(T, residual), problem.Q + sigma
-        M = (problem.G + sigma * (2 * X - T)) / w
+        M = (sigma * (2 * X - T) + problem.G) / w  # in this order, NumPy reuses one temporary
         accuracy = _INNER_SHARE * min(residual, 0.1 * (norm(M) + problem.forced_size))
         Y, y, z, Z = polyhedron.project(M, y, z, accuracy, w=w)
         F = Y - X
@@ -144,6 +144,7 @@ def _estimate(problem: Problem, X: Array, F: Array, residual: float, unmet: floa
     violation = (residual + unmet) / (unit + X_norm)
     size = unit + X_norm if problem.is_projection else dual_unit + problem.G_norm
     eta = max(violation, sigma * residual / size)
-    primal = inner(X, problem.Q * X) / 2 - inner(problem.G, X)
+    Q = problem.Q
+    primal = (Q * X_norm**2 if isinstance(Q, float) else inner(X, Q * X)) / 2 - inner(problem.G, X)
     gap = sigma * abs(inner(X, F)) / (unit * dual_unit + 2 * abs(primal))
     return Figures(eta, violation, gap, primal + problem.offset, _OPTIMISM * max(eta, gap / GAP_FACTOR))

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from ..linalg import threads
 from ..linalg.dense import Array, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, is_definite, project_psd
@@ -35,8 +34,7 @@ def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) 
     blend = _blended(task, snapped)
     if blend is not None and ((hurry and null is None) or norm(blend - X) <= _NEAR * norm(snapped - X)):
         return blend
-    with threads.limited(task.order):
-        mended = _mended(task, X, null)
+    mended = _mended(task, X, null)
     return blend if mended is None else mended
 
 

@@ -12,6 +12,7 @@ from ..box import Box
 from ..checks import entry_name
 from ..errors import InputError
 from ..limits import require_memory
+from ..linalg import threads
 from ..linalg.dense import Array
 from ..options import Options
 from ..result import Result, Status
@@ -107,7 +108,8 @@ class Request:
             report = options.callback
             callback = None if report is None else lambda now: report(units.progress(now))
             options = replace(options, warm_start=None, callback=callback)
-        return self._result(run(self.task, options, start, self.started))
+        with threads.limited(self.task.order):
+            return self._result(run(self.task, options, start, self.started))
 
     def _result(self, outcome: Outcome) -> Result:
         units, figures, X, floor = self.units, outcome.figures, outcome.point.X, self.floor

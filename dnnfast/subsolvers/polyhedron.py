@@ -43,7 +43,9 @@ class Polyhedron:
             V, Y = self._by_coordinates(self.A, M, y, z, z0, tol, w, c)
         else:
             V, Y = self._by_gradients(M, y, z, z0, tol, w, c)
-        return Y, y, z, w * (Y - V)
+        Z = Y - V
+        Z *= w
+        return Y, y, z, Z
 
     def _unclipped(self, M: Array, y: Array, z: Array, w: float | Array) -> Array:
         if isinstance(w, float):
@@ -57,7 +59,7 @@ class Polyhedron:
         self, A: SparseRows, M: Array, y: Array, z: Array, z0: Array, tol: float, w: float | Array, c: float
     ) -> tuple[Array, Array]:
         V = self._unclipped(M, y, z, w)
-        Y = self.box.clip(V)
+        Y = self.box.clip(V) if self.B.size else V
         working: Indices = np.zeros(0, np.int64)
         for scan in range(_MOST_ROUNDS):
             if self.B.size:

@@ -42,7 +42,7 @@ def _other_families(scs: Limit) -> dict[str, Case]:
     return cases | {name: _solve(kind, name, scs=scs) for kind, name in named}
 
 
-def _threads(task: Callable[..., Task], argument: Any, rounds: int = 3) -> Case:
+def _threads(task: Callable[..., Task], argument: Any, rounds: int = 5) -> Case:
     return _study(studies.two_threads, partial(task, argument), rounds, child=False)
 
 
@@ -110,7 +110,7 @@ SUITES = {
         "Two threads against one",
         {
             **{f"generated-{n}": _threads(tasks.generated, n) for n in (500, 750, 1000, 1500)},
-            "generated-2500": _threads(tasks.generated, 2500, rounds=1),
+            "generated-2500": _threads(tasks.generated, 2500, rounds=3),
             "bqp1000-2": _threads(tasks.biqmac, "bqp1000-2"),
             "cone-1000": _threads(tasks.cone, 1000),
             "bounded-correlation-1000": _threads(tasks.bounded_correlation, 1000),

@@ -50,7 +50,7 @@ class Descent:
 
         `scaling` is about 1 over the diagonal of the Hessian.
         """
-        self.memory.begin(self.gradient, scaling)
+        self.memory.begin(self.gradient, scaling, self.team)
         for _ in range(most_steps):
             if self.size <= target:
                 return

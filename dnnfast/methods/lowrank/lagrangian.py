@@ -76,7 +76,7 @@ class Lagrangian:
         descent.descend(
             1 / self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS)
         )
-        writers = [rows.update() for rows in self.shares]
+        writers = self.team.map(lambda rows: rows.update(), self.shares)
         self.multipliers = partial(
             _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
         )
