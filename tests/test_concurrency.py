@@ -16,6 +16,7 @@ from problems import planted, symmetric
 
 import dnnfast
 from dnnfast import Constraints, models
+from dnnfast.linalg.team import Team
 from dnnfast.methods import NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
@@ -111,6 +112,20 @@ def test_a_child_forked_in_the_middle_of_another_threads_solve_can_solve():
             release.set()
     assert running.result().status == "optimal"
     np.testing.assert_equal(found, expected)
+
+
+def two_at_once():
+    crew, both = Team(1), threading.Barrier(2)
+    crew.size = 2
+    return sorted(crew.map(lambda _: both.wait(timeout=60), [0, 1]))
+
+
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_gets_helper_threads_of_its_own():
+    assert two_at_once() == [0, 1]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
+        assert child.submit(two_at_once).result() == [0, 1]
 
 
 def test_an_install_with_no_usable_cache_folder_works(tmp_path):
