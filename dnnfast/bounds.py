@@ -29,6 +29,13 @@ class Multipliers(NamedTuple):
         """Those of a point, without any entry of the wrong sign."""
         return Multipliers(point.y, np.maximum(point.z, 0.0), problem.box.admissible(point.Z))
 
+    def combined(self, problem: Problem) -> Array:
+        """A*y + B*z + Z, a new matrix."""
+        M = self.Z.copy()
+        problem.A.add_adjoint(self.y, M)
+        problem.B.add_adjoint(self.z, M)
+        return M
+
 
 def dual_value(problem: Problem, multipliers: Multipliers) -> float:
     """⟨b, y⟩ + ⟨d, z⟩ + the box's share, less a margin for the rounding in that sum."""

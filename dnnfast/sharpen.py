@@ -8,7 +8,6 @@ multipliers as little as it takes for S to vanish on its null space, and keeps t
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .bounds import Multipliers
 from .linalg.dense import Array, matmul, norm, symmetric_part
@@ -25,7 +24,7 @@ def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable
     """The best that Newton's method makes of the guess, for an S of this rank."""
     trial, best, least, idle = guess, guess, np.inf, 0
     for _ in range(_MOST_STEPS):
-        values, vectors = eigh(_matrix(problem, trial))
+        values, vectors = eigh(-trial.combined(problem))
         error = norm(values[: problem.order - rank])
         idle = 0 if error < 0.7 * least else idle + 1
         if error < least:
@@ -39,16 +38,9 @@ def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable
     return best
 
 
-def _matrix(problem: Problem, multipliers: Multipliers) -> Array:
-    S = -multipliers.Z
-    problem.A.add_adjoint(-multipliers.y, S)
-    problem.B.add_adjoint(-multipliers.z, S)
-    return S
-
-
 def likely_ranks(problem: Problem, guess: Multipliers) -> list[int]:
     """Those at which the spectrum falls most, down to the noise that its negative part shows."""
-    values = eigenvalues(_matrix(problem, guess))[::-1]
+    values = eigenvalues(-guess.combined(problem))[::-1]
     values = np.maximum(values, max(-values[-1], 1e-16 * values[0], 1e-300))
     gaps = values[:-1] / values[1:]
     return [int(k) + 1 for k in np.argsort(-gaps)[:_RANKS] if gaps[k] > _LEAST_GAP]
@@ -56,6 +48,8 @@ def likely_ranks(problem: Problem, guess: Multipliers) -> list[int]:
 
 def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], bool]) -> Multipliers:
     """Least squares over the multipliers in use, for an S with the range V."""
+    from scipy.sparse.linalg import LinearOperator, lsqr  # few runs get here, so start-up is spared it
+
     A, B, box, (y, z, Z) = problem.A, problem.B, problem.box, trial
     ends, entries = np.cumsum([A.size, B.size]), np.flatnonzero(Z)
     scale = np.sqrt(np.r_[row_weights(A), row_weights(B) * (z > 0), np.ones(len(entries))])
@@ -80,9 +74,9 @@ def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], 
         return v - (sides @ v) * sides
 
     system = LinearOperator(
-        (Z.size, len(scale)), lambda v: off_range(_matrix(problem, change(v))).ravel(), adjoint, dtype=float
+        (Z.size, len(scale)), lambda v: off_range(-change(v).combined(problem)).ravel(), adjoint, dtype=float
     )
-    residual = off_range(_matrix(problem, trial)).ravel()
+    residual = off_range(-trial.combined(problem)).ravel()
     size = norm(residual) or 1.0
     dy, dz, dZ = change(
         -size * lsqr(system, residual / size, atol=1e-7, btol=1e-5, iter_lim=_MOST_LSQR_STEPS)[0]

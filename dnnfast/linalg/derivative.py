@@ -46,7 +46,7 @@ class Derivative:
 class Tracker:
     """Projects a matrix that moves less and less, for the most part linearly from the last exact projection.
 
-    That takes four products in single precision, about a tenth of `eigh`. Each exact projection shows by
+    That takes four products in single precision, at most a quarter of `eigh`. Each exact projection shows by
     how much the linear one would have missed, and so when the next is due.
     """
 

@@ -26,6 +26,7 @@ Value = TypeVar("Value")
 
 _PATIENCE = 3_000_000  # looks at a counter before a thread sleeps: about a millisecond
 _HEAD_START = 20_000  # looks for which the caller leaves the GIL to a helper, which would else sleep on it
+_NEVER = 2**62  # a count that no counter reaches
 
 
 def shares(order: int) -> int:
@@ -66,12 +67,11 @@ class Team:
 
         helpers = [_helper(k) for k in range(self.size - 1)]
         for helper in helpers:
-            helper.give(
-                partial(contextvars.copy_context().run, work, -1), left
-            )  # with NumPy's error settings
+            context = contextvars.copy_context()  # it carries NumPy's error settings
+            helper.give(partial(context.run, work, -1), left)
         work(0)
         if errors.qsize() < len(items):
-            _raise_and_watch(np.zeros(1, np.int64), left, len(helpers), _PATIENCE)
+            _watch(left, len(helpers), _PATIENCE)
         for error in [errors.get() for _ in items]:
             if error is not None:
                 raise error
@@ -94,7 +94,7 @@ class _Helper:
     def give(self, job: Callable[[], None], left: Indices) -> None:
         """`left` is raised when the helper has left the job."""
         self._jobs.put((job, left))
-        _raise_and_watch(self._given, left, len(left) << 62, _HEAD_START)
+        _raise_and_watch(self._given, left, _NEVER, _HEAD_START)
 
     def _serve(self) -> None:
         for taken in itertools.count(1):
@@ -137,6 +137,11 @@ def _look(typing: Any, counter: Any) -> Any:
 def _raise_and_watch(raised: Indices, watched: Indices, until: int, looks: int) -> None:
     """Both happen without the GIL, so that the thread that sees the first counter rise can take it."""
     _add(raised, 1)
+    _watch(watched, until, looks)
+
+
+@kernel
+def _watch(watched: Indices, until: int, looks: int) -> None:
     for _ in range(looks):
         if _look(watched) >= until:
             return

@@ -128,8 +128,7 @@ class FeasibilitySearch(_LeastSquares):
 
     def _reward(self, total: float) -> None:
         """Spread a reward of this total over the indices that the residuals involve."""
-        y, z, Z = self.rows.updated
-        weight = np.abs(self.problem.A.adjoint(y) + self.problem.B.adjoint(z) + Z).max(axis=0)
+        weight = np.abs(self.rows.updated.combined(self.problem)).max(axis=0)
         involved, self.before = weight > 1e-2 * weight.max(), self.descent.R
         self.push = involved[:, None] * total / max(norm(self.before[involved]) ** 2, self.size)
         self.may_push = bool(involved.any())

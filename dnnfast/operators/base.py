@@ -42,10 +42,13 @@ class Operator(ABC):
 
     def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
         """In ascending order, the rows `among` whose slack over d is below `margin`, and those in `also`."""
-        slack = self.apply(X)
-        slack -= d
-        slack[also] = -np.inf
-        return np.flatnonzero(slack[among] < margin) + (among.start or 0)
+        first, slack = among.start or 0, self._apply_among(X, among)
+        slack -= d[among]
+        slack[also - first] = -np.inf
+        return np.flatnonzero(slack < margin) + first
+
+    def _apply_among(self, X: Array, among: slice) -> Array:
+        return self.apply(X)[among]
 
     def normalised(self) -> tuple[Operator, Array | None]:
         """An operator whose rows have entries of about 1, and what each row was divided by (None for 1)."""

@@ -11,7 +11,7 @@ import scipy.sparse
 
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
-from .base import Operator
+from .base import EVERY, Operator
 
 
 class Pattern(NamedTuple):
@@ -61,9 +61,13 @@ class SparseRows(Operator):
         return SparseRows(parts[0].order, np.concatenate(starts), i, j, coef)
 
     def apply(self, X: Array) -> Array:
-        out = np.zeros(self.size)
+        return self._apply_among(X, EVERY)
+
+    def _apply_among(self, X: Array, among: slice) -> Array:
+        first, end, _ = among.indices(self.size)
+        out = np.zeros(end - first)
         if self.size:
-            _apply(self.starts, self.i, self.j, self.coef, self._matrix(X), out)
+            _apply(self.starts[first:], self.i, self.j, self.coef, self._matrix(X), out)
         return out
 
     def adjoint(self, v: Array) -> Array:

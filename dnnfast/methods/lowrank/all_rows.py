@@ -48,10 +48,8 @@ class AllRows:
 
     def penalty(self, X: Array) -> tuple[float, Array]:
         """The penalty at X, and minus its gradient."""
-        self.updated = y, z, Z = self._next(X)
-        W = Z.copy()
-        self.problem.A.add_adjoint(y, W)
-        self.problem.B.add_adjoint(z, W)
+        self.updated = self._next(X)
+        W = self.updated.combined(self.problem)
         changes = zip(self.updated, self.current, self._divisors, strict=True)
         return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma), W
 

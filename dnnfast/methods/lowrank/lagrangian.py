@@ -42,12 +42,12 @@ class Lagrangian:
         self.ceiling = _CEILING * problem.G_norm / size
         self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
         self.aim, self.primal_error, self.struggles = tol, math.inf, 0
-        self._can_refit = has_rows = problem.A.has_rows and problem.B.has_rows
-        self._retries = _RETRIES if self._can_refit else 0
+        self._has_rows = problem.A.has_rows and problem.B.has_rows
+        self._retries = _RETRIES if self._has_rows else 0
         first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
         self.shares: Sequence[WorkingSet | AllRows] = (
             working_sets(problem, spheres.other_rows, first, len(team.bands))
-            if has_rows
+            if self._has_rows
             else [AllRows(problem, spheres.other_rows, first)]
         )
         self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
@@ -92,7 +92,7 @@ class Lagrangian:
 
     def refitted(self) -> Point | None:
         """A point that is worth the test, if there is one to be had without an accurate inner solve."""
-        if not (self._can_refit and self.is_closing and self.descent.size <= 1.5 * self._refit_gradient()):
+        if not (self._has_rows and self.is_closing and self.descent.size <= 1.5 * self._refit_gradient()):
             return None
         R = self.spheres.placed(
             rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.aim)

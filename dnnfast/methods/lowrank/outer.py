@@ -32,9 +32,8 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
         return start
     spheres, team = Spheres(problem.A, problem.b), Team(problem.order)
     size = problem.forced_size * (problem.order if len(spheres.held) else 1)  # of X, roughly
-    with (
-        threads.limited()
-    ):  # idle BLAS threads spin for a tenth of a second, on the cores that the team needs
+    # Idle BLAS threads spin for a tenth of a second, on the cores that the team needs.
+    with threads.limited():
         if (R := _first_factor(problem, start, spheres, size)) is None:
             return start
         state = Lagrangian(problem, spheres, team, R, size, start, tol)

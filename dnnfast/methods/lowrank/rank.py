@@ -10,9 +10,7 @@ from ...linalg.spectral import eigh, is_definite, lowest_eigenpairs, pivoted_cho
 from .spheres import Spheres
 
 _SPARE = 2  # columns beyond the rank, in which a new direction can grow without a review
-_SMALL = (
-    300  # times the tolerance: a direction with less of the weight can go without harm to the constraints
-)
+_SMALL = 300  # times the tolerance: a direction with less of the weight can go without harm
 _FADING = 0.03  # of σ: about the curvature that the penalty gives a direction of X
 
 

@@ -42,7 +42,8 @@ class WorkingSet:
         self.chosen: Indices = np.flatnonzero(start.z[among] != 0) + among.start
         self.active = self.chosen
         self.z = start.z[self.active]
-        self._room = np.empty((2, problem.order * (problem.order + 1) // 2), np.uint32)
+        entries = sum(problem.order - i for i in range(stride[0], problem.order, stride[1]))
+        self._room = np.empty((2, entries), np.uint32)
 
     def prepare(self, X: Array, sigma: float, margin: float) -> None:
         """Scan every constraint at X, and choose the rows of the next inner solve."""
