@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .linalg.dense import Array, inner, norm
+from .linalg.dense import Array, inner, matmul, norm
 from .linalg.spectral import eigenvalues, is_definite, project_psd
 from .operators import SparseRows
 from .problem import Point, Problem
@@ -144,11 +144,16 @@ def _distance_to_cone(X: Array, X_norm: float) -> float:
 def _is_complementary(X: Array, S: Array, within: float) -> bool:
     """Whether a Cholesky factor proves ‖X − Π(X − S)‖ <= within, for an X that is PSD to rounding.
 
-    For PSD matrices that norm is at most √⟨X, S⟩. Both are shifted by their rounding first.
+    For PSD matrices that norm is at most √⟨X, S⟩; both are shifted by their rounding first. The root
+    magnifies rounding, which a second bound does not: where X + S ⪰ μ I, the norm is at most 2‖XS‖ / μ.
     """
     of_X, of_S = (_ROUNDING * norm(M) + _TINY for M in (X, S))
-    product = abs(inner(X, S) + of_X * S.trace() + of_S * X.trace()) + _ROUNDING * norm(X) * norm(S)
-    return math.sqrt(product) + math.sqrt(len(X)) * (2 * of_X + of_S) <= within and is_definite(S, of_S)
+    product, rounding = inner(X, S), _ROUNDING * norm(X) * norm(S)
+    root = math.sqrt(abs(product + of_X * S.trace() + of_S * X.trace()) + rounding)
+    if root + math.sqrt(len(X)) * (2 * of_X + of_S) <= within and is_definite(S, of_S):
+        return True
+    is_promising = within > 0 and abs(product) <= within * within + 100 * rounding
+    return is_promising and is_definite(X + S, -2 * (norm(matmul(X, S)) + rounding) / within - of_X - of_S)
 
 
 def bound_error(problem: Problem, X: Array, objective: float, bound: float, trace: float) -> float:

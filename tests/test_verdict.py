@@ -8,7 +8,7 @@ from problems import assert_optimal, project_psd, symmetric
 
 from dnnfast import Constraints, minimize, models, project
 from dnnfast.operators import Diagonal, SparseRows
-from dnnfast.optimality import measure
+from dnnfast.optimality import _is_complementary, measure
 from dnnfast.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
@@ -108,3 +108,19 @@ def test_the_cones_term_of_eta_is_skipped_only_where_another_is_larger(seed, tur
     figures = measure(problem, problem.origin()._replace(X=X, S=S), unit=1.0)
     cone = np.linalg.norm(X - project_psd(X - S)) / (1 + np.linalg.norm(X) + np.linalg.norm(S))
     assert figures.eta == pytest.approx(max(cone, 1e-5 / (1 + X.trace() + 1e-5)), rel=1e-6)
+
+
+@given(st.integers(0, 10**6), st.floats(-16, -2), st.floats(-4, 4), st.floats(-12, 0))
+def test_a_proof_of_complementarity_is_never_wrong(seed, noise, size, gap):
+    rng, n = np.random.default_rng(seed), 8
+    P = np.linalg.qr(rng.standard_normal((n, n)))[0]
+    V, N = P[:, :3] * [1, 1, 10**gap], P[:, 3:] * [1, 1, 1, 1, 10**gap]
+    X, S = V @ V.T, 10**size * (N @ N.T + 10**noise * symmetric(rng, n))
+    miss = np.linalg.norm(X - project_psd(X - S))
+    assert not _is_complementary(X, S, 0.999 * miss)
+
+
+def test_an_exact_pair_is_proved_complementary_below_the_root_of_rounding():
+    M = symmetric(np.random.default_rng(0), 50)
+    X = project_psd(M)
+    assert _is_complementary(X, X - M, 1e-10 * np.linalg.norm(M))
