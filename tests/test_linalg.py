@@ -81,6 +81,17 @@ def test_helpers_work_beside_the_caller_under_its_error_settings():
         assert team_of(2).map(meet, [0, 1]) == ["ignore", "ignore"]
 
 
+def test_a_job_aside_runs_while_the_caller_maps():
+    crew, mapped = team_of(2), threading.Event()
+    wait = crew.aside(lambda: mapped.wait(timeout=60))
+    assert crew.map(abs, [-1, -2]) == [1, 2]
+    mapped.set()
+    assert wait() is True
+    for size in (1, 2):
+        with pytest.raises(ZeroDivisionError):
+            team_of(size).aside(lambda: 1 / 0)()
+
+
 def test_several_callers_share_the_helpers():
     def sums(offset):
         return [sum(team_of(2).map(lambda k: k + offset, range(5))) for _ in range(300)]

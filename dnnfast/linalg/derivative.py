@@ -8,6 +8,7 @@ from numpy.typing import DTypeLike
 
 from .dense import Array, matmul, mirror, norm
 from .jit import kernel
+from .simd import padded
 from .spectral import PsdProjection, project_on_face
 
 _SHARE = 0.5  # of the caller's residual, by which a linear projection may be expected to miss
@@ -27,10 +28,13 @@ class Derivative:
         self.P, self.negated = at.vectors.astype(dtype, copy=False), at.works_on_negative_side
         low, high = slice(at.split), slice(at.split, None)
         side, rest = (low, high) if self.negated else (high, low)
-        self.P_side = np.ascontiguousarray(self.P[:, side])
+        values = at.values[side]
+        # Columns of zeros fill up the last vector of a kernel's row.
+        self.P_side = np.zeros((len(self.P), padded(len(values))), dtype)
+        self.P_side[:, : len(values)] = self.P[:, side]
         # Half of Ω's block of ones, because the product is added to its own transpose.
         self.omega = np.full((len(at.values), self.P_side.shape[1]), 0.5, dtype)
-        self.omega[rest] = at.values[side] / (at.values[side] - at.values[rest, None])
+        self.omega[rest, : len(values)] = values / (values - at.values[rest, None])
 
     def mix(self, HP: Array) -> Array:
         """The T for which the product is P_side Tᵀ + T P_sideᵀ, from H P_side."""

@@ -29,18 +29,20 @@ class Memory:
     def forget(self) -> None:
         self._count, self._gamma = 0, 1.0
 
-    def begin(self, gradient: Array, scaling: Array, team: Team) -> None:
-        """Start on a new function. `scaling` is D, about 1 over the curvature."""
-        self._scaling = np.empty(scaling.shape, np.float32)
+    def begin(self, gradient: Array, curvature: Array, team: Team) -> None:
+        """Start on a new function. `curvature` is about the diagonal of its Hessian, and D is 1 over that."""
+        self._scaling = np.empty(curvature.shape, np.float32)
 
         def products(rows: slice) -> Array:
-            D = self._scaling[rows]
-            D[:] = scaling[rows] * (self._g_unit / self._x_unit)
-            s, y = self._vectors[:, :, rows].reshape(2, len(self._mix[0]), -1)
-            g, Dy = (gradient[rows] / self._g_unit).astype(np.float32).ravel(), y * D.ravel()
-            return np.array([s @ g, Dy @ g, *(Dy @ change for change in y)], float)
+            out = np.zeros((2 + self._mix.shape[1], self._mix.shape[1]))
+            _begin(
+                gradient, curvature, self._scaling, self._x_unit, self._g_unit, self._vectors,
+                rows.start, rows.stop, out,
+            )  # fmt: skip
+            return out
 
-        self._with_gradient, self._table[1] = np.split(np.sum(team.map(products, team.bands), axis=0), [2])
+        table = sum(team.map(products, team.bands), np.zeros(()))
+        self._with_gradient, self._table[1] = table[:2], table[2:]
 
     def plan(self) -> None:
         _two_loops(self._table, self._with_gradient, self._count, self._gamma, self._mix)
@@ -70,6 +72,33 @@ class Memory:
             self._count, self._gamma = self._count + 1, sy / yDy
         else:
             self._count, self._gamma = 0, 2 * self._gamma  # negative curvature: the steps may be longer
+
+
+@kernel
+def _begin(
+    gradient: Array, curvature: Array, scaling: Array, x_unit: float, g_unit: float, vectors: Array,
+    first: int, end: int, products: Array,
+) -> None:  # fmt: skip
+    """Write some rows of D. products gets those of every s and D y with the gradient, then ⟨yᵢ, D yⱼ⟩."""
+    pairs, width = vectors.shape[1], gradient.shape[1]
+    flat, work = vectors.reshape(2, pairs, gradient.size), np.empty(_CHUNK, np.float32)
+    for begin in range(first * width, end * width, _CHUNK):
+        stop = min(begin + _CHUNK, end * width)
+        g, H, D = gradient.ravel()[begin:stop], curvature.ravel()[begin:stop], scaling.ravel()[begin:stop]
+        for k in range(len(D)):
+            D[k], work[k] = g_unit / x_unit / H[k], g[k] * (1 / g_unit)
+        for slot in range(pairs):
+            s, y = flat[0, slot, begin:stop], flat[1, slot, begin:stop]
+            sg = yg = np.float32(0.0)
+            for k in range(len(D)):
+                sg, yg = sg + s[k] * work[k], yg + D[k] * y[k] * work[k]
+            products[0, slot] += sg
+            products[1, slot] += yg
+            for other in range(slot + 1):
+                change, yy = flat[1, other, begin:stop], np.float32(0.0)
+                for k in range(len(D)):
+                    yy += D[k] * y[k] * change[k]
+                products[2 + slot, other] = products[2 + other, slot] = products[2 + slot, other] + yy
 
 
 @kernel

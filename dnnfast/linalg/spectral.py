@@ -1,14 +1,21 @@
 """Eigendecompositions and the projection onto the positive semidefinite cone."""
 
+import ctypes
+import math
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
+from numba.extending import get_cython_function_address
 from scipy.linalg import blas, lapack
 
 from .dense import Array, gram, matmul
 
 _SINGLE_RANGE = 1e6  # single precision resolves eigenvalues down to this fraction of the norm
+# The routine that SciPy offers to compiled code. Unlike its wrapper for Python, this call releases the GIL.
+_potrf = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
+    get_cython_function_address("scipy.linalg.cython_lapack", "dpotrf")
+)
 
 
 def eigh(M: Array) -> tuple[Array, Array]:
@@ -48,10 +55,11 @@ def _with_other_drivers(M: Array, eigvals_only: bool):  # type: ignore[no-untype
 
 def is_definite(M: Array, shift: float = 0.0) -> bool:
     """Whether M + shift I has a Cholesky factor: a test at a twentieth of the cost of `eigh`."""
-    shifted = M.copy()
-    shifted.ravel()[:: len(M) + 1] += shift
-    factor, info = lapack.dpotrf(shifted.T, lower=1, overwrite_a=1, clean=0)
-    return info == 0 and bool(np.isfinite(factor[-1, -1]))
+    factor = np.array(M, dtype=np.float64, order="C")
+    factor.ravel()[:: len(M) + 1] += shift
+    order, info = ctypes.byref(ctypes.c_int(len(M))), ctypes.c_int()
+    _potrf(b"L", order, factor.ctypes.data, order, ctypes.byref(info))
+    return info.value == 0 and math.isfinite(factor[-1, -1])
 
 
 def pivoted_cholesky(X: Array, least: float) -> Array:

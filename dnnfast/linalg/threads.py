@@ -2,18 +2,28 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from functools import cache, cached_property
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Value = TypeVar("Value")
 
 # Below this order a second thread costs more in waking and waiting than it saves.
 PARALLEL_ORDER = 700
 
 _lock = threading.Lock()
 _holders: dict[Any, tuple[int, int]] = {}  # library: (solves that hold it at one thread, its own count)
+
+
+class unlocked_property(cached_property[Value]):
+    """A cached property without the lock of Python 3.11, on which threads wait even for different objects."""
+
+    def __init__(self, function: Callable[[Any], Value]) -> None:
+        super().__init__(function)
+        self.lock = nullcontext()
 
 
 @cache

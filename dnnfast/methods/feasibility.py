@@ -46,11 +46,12 @@ class _LeastSquares(ABC):
         """The value and half the gradient of the term beside the violation."""
 
     def _evaluate(self, R: Array) -> tuple[float, float, Array]:
-        extra, gradient = self.extra(R)
-        return extra, extra + self.rows.add_gradient(R, gradient), gradient
+        (extra, gradient), pull = self.extra(R), np.empty(R.shape)
+        penalty = self.rows.evaluate(R, pull)
+        return extra, extra + penalty, gradient + pull
 
     def advance(self) -> None:
-        self.descent.descend(np.full(self.descent.R.shape, 0.1 / self.size), 0.0, _CHUNK)
+        self.descent.descend(np.full(self.descent.R.shape, 10 * self.size), 0.0, _CHUNK)
 
     def widen(self) -> None:
         """Give R more columns, up to n, and small new entries, which also lead it off a saddle."""

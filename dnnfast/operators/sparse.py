@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ import scipy.sparse
 
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
+from ..linalg.threads import unlocked_property
 from .base import EVERY, Operator
 
 
@@ -97,23 +97,25 @@ class SparseRows(Operator):
             return self, None
         return self.with_coefficients(self.coef / scale[self.row_of_term]), scale
 
-    @cached_property
+    @unlocked_property
     def row_of_term(self) -> Indices:
         return np.repeat(np.arange(self.size), self.starts[1:] - self.starts[:-1])
 
-    @cached_property
+    @unlocked_property
     def squared_terms(self) -> Array:
         """What each term adds to the squared Frobenius norm of its row."""
         return self.coef**2 * np.where(self.i == self.j, 1.0, 0.5)
 
-    @cached_property
+    @unlocked_property
     def squared_norms(self) -> Array:
-        return self.sum_by_row(self.squared_terms)
+        out = np.empty(self.size)
+        _squared_norms(self.starts, self.i, self.j, self.coef, out)
+        return out
 
     def sum_by_row(self, terms: Array) -> Array:
         return np.bincount(self.row_of_term, terms, self.size).astype(float, copy=False)
 
-    @cached_property
+    @unlocked_property
     def pattern(self) -> Pattern:
         bits, before = np.zeros((2, self.order**2 // 32 + 1), np.uint32)
         i, j, entry = (np.empty(len(self.coef), np.uint32) for _ in range(3))
@@ -168,6 +170,14 @@ def _add_adjoint(starts: Indices, i: Indices, j: Indices, coef: Array, v: Array,
                 half = 0.5 * v[k] * coef[t]
                 out[i[t], j[t]] += half
                 out[j[t], i[t]] += half
+
+
+@kernel
+def _squared_norms(starts: Indices, i: Indices, j: Indices, coef: Array, out: Array) -> None:
+    for k in range(len(out)):
+        out[k] = 0.0
+        for t in range(starts[k], starts[k + 1]):
+            out[k] += coef[t] ** 2 * (1.0 if i[t] == j[t] else 0.5)
 
 
 @kernel

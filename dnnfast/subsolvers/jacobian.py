@@ -5,11 +5,12 @@ import numpy as np
 from ..linalg.dense import Array, Indices, matmul
 from ..linalg.derivative import Derivative
 from ..linalg.jit import kernel
+from ..linalg.simd import LANES, fma, load, splat, store, total
 from ..linalg.spectral import PsdProjection
 from ..operators import Operator, SparseRows
 
 # Per entry, a compiled loop is about this many times slower than BLAS on the whole matrix.
-_LOOP_PENALTY = 8
+_LOOP_PENALTY = 4
 
 
 class Jacobian(Derivative):
@@ -67,24 +68,27 @@ def _adjoint_times(
     for k in range(len(d)):
         for t in range(starts[k], starts[k + 1]):
             H[entry[t]] += 0.5 * d[k] * coef[t]
+    r = P.shape[1]
     for e in range(len(i)):
-        a, b, h = i[e], j[e], H[e]
-        for c in range(P.shape[1]):
-            HP[a, c] += h * P[b, c]
-        for c in range(P.shape[1]):
-            HP[b, c] += h * P[a, c]
-        if a == b:
+        a, b, h = i[e] * r, j[e] * r, H[e]
+        for c in range(0, r, LANES):
+            store(HP, a + c, fma(splat(h), load(P, b + c), load(HP, a + c)))
+            store(HP, b + c, fma(splat(h), load(P, a + c), load(HP, b + c)))
+        if i[e] == j[e]:
             H[e] = 2 * h
 
 
 @kernel
 def _symmetric_entries(i: Indices, j: Indices, P: Array, T: Array, out: Array) -> None:
     """Subtract the entries (i, j) of P Tᵀ + T Pᵀ from out, and negate the result."""
+    r = P.shape[1]
     for e in range(len(i)):
-        total = 0.0
-        for c in range(P.shape[1]):
-            total += P[i[e], c] * T[j[e], c] + T[i[e], c] * P[j[e], c]
-        out[e] = total - out[e]
+        a, b = i[e] * r, j[e] * r
+        first = second = splat(0.0)
+        for c in range(0, r, LANES):
+            first = fma(load(P, a + c), load(T, b + c), first)
+            second = fma(load(T, a + c), load(P, b + c), second)
+        out[e] = total(fma(splat(1.0), first, second)) - out[e]
 
 
 @kernel
@@ -98,7 +102,7 @@ def _apply_product(
             H[e] = 0.0
     _symmetric_entries(i, j, P, T, H)
     for k in range(len(out)):
-        total = 0.0
+        value = 0.0
         for t in range(starts[k], starts[k + 1]):
-            total += coef[t] * H[entry[t]]
-        out[k] = -total if negated else total
+            value += coef[t] * H[entry[t]]
+        out[k] = -value if negated else value

@@ -53,9 +53,16 @@ class AllRows:
         changes = zip(self.updated, self.current, self._divisors, strict=True)
         return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma), W
 
-    def add_gradient(self, R: Array, gradient: Array) -> float:
+    @property
+    def active_count(self) -> int:
+        return int(np.count_nonzero(self.current.z))
+
+    def subtract_multipliers(self, M: Array) -> None:
+        M -= self.current.combined(self.problem)
+
+    def evaluate(self, R: Array, gradient: Array) -> float:
         value, W = self.penalty(gram(R))
-        gradient -= matmul(W, R)
+        gradient[:] = matmul(W, R, -1.0)
         return value
 
     def stiffness(self, R: Array) -> Array:

@@ -45,12 +45,12 @@ class Descent:
         self.value, self.gradient = self._evaluate(self.R)
         self.size = math.sqrt(self._to_tangent(self.R, self.gradient, slice(0, len(self.R))))
 
-    def descend(self, scaling: Array, target: float, most_steps: int) -> None:
+    def descend(self, curvature: Array, target: float, most_steps: int) -> None:
         """Take steps until the gradient is at most `target`, or rounding allows no more.
 
-        `scaling` is about 1 over the diagonal of the Hessian.
+        `curvature` is about the diagonal of the Hessian.
         """
-        self.memory.begin(self.gradient, scaling, self.team)
+        self.memory.begin(self.gradient, curvature, self.team)
         for _ in range(most_steps):
             if self.size <= target:
                 return

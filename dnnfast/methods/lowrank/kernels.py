@@ -1,5 +1,7 @@
 """The passes of one gradient. R is row-major, and its width is a multiple of the lane count."""
 
+import math
+
 from ...linalg.dense import Array, Indices
 from ...linalg.jit import kernel
 from ...linalg.simd import LANES, fma, load, splat, store, total
@@ -7,9 +9,11 @@ from ...linalg.simd import LANES, fma, load, splat, store, total
 
 @kernel
 def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out: Array) -> None:
-    """out += M R, for a sparse M whose rows are padded to a multiple of four terms."""
+    """out = M R, for a sparse M whose rows are padded to a multiple of four terms."""
     r = R.shape[1]
     for i in range(len(out)):
+        for c in range(i * r, (i + 1) * r, LANES):
+            store(out, c, splat(0.0))
         for t in range(starts[i], starts[i + 1], 4):
             j0, j1, j2, j3 = columns[t] * r, columns[t + 1] * r, columns[t + 2] * r, columns[t + 3] * r
             v0, v1, v2, v3 = (
@@ -25,7 +29,7 @@ def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out
 
 @kernel
 def add_up(R: Array, GR: Array, pulls: Array, first: int, end: int, gradient: Array) -> float:
-    """In some rows, add the pulls and −G R to the quadratic term's gradient, and clear them for next time.
+    """In some rows, add the pulls and −G R to the quadratic term's gradient.
 
     Returns these rows' share of the objective without the penalties.
     """
@@ -36,9 +40,7 @@ def add_up(R: Array, GR: Array, pulls: Array, first: int, end: int, gradient: Ar
         value = fma(splat(1.0), quadratic, linear)
         for k in range(len(pulls)):
             value = fma(splat(1.0), load(pulls, k * R.size + c), value)
-            store(pulls, k * R.size + c, zero)
         store(gradient, c, value)
-        store(GR, c, zero)
     return total(plain)
 
 
@@ -47,11 +49,13 @@ def penalty(
     R: Array, i: Indices, j: Indices, starts: Indices, entry: Indices, coef: Array, table: Array,
     x: Array, w: Array, updated: Array, gradient: Array,
 ) -> float:  # fmt: skip
-    """The penalty of some rows at R Rᵀ. Adds half its gradient, and writes the rows' next multipliers.
+    """The penalty of some rows at R Rᵀ. Writes half its gradient, and the rows' next multipliers.
 
     `table` holds lower, upper, λ and σ. x and w are room for one number an entry (i, j).
     """
     r = R.shape[1]
+    for c in range(0, R.size, LANES):
+        store(gradient, c, splat(0.0))
     for e in range(len(i)):
         a, b, dot = i[e] * r, j[e] * r, splat(0.0)
         for c in range(0, r, LANES):
@@ -113,6 +117,26 @@ def near_bounds(
                 i[count], j[count] = a, b
                 count += 1
     return count
+
+
+@kernel
+def list_inequalities(chosen: Indices, d: Array, active: Indices, z: Array, at: int, table: Array) -> None:
+    """Write their bounds and multipliers from column `at` on. `active` is among `chosen`; both ascend."""
+    found = 0
+    for k in range(len(chosen)):
+        is_active = found < len(active) and active[found] == chosen[k]
+        table[0, at + k], table[1, at + k] = d[chosen[k]], math.inf
+        table[2, at + k] = z[found] if is_active else 0.0
+        found += is_active
+
+
+@kernel
+def list_entries(i: Indices, j: Indices, lower: Array, upper: Array, Z: Array, at: int, table: Array) -> None:
+    """The same for the rows that bound the entries (i, j)."""
+    for k in range(len(i)):
+        a, b = i[k], j[k]
+        table[0, at + k], table[1, at + k] = lower[a, b], upper[a, b]
+        table[2, at + k] = Z[a, b] * (1.0 if a == b else 2.0)
 
 
 @kernel

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...bounds import Multipliers
 from ...linalg.dense import Array, norm
+from ...linalg.spectral import is_definite
 from ...linalg.team import Team
 from ...optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ...problem import Point, Problem
@@ -51,7 +52,7 @@ class Lagrangian:
             else [AllRows(problem, spheres.other_rows, first)]
         )
         self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
-        objective = Objective(problem, team, [rows.add_gradient for rows in self.shares])
+        objective = Objective(problem, team, [rows.evaluate for rows in self.shares])
         self.descent = Descent(objective, spheres, team, x_unit, self.eigenvalue * x_unit)
         self.descent.move_to(R)
         self._X = np.empty(problem.G.shape)
@@ -73,9 +74,7 @@ class Lagrangian:
             )
             target = min(target, max(enough, _ROOM * self.aim / self._dual_error(1.0)))
             self._retries -= 1
-        descent.descend(
-            1 / self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS)
-        )
+        descent.descend(self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS))
         writers = self.team.map(lambda rows: rows.update(), self.shares)
         self.multipliers = partial(
             _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
@@ -105,18 +104,35 @@ class Lagrangian:
         size = unit_of(self.problem, self.largest) + self.X_norm
         return most_slackness(self.problem, size, self.aim) * math.sqrt(self.eigenvalue) / 2
 
-    def review_rank(self) -> bool:
+    def screen_rank(self) -> Callable[[], bool]:
+        """Find out, beside the next inner solve, whether R is clear of any saddle."""
+        return self.team.aside(partial(is_definite, self._stiffened(), self._noise()))
+
+    def review_rank(self, is_clear: Callable[[], bool] | None) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
-        problem, stiffness = self.problem, self.sigma + np.max(self.problem.Q)
-        y, z, Z = self.multipliers()
-        M, highest = problem.shifted(y, z, Z), rank.highest_rank(problem.order, int(np.count_nonzero(z)))
-        self._X *= problem.Q + self.sigma  # it is only room between two scans
-        np.subtract(self._X, M, out=M)
-        R = rank.reviewed(self.descent.R, M, 0.3 * self.descent.size / self._column(), stiffness, highest)
-        if R is not None and R is not self.descent.R:
-            self.descent.move_to(R)
+        R, noise, stiffness = self.descent.R, self._noise(), self.sigma + np.max(self.problem.Q)
+        new = R[:, :0] if is_clear and is_clear() else rank.descents(self._stiffened(), noise, stiffness)
+        highest = rank.highest_rank(len(R), sum(rows.active_count for rows in self.shares))
+        resized = rank.resized(R, new, 0.01 * noise / stiffness, highest)
+        if resized is not None and resized is not R:
+            self.descent.move_to(resized)
             self._scan(0.0)
-        return R is not None
+        return resized is not None
+
+    def _stiffened(self) -> Array:
+        """S + σ X, from the multipliers that are not zero."""
+        problem, y = self.problem, np.zeros(self.problem.A.size)
+        M = (problem.Q + self.sigma) * self._X
+        M -= problem.G
+        self.spheres.multipliers(self.descent.R, self.descent.normal, y)
+        problem.A.add_adjoint(-y, M)
+        for rows in self.shares:
+            rows.subtract_multipliers(M)
+        return M
+
+    def _noise(self) -> float:
+        """About how far the inexact inner solve moves an eigenvalue of S."""
+        return 0.3 * self.descent.size / self._column()
 
     def _scan(self, moved: float) -> None:
         R, X = self.descent.R, self._X

@@ -11,7 +11,7 @@ from .kernels import add_up, sparse_times
 
 _SPARSE_BELOW = 0.25  # the density at which the compiled sparse product and BLAS take equally long
 
-#: (R, gradient) -> the value of a penalty, half of whose gradient is added to the second.
+#: (R, gradient) -> the value of a penalty, half of whose gradient is written to the second.
 Penalty = Callable[[Array, Array], float]
 
 

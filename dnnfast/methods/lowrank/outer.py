@@ -40,6 +40,7 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
     record, record_at = math.inf, 0
     for k in itertools.count(1):
         with threads.limited():
+            screen = state.screen_rank() if k % _REVIEW_EVERY == 0 else None
             estimate = state.iterate(40 + 10 * k)
         point = cache(partial(_point, problem, state.descent.R, state.multipliers, state.sigma, tol))
         if (refitted := state.refitted()) is None:
@@ -63,9 +64,9 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
             state.aim /= 2
         if state.struggles > _MOST_STRUGGLES or k > record_at + max(_PATIENCE, record_at):
             break
-        if k % _REVIEW_EVERY == 0 or failed_test:
+        if failed_test or screen is not None:
             with threads.limited():
-                if not state.review_rank():
+                if not state.review_rank(None if failed_test else screen):
                     break
     if not state.primal_error < _LOST or state.X_norm > 100 * problem.order * size:
         return start

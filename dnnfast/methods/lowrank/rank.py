@@ -63,17 +63,24 @@ def without_fading(R: Array, SR: Array, sigma: float, tol: float) -> Array:
     return matmul(R, gram(U[:, ~fading]))
 
 
-def reviewed(R: Array, M: Array, noise: float, stiffness: float, highest: float) -> Array | None:
-    """R itself, a better R, or None if the rank is too high.
+def descents(M: Array, noise: float, stiffness: float) -> Array:
+    """Columns that R lacks: the eigenvectors of M = S + σ X whose eigenvalues lie below −noise.
 
-    M is S + σ X. Its eigenvalues below −noise are directions of descent that R lacks, and a Cholesky
-    factor shows cheaply that there are none. `stiffness` is about the curvature along such a direction.
+    A Cholesky factor shows cheaply that there are none. `stiffness` is about the curvature along one.
+    """
+    if is_definite(M, noise):
+        return np.zeros((len(M), 0))
+    values, vectors = lowest_eigenpairs(M, -noise / 2)
+    return 2 * vectors * np.sqrt(-values / stiffness)
+
+
+def resized(R: Array, new: Array, least: float, highest: float) -> Array | None:
+    """R with the new columns and without directions below the `least` weight; None if the rank is too high.
+
+    It is R itself where nothing is to change.
     """
     weights, V = eigh(matmul(R.T, R))
-    rank, new = int(np.count_nonzero(weights > 0.01 * noise / stiffness)), R[:, :0]
-    if not is_definite(M, noise):
-        values, vectors = lowest_eigenpairs(M, -noise / 2)
-        new = 2 * vectors * np.sqrt(-values / stiffness)
+    rank = int(np.count_nonzero(weights > least))
     if rank + new.shape[1] / 2 > highest:  # about half of the new directions last
         return None
     width = padded(rank + new.shape[1] + _SPARE)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ...bounds import Multipliers
-from ...linalg.dense import Array, Indices, gram, matmul, norm, symmetric_part
+from ...linalg.dense import Array, Indices, inner, matmul, norm, symmetric_part
 from ...linalg.krylov import conjugate_gradients
 from ...linalg.spectral import PsdProjection, schur_complement
 from ...operators import SparseRows
@@ -35,18 +35,19 @@ def refit(
 
     `residual` is the norm that D may keep unless this is a projection. The multipliers are overwritten.
     """
-    (V, weights), X = principal_axes(R), gram(R)
-    S = problem.shifted(*multipliers)
+    V, weights = principal_axes(R)
+    face = PsdProjection(np.diag(weights), V)
+    X, S = face.X, problem.shifted(*multipliers)
     np.subtract(X if problem.is_projection else problem.Q * X, S, out=S)
     unit = unit_of(problem, X.diagonal().max())
     size, last = unit + norm(weights), math.inf
     for_eta = tol * (size + norm(S))
     slackness = min(most_slackness(problem, size, tol), for_eta)
-    active, face = _Active(problem, multipliers), PsdProjection(np.diag(weights), V)
+    active = _Active(problem, multipliers)
     for _ in range(_MOST_STEPS):
         if (within := schur_complement(S, V, problem.G_norm / math.sqrt(problem.order))) is None:
             return None
-        if weights @ (np.einsum("ij,ij->j", V, matmul(S, V)) - within.diagonal()) > slackness**2:
+        if inner(X, S) - weights @ within.diagonal() > slackness**2:
             return None  # that is ⟨X, S + V D Vᵀ⟩, which Newton steps do not lower
         VD = matmul(V, within, -1.0)
         change = active.apply(VD, V)

@@ -14,7 +14,7 @@ from ...linalg.team import slices
 from ...operators import SparseRows
 from ...operators.sparse import row_weights
 from ...problem import Problem
-from .kernels import add_stiffness, near_bounds, penalty, residuals
+from .kernels import add_stiffness, list_entries, list_inequalities, near_bounds, penalty, residuals
 
 
 def working_sets(problem: Problem, penalised: Indices, start: Multipliers, count: int) -> list["WorkingSet"]:
@@ -58,14 +58,12 @@ class WorkingSet:
         self.rows = rows = SparseRows.stack([*parts, SparseRows.from_entries(problem.order, i, j)])
 
         self.ends = a, b = len(self.b), len(self.b) + len(self.chosen)
-        self.table = np.zeros((4, rows.size))
-        lower, upper, multipliers, sigmas = self.table
-        lower[:a], lower[a:b], lower[b:] = self.b, problem.d[self.chosen], box.lower[i, j]
-        upper[:a], upper[a:b], upper[b:] = self.b, np.inf, box.upper[i, j]
-        multipliers[:a], multipliers[b:] = self.y, self.Z[i, j] * self.twice
-        multipliers[a + self.chosen.searchsorted(self.active)] = self.z
-        np.multiply(sigma, row_weights(rows), out=sigmas)
-        self.updated = multipliers.copy()
+        self.table = table = np.empty((4, rows.size))
+        table[:2, :a], table[2, :a] = self.b, self.y
+        list_inequalities(self.chosen, problem.d, self.active, self.z, a, table)
+        list_entries(i, j, box.lower, box.upper, self.Z, b, table)
+        np.multiply(sigma, row_weights(rows), out=table[3])
+        self.updated = table[2].copy()
         first, second, entry = rows.pattern
         room = np.empty((2, len(first)))
         self._arguments = (first, second, rows.starts, entry, rows.coef, self.table, *room, self.updated)
@@ -80,8 +78,17 @@ class WorkingSet:
         residual *= residual
         return residual[:a].sum(), residual[a:b].sum(), float(self.twice @ residual[b:]), slackness
 
-    def add_gradient(self, R: Array, gradient: Array) -> float:
-        """The penalty at R Rᵀ. Half its gradient is added to `gradient`."""
+    @property
+    def active_count(self) -> int:
+        """How many inequalities have a multiplier."""
+        return len(self.active)
+
+    def subtract_multipliers(self, M: Array) -> None:
+        """Take this share of A*y + B*z + Z from M."""
+        self.rows.add_adjoint(-self.table[2], M)
+
+    def evaluate(self, R: Array, gradient: Array) -> float:
+        """The penalty at R Rᵀ. Half its gradient is written to `gradient`."""
         return penalty(R, *self._arguments, gradient)
 
     def stiffness(self, R: Array) -> Array:
