@@ -27,14 +27,19 @@ class Derivative:
     def __init__(self, at: PsdProjection, dtype: DTypeLike = float) -> None:
         self.P, self.negated = at.vectors.astype(dtype, copy=False), at.works_on_negative_side
         low, high = slice(at.split), slice(at.split, None)
-        side, rest = (low, high) if self.negated else (high, low)
+        side, self._rest = (low, high) if self.negated else (high, low)
         values = at.values[side]
         # Columns of zeros fill up the last vector of a kernel's row.
         self.P_side = np.zeros((len(self.P), padded(len(values))), dtype)
         self.P_side[:, : len(values)] = self.P[:, side]
         # Half of Ω's block of ones, because the product is added to its own transpose.
         self.omega = np.full((len(at.values), self.P_side.shape[1]), 0.5, dtype)
-        self.omega[rest, : len(values)] = values / (values - at.values[rest, None])
+        self.omega[self._rest, : len(values)] = values / (values - at.values[self._rest, None])
+
+    def stretch(self, factor: float) -> None:
+        """Move to the matrix whose negative part is this many times as large."""
+        omega, of_rest = self.omega[self._rest], 1 / factor if self.negated else factor
+        omega /= omega + of_rest * (1 - omega)
 
     def mix(self, HP: Array) -> Array:
         """The T for which the product is P_side Tᵀ + T P_sideᵀ, from H P_side."""
@@ -75,6 +80,13 @@ class Tracker:
             self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / reach, least)
         self._last, self._linear_steps = (at.X, T, norm(T) or 1.0, Derivative(at, np.float32)), 0
         return at.X
+
+    def stretch(self, factor: float) -> None:
+        """Follow a T whose negative part is about to grow by this factor. Its eigenvectors stay."""
+        if self._last is not None:
+            X, T, unit, derivative = self._last
+            derivative.stretch(factor)
+            self._last = X, X - factor * (X - T), unit, derivative
 
 
 def _linear(X: Array, T: Array, unit: float, derivative: Derivative, T_new: Array) -> tuple[Array, float]:

@@ -57,6 +57,7 @@ def splitting_steps(
             T = safe
         elif balance.changes(k, X, T):
             T = X - (sigma / balance.sigma) * (X - T)
+            cone.stretch(sigma / balance.sigma)
             pace.reset()
         else:
             T = pace.advance(T, F, residual)
