@@ -9,7 +9,7 @@ import scipy.linalg
 from numba.extending import get_cython_function_address
 from scipy.linalg import blas, lapack
 
-from .dense import Array, gram, matmul
+from .dense import Array, gram, matmul, mirror
 
 _SINGLE_RANGE = 1e6  # single precision resolves eigenvalues down to this fraction of the norm
 # The routine that SciPy offers to compiled code. Unlike its wrapper for Python, this call releases the GIL.
@@ -60,6 +60,13 @@ def is_definite(M: Array, shift: float = 0.0) -> bool:
     order, info = ctypes.byref(ctypes.c_int(len(M))), ctypes.c_int()
     _potrf(b"L", order, factor.ctypes.data, order, ctypes.byref(info))
     return info.value == 0 and math.isfinite(factor[-1, -1])
+
+
+def inverse(M: Array) -> Array:
+    """The inverse of a matrix that is safely positive definite."""
+    result = lapack.dpotri(lapack.dpotrf(M.T, lower=1, clean=0)[0], lower=1, overwrite_c=1)[0].T
+    mirror(result)
+    return result
 
 
 def pivoted_cholesky(X: Array, least: float) -> Array:

@@ -5,12 +5,13 @@ P = X − floor·I in the cone whatever T is, so Newton's method looks for a T t
 """
 
 import math
+from functools import cache, partial
 
 import numpy as np
 
 from ..linalg.dense import Array, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
-from ..linalg.spectral import eigenvalues, is_definite, project_psd
+from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
 from .task import Task, add_to_diagonal, rounding
 
@@ -20,6 +21,7 @@ _NEAR = 3  # a blend that moves X no more than this many times its error is as g
 _MARGIN = 0.1
 _FORCING = 0.02  # CG must cut the error to below the margin
 _DAMPING = 0.1  # times the mean error; rows may depend on each other
+_LEVEL = 0.1  # μ, as a share of the mean eigenvalue
 _MOST_CG_STEPS = 300
 _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor only
 _PATIENCE = 8  # rounds that may pass without a gain of a tenth
@@ -31,11 +33,13 @@ def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) 
         return _rescaled(task, X)
     if task.accepts(snapped := task.snapped(X), 0.5):
         return snapped
-    blend = _blended(task, snapped)
-    if blend is not None and ((hurry and null is None) or norm(blend - X) <= _NEAR * norm(snapped - X)):
-        return blend
+    reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
+    if hurry and null is None:
+        reach = math.inf
+    if _may_blend(task, snapped, 2 * reach) and (found := blend()) is not None and norm(found - X) <= reach:
+        return found
     mended = _mended(task, X, null)
-    return blend if mended is None else mended
+    return blend() if mended is None else mended
 
 
 def fallback(task: Task, X: Array) -> Array:
@@ -63,6 +67,12 @@ def _rescaled(task: Task, X: Array) -> Array | None:
 def _factors(task: Task, diagonal: Array) -> Array:
     """What brings each row to the right length; 0 for a row that has none."""
     return np.sqrt((1 - task.floor) / np.where(diagonal > 1e-150, diagonal, np.inf))
+
+
+def _may_blend(task: Task, X: Array, reach: float) -> bool:
+    """False where a Cholesky factorisation shows that `_blended` would move X further than this."""
+    towards = task.snapped(np.eye(task.order)) - X
+    return norm(towards) <= reach or task.accepts(X + reach / norm(towards) * towards)
 
 
 def _blended(task: Task, X: Array) -> Array | None:
@@ -106,22 +116,29 @@ def _error(task: Task, P: Array) -> float:
 
 
 def _step(task: Task, P: Array, face: Array | None) -> Array:
-    """One damped Newton step. T = I + Λ changes P by about ΛP + PΛᵀ, and Λ combines the rows to be mended."""
+    """One damped Newton step. Λ combines the rows to be mended, and T = I + ΛK changes P by ΛKP + PKΛᵀ.
+
+    K = (I + P/μ)⁻¹ levels the large eigenvalues of KP, so that CG is quick and the change is about the least.
+    """
     X, order, error = _plus_floor(task, P), task.order, _error(task, P)
     clipped = task.box.clip(X)
     i, j = np.nonzero(np.triu(task.fixed | (clipped != X)))
     rows = SparseRows.stack([task.unit_rows, SparseRows.from_entries(order, i, j)])
     residual = np.concatenate((np.ones(order), clipped[i, j])) - rows.apply(X)
 
+    K = inverse(add_to_diagonal(P / (_LEVEL * P.trace() / order + 2 * rounding(order)), 1.0))
+    KP = matmul(K, P)
+
     def combined(v: Array) -> Array:
         return rows.adjoint(v) if face is None else matmul(face, rows.adjoint(v))
 
     def product(v: Array) -> Array:
-        half = matmul(combined(v), P)
+        half = matmul(combined(v), KP)
         return rows.apply(half + half.T) + _DAMPING * error / order * v
 
     target = max(_FORCING * norm(residual), rounding(order) / 64)
-    change = combined(conjugate_gradients(product, residual, rows.squared_norms, target, _MOST_CG_STEPS)[0])
+    weights, _ = conjugate_gradients(product, residual, rows.squared_norms, target, _MOST_CG_STEPS)
+    change = matmul(combined(weights), K)
     for halvings in range(12):
         trial = _congruent(add_to_diagonal(change / 2**halvings, 1.0), P)
         if _error(task, trial) < error:
