@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from .diagnosis import Diagnosis
 from .linalg.spectral import is_definite
-from .methods.base import Method, Step
+from .methods.base import Method, NoRoom, Step
 from .optimality import measure
 from .options import Options
 from .problem import Point, Problem
@@ -28,6 +28,8 @@ class Run:
         self.observers: list[Callable[[Progress], object]] = []
         self.history: list[Progress] = []
         self.certificate: Certificate | None = None
+        #: What could not be allocated, if that ended the run.
+        self.lack_of_memory = ""
         #: No feasible X has a larger trace. Only a linear objective needs to know.
         self.trace = math.inf
         self.aim_at(problem, options.tol, None)
@@ -55,6 +57,11 @@ class Run:
                 status = self._take(step) or diagnosis.observe(self.history[-1])
             except (StopIteration, FloatingPointError):
                 status = Status.STALLED
+            except (MemoryError, NoRoom) as error:
+                if not self.history:  # there is no work to lose
+                    raise
+                self.lack_of_memory = str(error) or "an allocation failed"
+                return Status.STALLED  # which frees the method's arrays for the last test
         if status == Status.STALLED and self.tester.best().figures.error > 1e-9:
             status = diagnosis.examine(_LAST_SEARCH) or status
         self.certificate = diagnosis.certificate

@@ -15,7 +15,7 @@ _ALWAYS_FITS = 2**26  # bytes; less than importing NumPy, SciPy and Numba takes,
 def require_memory(order: int, rows: int = 0, *, matrices: float = 24, what: str = "this problem") -> None:
     """Raise InputError unless `matrices` dense arrays of this order and a few vectors of `rows` fit.
 
-    The default number of matrices is that of a solve. `what` is the subject of the message.
+    The default number of matrices is that of a lean solve. `what` is the subject of the message.
     """
     order, rows = int(order), int(rows)  # NumPy integers would overflow
     needed = int(8 * matrices) * order * order + 8 * _VECTORS * rows

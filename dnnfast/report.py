@@ -18,6 +18,7 @@ _ADVICE = {
     Status.STALLED: "the run stopped gaining accuracy; accept this point, raise tol, or rescale the data",
     Status.INTERRUPTED: "the run was interrupted; go on with warm_start=result",
 }
+OUT_OF_MEMORY = "memory ran out"
 _NO_TRACE = (
     "the bound is -inf because no limit on the trace of X follows from the constraints; pass trace_bound"
 )
@@ -29,6 +30,8 @@ def result_of(run: Run, status: Status, tol: float) -> Result:
     if figures.error <= tol and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
         status = Status.OPTIMAL
     objective, notes = figures.objective, [_ADVICE[status]] if status in _ADVICE else []
+    if status == Status.STALLED and run.lack_of_memory:
+        notes = [f"{OUT_OF_MEMORY}: {run.lack_of_memory}; with more memory, go on with warm_start=result"]
     if not problem.is_linear:
         # The figures subtract large numbers to get it; the distance itself does not.
         target = problem.G if problem.is_projection else problem.G / np.where(problem.Q > 0, problem.Q, 1.0)

@@ -3,9 +3,13 @@ import sys
 
 import numpy as np
 import pytest
+from problems import symmetric
 
+import dnnfast
 from dnnfast import limits
 from dnnfast.errors import InputError
+from dnnfast.linalg.anderson import Anderson
+from dnnfast.repair import correction
 
 
 def test_the_refusal_gives_the_figures(monkeypatch):
@@ -52,3 +56,49 @@ def test_a_header_is_refused_under_an_address_space_limit(tmp_path):
     )
     run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert "needs about 3.2 GB of memory, but this process may use 2.0 GB" in run.stderr
+
+
+def room_for(monkeypatch, matrices, order):
+    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(limits, "memory_limit", lambda: (8 * matrices * order**2, "physical memory"))
+
+
+def test_a_first_stage_that_does_not_fit_is_refused(monkeypatch):
+    room_for(monkeypatch, 30, 200)
+    with pytest.raises(InputError, match=r"splitting stage \(order 200\) needs about 10.9 MB.* 9.6 MB"):
+        dnnfast.project(symmetric(np.random.default_rng(0), 200))
+
+
+def test_a_later_stage_that_does_not_fit_keeps_the_work_so_far(monkeypatch):
+    G = np.random.default_rng(0).random((100, 100)) / 4
+    G += G.T + np.eye(100)
+    room_for(monkeypatch, 30, 100)
+    with pytest.warns(dnnfast.ConvergenceWarning, match="memory ran out: the splitting stage"):
+        short = dnnfast.nearest_doubly_stochastic(G)
+    assert short.status == "stalled" and short.history[-1].stage == "low-rank"
+    np.testing.assert_allclose(short.X.sum(axis=1), 1)
+    monkeypatch.undo()
+    assert dnnfast.nearest_doubly_stochastic(G, warm_start=short).status == "optimal"
+
+
+def fail(*_):
+    raise MemoryError
+
+
+def test_an_allocation_that_fails_keeps_the_best_point(monkeypatch):
+    G = symmetric(np.random.default_rng(0), 30)
+    with pytest.warns(dnnfast.ConvergenceWarning, match="memory ran out: an allocation failed"):
+        short = dnnfast.project(
+            G, callback=lambda now: now.iteration == 8 and monkeypatch.setattr(Anderson, "next", fail)
+        )
+    assert (short.status, short.iterations) == ("stalled", 8) and short.eta < 1e-2
+
+
+def test_a_correction_that_finds_no_memory_still_gives_a_correlation_matrix(monkeypatch):
+    rng = np.random.default_rng(0)
+    G = np.corrcoef(rng.standard_normal((150, 5))) + 0.1 * symmetric(rng, 150)
+    monkeypatch.setattr(correction, "_mended", fail)
+    with pytest.warns(dnnfast.ConvergenceWarning, match="memory ran out in the final correction"):
+        short = dnnfast.nearest_correlation(G, lower=-0.2, upper=0.3)
+    assert short.status == "stalled" and np.linalg.eigvalsh(short.X)[0] > -1e-12
+    assert (short.X.diagonal() == 1).all()

@@ -10,7 +10,7 @@ from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
 from dnnfast.linalg import spectral, team, threads
-from dnnfast.linalg.derivative import Tracker
+from dnnfast.linalg.derivative import Derivative, Tracker
 from dnnfast.linalg.spectral import PsdProjection
 from dnnfast.operators import Diagonal, as_operator
 from dnnfast.subsolvers.jacobian import Jacobian
@@ -40,6 +40,16 @@ def test_a_tracker_stays_within_the_residual_on_few_eigendecompositions(monkeypa
         X, residual = tracker.project(limit + away, np.linalg.norm(away)), np.linalg.norm(away)
         assert np.array_equal(X, X.T) and np.linalg.norm(X - project_psd(limit + away)) <= residual
     assert len(calls) <= 15
+
+
+@pytest.mark.parametrize(("shift", "factor"), [(-3.0, 4.0), (3.0, 4.0), (3.0, 0.1)])
+def test_a_stretched_derivative_is_the_one_at_the_stretched_matrix(shift, factor):
+    rng, n = np.random.default_rng(0), 20
+    T, H = symmetric(rng, n) + shift * np.eye(n), symmetric(rng, n)
+    X, derivative = project_psd(T), Derivative(spectral.PsdProjection(T))
+    derivative.stretch(factor)
+    expected = Derivative(spectral.PsdProjection(X - factor * (X - T)))
+    np.testing.assert_allclose(derivative.half(H), expected.half(H), atol=1e-10)
 
 
 @pytest.mark.parametrize("broken", [(), ("evr",)])

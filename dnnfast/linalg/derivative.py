@@ -27,14 +27,14 @@ class Derivative:
     def __init__(self, at: PsdProjection, dtype: DTypeLike = float) -> None:
         self.P, self.negated = at.vectors.astype(dtype, copy=False), at.works_on_negative_side
         low, high = slice(at.split), slice(at.split, None)
-        side, self._rest = (low, high) if self.negated else (high, low)
-        values = at.values[side]
+        side, rest = (low, high) if self.negated else (high, low)
+        values, self._rest = at.values[side], rest
         # Columns of zeros fill up the last vector of a kernel's row.
         self.P_side = np.zeros((len(self.P), padded(len(values))), dtype)
         self.P_side[:, : len(values)] = self.P[:, side]
         # Half of Ω's block of ones, because the product is added to its own transpose.
         self.omega = np.full((len(at.values), self.P_side.shape[1]), 0.5, dtype)
-        self.omega[self._rest, : len(values)] = values / (values - at.values[self._rest, None])
+        self.omega[rest, : len(values)] = values / (values - at.values[rest, None])
 
     def stretch(self, factor: float) -> None:
         """Move to the matrix whose negative part is this many times as large."""

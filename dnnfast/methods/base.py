@@ -4,8 +4,13 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple, Protocol
 
+from ..errors import InputError
 from ..optimality import Figures
 from ..problem import Point, Problem
+
+
+class NoRoom(InputError):
+    """A stage needs more memory than there is. The driver keeps what earlier stages have found."""
 
 
 class Step(NamedTuple):

@@ -11,19 +11,22 @@ from functools import partial
 
 import numpy as np
 
+from ..errors import InputError
 from ..face import Face
+from ..limits import require_memory
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, inner, norm
 from ..linalg.derivative import Tracker
 from ..optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ..problem import Point, Problem
 from ..subsolvers.polyhedron import Polyhedron
-from .base import Step
+from .base import NoRoom, Step
 from .finish import finish
 
 SPLITTING = "splitting"
 _RELAXATION = 1.5  # of the plain step; anything below 2 converges
 _MEMORY = 10  # Anderson's past steps, each as large as one matrix
+_MATRICES = 24 + _MEMORY  # held at once where the only constraint is X >= 0
 _INNER_SHARE = 0.02  # the polyhedral projection is solved to this share of the residual
 _WINDOW, _WINDOW_SHARE = 6, 0.2  # σ is reviewed after this many steps, or this share of all so far
 _BAND = 1.5  # a smaller change of σ is not worth the loss of Anderson's memory
@@ -34,6 +37,10 @@ _OPTIMISM = 0.3  # the true error is about this share of the bounds in `_estimat
 def splitting_steps(
     problem: Problem, start: Point | None, tol: float, face: Face | None = None
 ) -> Iterator[Step]:
+    try:
+        require_memory(problem.order, matrices=_MATRICES, what="the splitting stage")
+    except InputError as error:
+        raise NoRoom(*error.args) from None
     polyhedron = Polyhedron(problem.constraints, equalities=True)
     if start is not None and face is not None:
         start = _unlifted(problem, start, face)

@@ -15,6 +15,7 @@ from ..limits import require_memory
 from ..linalg import threads
 from ..linalg.dense import Array
 from ..options import Options
+from ..report import OUT_OF_MEMORY
 from ..result import Result, Status
 from . import arguments
 from .conflict import involved
@@ -143,7 +144,9 @@ class Request:
                 f"{self._crossing()}no {self.kind.value} meets the fixed entries, bounds or constraints "
                 f"on the variables {variables}{floor}; free or loosen one of them"
             )
-        message = _SHORT_OF_TOL if outcome.status == Status.STALLED else outcome.message
+        message = outcome.message
+        if outcome.status == Status.STALLED and not message.startswith(OUT_OF_MEMORY):
+            message = _SHORT_OF_TOL
         if outcome.status == Status.INTERRUPTED and not message:
             message = "the run was interrupted; go on with warm_start=result"
         if not outcome.is_valid:

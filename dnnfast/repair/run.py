@@ -11,6 +11,7 @@ from ..methods import resolve
 from ..optimality import Figures
 from ..options import Options
 from ..problem import Point
+from ..report import OUT_OF_MEMORY
 from ..result import Certificate, Progress, Result, Status
 from ..solve import solve
 from .blocks import examine
@@ -116,6 +117,9 @@ def _finished(task: Task, point: Point, null: Array | None, result: Result) -> O
         X = corrected(task, point.X, null, hurry=status in _CUT_SHORT)
     except KeyboardInterrupt:
         X, status = None, Status.INTERRUPTED
+    except MemoryError:
+        X, status = None, Status.STALLED
+        result = replace(result, message=f"{OUT_OF_MEMORY} in the final correction")
     kept = fallback(task, point.X) if X is None else X
     figures = judge(task, point, kept, result.eta)
     return Outcome(point._replace(X=kept), figures, status, X is not None, message=result.message)
