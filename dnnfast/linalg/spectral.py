@@ -20,6 +20,8 @@ _potrf = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(
 
 def eigh(M: Array) -> tuple[Array, Array]:
     """Ascending eigenvalues of a symmetric matrix, and its eigenvectors as columns."""
+    if not M.diagonal().any() and not M.any():  # a cold start, on which LAPACK is hardly any quicker
+        return np.zeros(len(M)), np.eye(len(M), order="F")
     values, vectors, info = lapack.dsyevd(M.T, lower=1)
     return (values, vectors) if info == 0 else _with_other_drivers(M, eigvals_only=False)
 

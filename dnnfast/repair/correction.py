@@ -36,7 +36,11 @@ def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) 
     reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
     if hurry and null is None:
         reach = math.inf
-    if _may_blend(task, snapped, (1 + 1 / _NEAR) * reach) and (found := blend()) is not None and norm(found - X) <= reach:
+    if (
+        _may_blend(task, snapped, (1 + 1 / _NEAR) * reach)
+        and (found := blend()) is not None
+        and norm(found - X) <= reach
+    ):
         return found
     mended = _mended(task, X, null)
     return blend() if mended is None else mended

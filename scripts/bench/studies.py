@@ -63,14 +63,21 @@ def _alternately(calls: Sequence[Callable[[], Record]], rounds: int) -> list[Rec
 
 
 def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
-    calls = [partial(in_child, partial(_built_and_solved, build), threads) for threads in (1, 2)]
-    one, two = _alternately(calls, rounds)
-    row = {"Optimal": passed(one) and passed(two), "One thread, s": one["seconds"]}
-    return [row | {"Two threads, s": two["seconds"], "Speed-up": one["seconds"] / two["seconds"]}]
+    """LAPACK's own gain, in the same processes, shows what the second core is worth at the time."""
+    calls = [partial(in_child, partial(_solved_and_decomposed, build), threads) for threads in (1, 2)]
+    columns = list(zip(*([call() for call in calls] for _ in range(rounds)), strict=True))
+    one, two = (
+        [statistics.median(r[key] for r in column) for key in ("seconds", "eigh")] for column in columns
+    )
+    gains = [first["seconds"] / second["seconds"] for first, second in zip(*columns, strict=True)]
+    row = {"Optimal": all(map(passed, columns[0] + columns[1])), "One thread, s": one[0]}
+    row |= {"Two threads, s": two[0], "Speed-up": one[0] / two[0]}
+    return [row | {"Least": min(gains), "Most": max(gains), "Speed-up of eigh": one[1] / two[1]}]
 
 
-def _built_and_solved(build: Callable[[], Task]) -> Record:
-    return ours(build())
+def _solved_and_decomposed(build: Callable[[], Task]) -> Record:
+    record = ours(build())
+    return record | {"eigh": eigh_seconds(record["order"])}
 
 
 def many_correlations(count: int, order: int) -> list[Record]:
