@@ -27,7 +27,7 @@ SPLITTING = "splitting"
 _RELAXATION = 1.5  # of the plain step; anything below 2 converges
 _MEMORY = 10  # Anderson's past steps, each as large as one matrix
 _MATRICES = 24 + _MEMORY  # held at once where the only constraint is X >= 0
-_INNER_SHARE = 0.02  # the polyhedral projection is solved to this share of the residual
+_INNER_SHARE = 0.1  # the polyhedral projection is solved to this share of the residual
 _WINDOW, _WINDOW_SHARE = 6, 0.2  # σ is reviewed after this many steps, or this share of all so far
 _BAND = 1.5  # a smaller change of σ is not worth the loss of Anderson's memory
 _STEADY = 1e-3  # a residual that changes by less than this share is a drift

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from ..linalg.dense import Array, Indices
-from ..linalg.jit import kernel
+from ..linalg.jit import kernel, terms_of
 from ..linalg.threads import unlocked_property
 from .base import EVERY, Operator
 
@@ -157,7 +157,7 @@ def power_of_two(size: Array) -> Array:
 def _apply(starts: Indices, i: Indices, j: Indices, coef: Array, X: Array, out: Array) -> None:
     for k in range(len(out)):
         total = 0.0
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             total += coef[t] * X[i[t], j[t]]
         out[k] = total
 
@@ -166,7 +166,7 @@ def _apply(starts: Indices, i: Indices, j: Indices, coef: Array, X: Array, out: 
 def _add_adjoint(starts: Indices, i: Indices, j: Indices, coef: Array, v: Array, out: Array) -> None:
     for k in range(len(v)):
         if v[k] != 0.0:
-            for t in range(starts[k], starts[k + 1]):
+            for t in terms_of(starts, k):
                 half = 0.5 * v[k] * coef[t]
                 out[i[t], j[t]] += half
                 out[j[t], i[t]] += half
@@ -176,7 +176,7 @@ def _add_adjoint(starts: Indices, i: Indices, j: Indices, coef: Array, v: Array,
 def _squared_norms(starts: Indices, i: Indices, j: Indices, coef: Array, out: Array) -> None:
     for k in range(len(out)):
         out[k] = 0.0
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             out[k] += coef[t] ** 2 * (1.0 if i[t] == j[t] else 0.5)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..box import Box
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices
-from ..linalg.jit import kernel
+from ..linalg.jit import kernel, terms_of
 from ..operators import Operator, SparseRows
 from .base import PolyhedralSolve
 from .composite import Composite, Product, minimize_composite
@@ -106,7 +106,7 @@ class _SomeRows(Orthant):
 @kernel
 def _spread(starts: Indices, entry: Indices, coef: Array, x: Array, out: Array) -> None:
     for k, multiplier in enumerate(x):
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             out[entry[t]] += multiplier * coef[t]
 
 
@@ -117,6 +117,6 @@ def _gather(
     """out = c x + the rows at `values`."""
     for k, multiplier in enumerate(x):
         total = c * multiplier
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             total += coef[t] * values[entry[t]]
         out[k] = total

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..linalg.dense import Array, Indices, matmul
 from ..linalg.derivative import Derivative
-from ..linalg.jit import kernel
+from ..linalg.jit import kernel, terms_of
 from ..linalg.simd import LANES, fma, load, splat, store, total
 from ..linalg.spectral import PsdProjection
 from ..operators import Operator, SparseRows
@@ -66,7 +66,7 @@ def _adjoint_times(
 ) -> None:
     """H gets the entries (i, j) of A*d, and HP gets (A*d) P."""
     for k in range(len(d)):
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             H[entry[t]] += 0.5 * d[k] * coef[t]
     r = P.shape[1]
     for e in range(len(i)):
@@ -103,6 +103,6 @@ def _apply_product(
     _symmetric_entries(i, j, P, T, H)
     for k in range(len(out)):
         value = 0.0
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             value += coef[t] * H[entry[t]]
         out[k] = -value if negated else value

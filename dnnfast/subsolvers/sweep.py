@@ -7,7 +7,7 @@ import scipy.sparse
 
 from ..box import Box
 from ..linalg.dense import Array, Indices, inner, norm
-from ..linalg.jit import kernel
+from ..linalg.jit import kernel, terms_of
 from ..linalg.krylov import conjugate_gradients
 from ..operators import SparseRows
 
@@ -23,27 +23,31 @@ class WorkingRows:
 
     def __init__(self, rows: SparseRows, equalities: int, box: Box) -> None:
         self.rows, self.equalities = rows, equalities
-        self.i, self.j, self.entry = i, j, _ = rows.pattern
+        self.i, self.j, self.entry = i, j, entry = rows.pattern
+        self.flat = i.astype(np.intp) * rows.order + j
         self.lower, self.upper = box.lower[i, j], box.upper[i, j]
         self.share = np.where(i == j, 1.0, 0.5)  # an entry off the diagonal shares a move with its mirror
+        # A sweep reads these by term, in order, and only the values by entry.
+        self._term_bounds = self.lower.take(entry), self.upper.take(entry)
+        self._term_rates = rows.coef * self.share.take(entry)
 
     def solve(
         self, V: Array, multipliers: Array, sides: Array, w: float | Array, c: float, tol: float
     ) -> float:
         """Update the multipliers and the unclipped V until the residual, which is returned, is about tol."""
-        rows, i, j = self.rows, self.i, self.j
-        values, give = V[i, j], self.share / (w if isinstance(w, float) else w[i, j])
-        residual = math.inf
+        rows, values, residual = self.rows, V.take(self.flat), math.inf
+        w = w if isinstance(w, float) else w.take(self.flat)
+        rates = self._term_rates / (w if isinstance(w, float) else w.take(self.entry))
         for _ in range(_MOST_BATCHES):
             previous, residual = residual, _sweep(
                 rows.starts, self.entry, rows.coef, sides, multipliers, self.equalities, c,
-                values, give, self.lower, self.upper, tol, _BATCH,
+                values, rates, *self._term_bounds, tol, _BATCH,
             )  # fmt: skip
             if residual <= tol:
                 break
             if residual > _CRAWL * previous:
-                self._newton_step(multipliers, sides, c, values, give, tol)
-        V[i, j] = V[j, i] = values
+                self._newton_step(multipliers, sides, c, values, self.share / w, tol)
+        _scatter(self.i, self.j, values, V)
         return residual
 
     def _newton_step(
@@ -79,13 +83,19 @@ class WorkingRows:
 
 
 @kernel
+def _scatter(i: Indices, j: Indices, values: Array, V: Array) -> None:
+    for e in range(len(values)):
+        V[i[e], j[e]] = V[j[e], i[e]] = values[e]
+
+
+@kernel
 def _sweep(
     starts: Indices, entry: Indices, coef: Array, sides: Array, multipliers: Array, equalities: int, c: float,
-    values: Array, give: Array, lower: Array, upper: Array, tol: float, most_sweeps: int,
+    values: Array, rates: Array, lower: Array, upper: Array, tol: float, most_sweeps: int,
 ) -> float:  # fmt: skip
     """Minimise over each multiplier in turn until a sweep meets residuals of norm tol. Returns that norm.
 
-    Raising multiplier k by s moves `values[e]` by s * coef * give[e]. The row's residual, taken on the
+    Raising multiplier k by s moves the value of term t by s * rates[t]. The row's residual, taken on the
     clipped values, is piecewise linear and increasing in s; bracketed Newton steps find its root.
     """
     for _ in range(most_sweeps):
@@ -95,11 +105,10 @@ def _sweep(
             s, short, past, first = 0.0, 0.0, np.inf, 0.0  # the root lies between `short` and `past`
             for trial in range(_MOST_TRIALS):
                 residual, slope, steepest = prox * (multipliers[k] + s) - sides[k], prox, prox
-                for t in range(starts[k], starts[k + 1]):
-                    e = entry[t]
-                    rate = coef[t] * give[e]
-                    value = values[e] + s * rate
-                    clipped = min(max(value, lower[e]), upper[e])
+                for t in terms_of(starts, k):
+                    rate = rates[t]
+                    value = values[entry[t]] + s * rate
+                    clipped = min(max(value, lower[t]), upper[t])
                     residual += coef[t] * clipped
                     steepest += coef[t] * rate
                     slope += coef[t] * rate if clipped == value else 0.0
@@ -124,8 +133,8 @@ def _sweep(
                         s *= np.sqrt(past / s)
             if s != 0.0:
                 multipliers[k] += s
-                for t in range(starts[k], starts[k + 1]):
-                    values[entry[t]] += s * coef[t] * give[entry[t]]
+                for t in terms_of(starts, k):
+                    values[entry[t]] += s * rates[t]
         if total <= tol * tol:
             break
     return np.sqrt(total)

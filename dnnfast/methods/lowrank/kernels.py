@@ -3,7 +3,7 @@
 import math
 
 from ...linalg.dense import Array, Indices
-from ...linalg.jit import kernel
+from ...linalg.jit import kernel, terms_of
 from ...linalg.simd import LANES, fma, load, splat, store, total
 
 
@@ -64,7 +64,7 @@ def penalty(
     value = 0.0
     for k in range(len(updated)):
         row = 0.0
-        for t in range(starts[k], starts[k + 1]):
+        for t in terms_of(starts, k):
             row += coef[t] * x[entry[t]]
         multiplier, sigma = table[2, k], table[3, k]
         new = max(multiplier + sigma * (table[0, k] - row), 0.0) + min(
@@ -73,7 +73,7 @@ def penalty(
         updated[k] = new
         value += (new - multiplier) * (new + multiplier) / (2 * sigma)
         if new != 0.0:
-            for t in range(starts[k], starts[k + 1]):
+            for t in terms_of(starts, k):
                 w[entry[t]] -= 0.5 * new * coef[t]
     for e in range(len(i)):
         if w[e] != 0.0:
@@ -147,7 +147,7 @@ def add_stiffness(
     r = R.shape[1]
     for k in range(len(weight)):
         if weight[k] != 0.0:
-            for t in range(starts[k], starts[k + 1]):
+            for t in terms_of(starts, k):
                 a, b = i[t] * r, j[t] * r
                 share, zero = splat((1.0 if a == b else 0.5) * weight[k] * coef[t] ** 2), splat(0.0)
                 for c in range(0, r, LANES):

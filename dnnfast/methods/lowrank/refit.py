@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ...bounds import Multipliers
+from ...linalg import threads
 from ...linalg.dense import Array, Indices, inner, matmul, norm, symmetric_part
 from ...linalg.krylov import conjugate_gradients
 from ...linalg.spectral import PsdProjection, schur_complement
@@ -76,9 +77,10 @@ def most_slackness(problem: Problem, size: float, tol: float) -> float:
 
 def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: float, share: float) -> Array:
     jacobian, shift = Jacobian(rows, face), _DAMPING / sigma / row_weights(rows)
-    return conjugate_gradients(
-        lambda v: jacobian.product(v) + shift * v, -change, shift, share * norm(change), _MOST_CG_STEPS
-    )[0]
+    with threads.limited():  # these products are too small to share
+        return conjugate_gradients(
+            lambda v: jacobian.product(v) + shift * v, -change, shift, share * norm(change), _MOST_CG_STEPS
+        )[0]
 
 
 class _Active:
