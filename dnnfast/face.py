@@ -25,14 +25,14 @@ class Face(NamedTuple):
 
 def find_face(problem: Problem) -> Face | None:
     """The face that single rows expose: those with a right side of 0 and a semidefinite matrix."""
-    A = problem.A
-    if not isinstance(A, SparseRows) or not (problem.b == 0).any():
+    A, is_zero = problem.A, np.abs(problem.b) <= problem.noise
+    if not isinstance(A, SparseRows) or not is_zero.any():
         return None
     diagonal = np.where(A.i == A.j, A.coef, 0.0)
     trace = A.sum_by_row(diagonal)
     # A semidefinite matrix has a diagonal of one sign, and a norm of at most its trace.
     possible = (np.abs(trace) >= (1 - _ZERO) * A.sum_by_row(np.abs(diagonal))) & (trace != 0)
-    possible &= (problem.b == 0) & (A.squared_norms <= (1 + _ZERO) * trace**2)
+    possible &= is_zero & (A.squared_norms <= (1 + _ZERO) * trace**2)
     y = np.zeros(A.size)
     for k in np.flatnonzero(possible):
         if _is_semidefinite(A.rows(np.array([k])), np.sign(trace[k])):

@@ -30,7 +30,7 @@ class Figures(NamedTuple):
 def unit_of(problem: Problem, largest: float) -> float:
     """What stands for the 1 in each "1 +", given the largest entry of X: 1, or less for small data."""
     # Where X may be 0, the rest of the data has to tell the size.
-    return min(1.0, max(largest, problem.forced_size or 1e-3 * problem.expected_size, _TINY))
+    return min(1.0, max(largest, problem.largest_side or 1e-3 * problem.expected_size, _TINY))
 
 
 def dual_unit_of(problem: Problem, unit: float) -> float:
@@ -120,13 +120,13 @@ def _worst_small_row(problem: Problem, X: Array) -> float:
 
     In a norm, such a row can hide beside others whose right sides are a million times larger.
     """
-    worst, least = 0.0, NEGLIGIBLE * problem.forced_size
+    worst, least = 0.0, NEGLIGIBLE * problem.largest_side
     for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
         forcing = (np.abs(side) if equal else side) > least
         if (
             isinstance(rows, SparseRows)
             and forcing.any()
-            and np.abs(side[forcing]).min() < 1e-2 * problem.forced_size
+            and np.abs(side[forcing]).min() < 1e-2 * problem.largest_side
         ):
             miss, terms = side - rows.apply(X), rows.with_coefficients(np.abs(rows.coef)).apply(np.abs(X))
             shares = (np.abs(miss) if equal else miss)[forcing] / (np.abs(side) + terms)[forcing]

@@ -13,6 +13,9 @@ from .box import Box
 from .constraints import Constraints
 from .linalg.dense import Array, inner, norm
 
+_ROUNDING = 1e-14
+_LARGEST_NOISE = 1e-6  # a larger right side is meant, however huge G or a far-off limit is
+
 
 class Point(NamedTuple):
     """X with the multipliers of AX = b, BX >= d, the PSD cone and the box."""
@@ -70,17 +73,29 @@ class Problem:
     @cached_property
     def forced_size(self) -> float:
         """About how large the constraints force the largest entry of X to be; 0 if X = 0 meets them."""
-        return float(max(np.abs(self.b).max(initial=0.0), self.d.max(initial=0.0), self.box.forced_size()))
+        return self.largest_side if self.largest_side > self.noise else 0.0
+
+    @cached_property
+    def noise(self) -> float:
+        """A right side up to this size is a computed 0, such as −1e-19 beside data of size 1."""
+        size = max(self.largest_side, min(self._free_size, self.G_largest))
+        return min(_ROUNDING * size, _LARGEST_NOISE)
 
     @cached_property
     def expected_size(self) -> float:
         """About how large the entries of X are likely to be, also where X = 0 meets the constraints."""
-        if self.forced_size:
-            return self.forced_size
+        return self.forced_size or self._free_size or float(self.is_linear)
+
+    @cached_property
+    def largest_side(self) -> float:
+        """The forced size with `noise` taken at its word, as the test of optimality takes it."""
+        return float(max(np.abs(self.b).max(initial=0.0), self.d.max(initial=0.0), self.box.forced_size()))
+
+    @cached_property
+    def _free_size(self) -> float:
         allowed = max(-self.d.min(initial=0.0), self.box.largest_finite())
-        if self.is_linear:  # whose cost tells nothing of X
-            return allowed or 1.0
-        return min(allowed or math.inf, self.G_largest)
+        # A linear cost tells nothing of X.
+        return allowed if self.is_linear else min(allowed or math.inf, self.G_largest)
 
     @cached_property
     def offset(self) -> float:

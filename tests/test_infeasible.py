@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from problems import symmetric
-from stresstest.generate import generate
+from stresstest.generate import DenseOperator, generate
 from stresstest.verdict import judge
 
 import dnnfast
@@ -73,6 +73,24 @@ def test_a_feasible_set_without_interior_or_far_away_is_never_called_infeasible(
     assert result.status != "infeasible" and result.certificate is None
 
 
+@pytest.mark.parametrize("scale", [1e-10, 1, 1e6])
+@pytest.mark.parametrize(("solve", "sign"), [(project, 1), (minimize, -1)])
+@pytest.mark.parametrize("hidden", [False, True])
+def test_a_right_side_that_is_zero_but_for_rounding_acts_as_zero(hidden, solve, sign, scale):
+    G, v = sign * symmetric(np.random.default_rng(1), 4), np.array([0.6, -0.8, 0, 0])
+    A = DenseOperator(np.outer(v, v)[None]) if hidden else [np.outer(v, v)]
+    noisy, exact = (
+        solve(scale * G, Constraints(A, [scale * b], [-np.eye(4)], [-scale])) for b in (-1e-17, 0.0)
+    )
+    assert noisy.status == exact.status == "optimal"
+    assert noisy.objective == pytest.approx(exact.objective, rel=1e-4, abs=0)
+
+
+def test_a_small_contradiction_is_found_beside_a_huge_matrix():
+    with pytest.warns(ConvergenceWarning, match="infeasible"):
+        assert project(1e16 * np.eye(3), Constraints([np.eye(3)], [-1])).status == "infeasible"
+
+
 @pytest.mark.parametrize("method", ["auto", "imabcd"])
 @pytest.mark.parametrize("constraints", [None, Constraints([entry(3, 0, 0)], [1]), Constraints(lower=None)])
 def test_an_unbounded_objective(constraints, method):
@@ -84,8 +102,29 @@ def test_an_unbounded_objective(constraints, method):
 # 13 and 367: an empty polyhedron. 108: a low-rank start that runs away. 211: a cost of zero. 309: a face
 # with a small S. 200, 1342 and 1671: a narrow box, in which a row's root is hard to bracket.
 # 1669: equalities whose contradiction must be refined to rounding. 94, 2686, 5147 and 8766: every certificate
-# is singular. 422, 1179 and 1288: an answer of zero among large data.
-FAULTS = [13, 94, 108, 200, 211, 309, 367, 422, 1179, 1288, 1342, 1669, 1671, 2686, 5147, 8766]
+# is singular. 422, 1179 and 1288: an answer of zero among large data. 3407, 7270 and 9909: a right side
+# that is rounding alone.
+FAULTS = [
+    13,
+    94,
+    108,
+    200,
+    211,
+    309,
+    367,
+    422,
+    1179,
+    1288,
+    1342,
+    1669,
+    1671,
+    2686,
+    3407,
+    5147,
+    7270,
+    8766,
+    9909,
+]
 
 
 @pytest.mark.parametrize("seed", [*range(1000, 1100), *FAULTS])
