@@ -28,6 +28,7 @@ _RELAXATION = 1.5  # of the plain step; anything below 2 converges
 _MEMORY = 10  # Anderson's past steps, each as large as one matrix
 _MATRICES = 24 + _MEMORY  # held at once where the only constraint is X >= 0
 _INNER_SHARE = 0.1  # the polyhedral projection is solved to this share of the residual
+_BRISK = 100  # after this many steps that share falls, because a slow run gains less a step than it allows
 _WINDOW, _WINDOW_SHARE = 6, 0.2  # σ is reviewed after this many steps, or this share of all so far
 _BAND = 1.5  # a smaller change of σ is not worth the loss of Anderson's memory
 _STEADY = 1e-3  # a residual that changes by less than this share is a drift
@@ -53,7 +54,7 @@ def splitting_steps(
         sigma = balance.sigma
         X, w = cone.project(T, residual), problem.Q + sigma
         M = (sigma * (2 * X - T) + problem.G) / w  # in this order, NumPy reuses one temporary
-        accuracy = _INNER_SHARE * min(residual, 0.1 * (norm(M) + problem.forced_size))
+        accuracy = _INNER_SHARE * min(1, _BRISK / k) * min(residual, 0.1 * (norm(M) + problem.forced_size))
         Y, y, z, Z = polyhedron.project(M, y, z, accuracy, w=w)
         F = Y - X
         residual = norm(F)
