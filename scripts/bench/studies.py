@@ -13,14 +13,16 @@ from functools import partial
 from types import FrameType
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import dnnfast
 
 from . import formulations, tasks
 from .comparison import Record, ours, passed
 from .tasks import Task
-from .timing import eigh_seconds, in_child, thread_settings, timed
+from .timing import eigh_seconds, thread_settings, timed
 
+_SPIN = 0.2  # seconds; idle BLAS threads keep a core busy for half as long
 SMALL_JOB = """
 import numpy, dnnfast
 G = numpy.random.default_rng(0).standard_normal((10, 10))
@@ -63,8 +65,12 @@ def _alternately(calls: Sequence[Callable[[], Record]], rounds: int) -> list[Rec
 
 
 def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
-    """LAPACK's own gain, in the same processes, shows what the second core is worth at the time."""
-    calls = [partial(in_child, partial(_solved_and_decomposed, build), threads) for threads in (1, 2)]
+    """Single solves in turns, as a shared host changes what the second core is worth within seconds.
+
+    LAPACK's own gain, between the same solves, shows what that was.
+    """
+    task = build()
+    calls = [partial(_solved_and_decomposed, task, threads) for threads in (1, 2)]
     columns = list(zip(*([call() for call in calls] for _ in range(rounds)), strict=True))
     one, two = (
         [statistics.median(r[key] for r in column) for key in ("seconds", "eigh")] for column in columns
@@ -75,9 +81,12 @@ def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
     return [row | {"Least": min(gains), "Most": max(gains), "Speed-up of eigh": one[1] / two[1]}]
 
 
-def _solved_and_decomposed(build: Callable[[], Task]) -> Record:
-    record = ours(build())
-    return record | {"eigh": eigh_seconds(record["order"])}
+def _solved_and_decomposed(task: Task, threads: int) -> Record:
+    with threadpool_limits(threads):
+        time.sleep(_SPIN)
+        record = ours(task, partial(timed, repeats=1))
+        time.sleep(_SPIN)
+        return record | {"eigh": eigh_seconds(record["order"], repeats=1)}
 
 
 def many_correlations(count: int, order: int) -> list[Record]:

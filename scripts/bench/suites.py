@@ -27,10 +27,10 @@ def _solve(task: Callable[..., Task], *arguments: Any, scs: Limit | None = None,
     return Comparison(partial(task, *arguments, **keywords), {} if scs is None else {"SCS": scs})
 
 
-def _study(rows: Callable[..., list[Record]], *arguments: Any, child: bool = True) -> Case:
+def _study(rows: Callable[..., list[Record]], *arguments: Any, child: bool = True, threads: int = 1) -> Case:
     """`child` is false for a study that starts its own processes."""
     call = partial(rows, *arguments)
-    return lambda _: {"rows": in_child(call) if child else call()}
+    return lambda _: {"rows": in_child(call, threads) if child else call()}
 
 
 def _other_families(scs: Limit) -> dict[str, Case]:
@@ -42,8 +42,8 @@ def _other_families(scs: Limit) -> dict[str, Case]:
     return cases | {name: _solve(kind, name, scs=scs) for kind, name in named}
 
 
-def _threads(task: Callable[..., Task], argument: Any, rounds: int = 5) -> Case:
-    return _study(studies.two_threads, partial(task, argument), rounds, child=False)
+def _threads(task: Callable[..., Task], argument: Any, rounds: int = 15) -> Case:
+    return _study(studies.two_threads, partial(task, argument), rounds, threads=2)
 
 
 def _warm(task: Callable[..., Task], argument: Any, **keywords: Any) -> Case:
@@ -110,7 +110,7 @@ SUITES = {
         "Two threads against one",
         {
             **{f"generated-{n}": _threads(tasks.generated, n) for n in (500, 750, 1000, 1500)},
-            "generated-2500": _threads(tasks.generated, 2500, rounds=3),
+            "generated-2500": _threads(tasks.generated, 2500, rounds=5),
             "bqp1000-2": _threads(tasks.biqmac, "bqp1000-2"),
             "cone-1000": _threads(tasks.cone, 1000),
             "bounded-correlation-1000": _threads(tasks.bounded_correlation, 1000),

@@ -87,11 +87,11 @@ def timed(call: Callable[[], T], repeats: int = _REPEATS) -> Timed[T]:
     return Timed(value, statistics.median(times), len(times), megabytes)
 
 
-def eigh_seconds(order: int) -> float:
+def eigh_seconds(order: int, repeats: int | None = None) -> float:
     """One dense eigendecomposition of this order, the unit in which times carry to other machines."""
     M: Any = np.random.default_rng(0).standard_normal((order, order))
     M += M.T
-    return timed(lambda: scipy.linalg.eigh(M, driver="evd"), repeats=15 if order < 700 else 3).seconds
+    return timed(lambda: scipy.linalg.eigh(M, driver="evd"), repeats or (15 if order < 700 else 3)).seconds
 
 
 def peak_megabytes() -> float:
