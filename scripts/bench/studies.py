@@ -58,10 +58,13 @@ def collection(names: Sequence[str], unit_order: int) -> list[Record]:
     ]
 
 
-def _alternately(calls: Sequence[Callable[[], Record]], rounds: int) -> list[Record]:
-    """Each call's record of median time. Taking turns keeps the machine's drift out of a ratio."""
-    columns = zip(*([call() for call in calls] for _ in range(rounds)), strict=True)
-    return [sorted(column, key=lambda record: record["seconds"])[rounds // 2] for column in columns]
+def _in_turns(calls: Sequence[Callable[[], Record]], rounds: int) -> list[tuple[Record, ...]]:
+    """Each call's records. Taking turns keeps the machine's drift out of a ratio."""
+    return list(zip(*([call() for call in calls] for _ in range(rounds)), strict=True))
+
+
+def _of_median_time(records: Sequence[Record]) -> Record:
+    return sorted(records, key=lambda record: record["seconds"])[len(records) // 2]
 
 
 def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
@@ -70,8 +73,7 @@ def two_threads(build: Callable[[], Task], rounds: int) -> list[Record]:
     LAPACK's own gain, between the same solves, shows what that was.
     """
     task = build()
-    calls = [partial(_solved_and_decomposed, task, threads) for threads in (1, 2)]
-    columns = list(zip(*([call() for call in calls] for _ in range(rounds)), strict=True))
+    columns = _in_turns([partial(_solved_and_decomposed, task, threads) for threads in (1, 2)], rounds)
     one, two = (
         [statistics.median(r[key] for r in column) for key in ("seconds", "eigh")] for column in columns
     )
@@ -122,7 +124,7 @@ def warm_start(build: Callable[[], Task]) -> list[Record]:
     noise = np.triu(np.random.default_rng(0).choice([-0.01, 0.01], G.shape), 1)
     earlier = task.solve.func(G * (1 + noise + noise.T), *others, **task.solve.keywords)
     once = partial(ours, task, partial(timed, repeats=1))
-    cold, warm = _alternately([once, partial(once, warm_start=earlier)], 7)
+    cold, warm = map(_of_median_time, _in_turns([once, partial(once, warm_start=earlier)], 7))
     row = {"Optimal": passed(cold) and passed(warm), "Cold, s": cold["seconds"], "Warm, s": warm["seconds"]}
     row |= {"Cold iterations": cold["iterations"], "Warm iterations": warm["iterations"]}
     return [row | {"Time saved, %": 100 * (1 - warm["seconds"] / cold["seconds"])}]
