@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from problems import symmetric
@@ -99,35 +101,21 @@ def test_an_unbounded_objective(constraints, method):
     assert (result.status, result.bound) == ("unbounded", -np.inf)
 
 
-# 13 and 367: an empty polyhedron. 108: a low-rank start that runs away. 211: a cost of zero. 309: a face
-# with a small S. 200, 1342 and 1671: a narrow box, in which a row's root is hard to bracket.
-# 1669: equalities whose contradiction must be refined to rounding. 94, 2686, 5147 and 8766: every certificate
-# is singular. 422, 1179 and 1288: an answer of zero among large data. 3407, 7270 and 9909: a right side
-# that is rounding alone.
-FAULTS = [
-    13,
-    94,
-    108,
-    200,
-    211,
-    309,
-    367,
-    422,
-    1179,
-    1288,
-    1342,
-    1669,
-    1671,
-    2686,
-    3407,
-    5147,
-    7270,
-    8766,
-    9909,
-]
+FAULTS = {
+    "an empty polyhedron": [13, 367],
+    "a low-rank start that runs away": [108],
+    "a cost of zero": [211],
+    "a face with a small S": [309],
+    "a narrow box, in which a row's root is hard to bracket": [200, 1342, 1671],
+    "equalities whose contradiction must be refined to rounding": [1669],
+    "every certificate is singular": [94, 2686, 5147, 8766],
+    "an answer of zero among large data": [422, 1179, 1288],
+    "a right side that is rounding alone": [3407, 7270, 9909],
+    "a slow run that inexact inner solves would stall": [2047, 2688, 6722],
+}
 
 
-@pytest.mark.parametrize("seed", [*range(1000, 1100), *FAULTS])
+@pytest.mark.parametrize("seed", [*range(1000, 1100), *itertools.chain(*FAULTS.values())])
 def test_a_slice_of_the_stress_run(seed):
     outcome, reason = judge(generate(seed))
     assert outcome == "right", reason
