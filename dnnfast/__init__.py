@@ -8,13 +8,12 @@ from .errors import ConvergenceWarning, InputError
 from .methods import ImABCD
 from .result import Result, Status
 from .solve import minimize, project
+from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from . import general, io, models, plot, rounding
     from .many import nearest_correlation_many, project_many
     from .repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Constraints",

@@ -7,12 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from .checks import as_array, as_square, as_vector, entry_name, refuse_labels, symmetrised
 from .errors import InputError
 from .linalg.dense import Array
 from .operators import Operator, as_operator
 from .operators.all_triangles import Repeated
 from .operators.sparse import no_rows
+from .support.checks import as_array, as_square, as_vector, entry_name, refuse_labels, symmetrised
 
 Bound = float | Array | None
 

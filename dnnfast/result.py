@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+from .archive import container
+from .archive.members import Reader, from_result
 from .changes import Changes
 from .linalg.dense import Array
 
@@ -78,16 +80,12 @@ class Result:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned .npz file, atomically and without pickle."""
-        from .storage import save
-
-        save(self, path)
+        container.write(path, from_result(self))
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> Result:
         """Read a file that `save` or a checkpoint wrote."""
-        from .storage import load
-
-        return load(path)
+        return from_members(container.read(path), os.fspath(path))
 
     def __repr__(self) -> str:
         bound = "" if self.bound is None else f", bound={self.bound:.8g}"
@@ -95,3 +93,15 @@ class Result:
             f"Result({self.status}, order={len(self.X)}, objective={self.objective:.8g}{bound}, "
             f"eta={self.eta:.1e}, iterations={self.iterations}, seconds={self.seconds:.3g})"
         )
+
+
+def from_members(members: container.Members, name: str) -> Result:
+    """The result that the members of the file `name` describe."""
+    try:
+        fields = Reader(members).fields()
+        fields["status"] = Status(fields["status"])
+        fields["history"] = tuple(Progress(*step) for step in fields["history"])
+        fields["certificate"] = fields["certificate"] and Certificate(*fields["certificate"])
+        return Result(**fields)
+    except (ValueError, TypeError, LookupError, RecursionError) as error:
+        raise container.damaged(name, error) from None

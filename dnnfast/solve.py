@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from .checkpoint import Checkpoint
-from .checks import as_array, as_symmetric, require_finite
 from .constraints import Constraints, checked_trace_bound
-from .cuts import ROWS_PER_INDEX, Rounds
-from .driver import Run
+from .engine.conclusion import Printer, announced, result_of
+from .engine.cuts import ROWS_PER_INDEX, Rounds
+from .engine.driver import Run
+from .engine.options import Options
+from .engine.trace_bound import derived_trace
 from .errors import InputError
-from .limits import require_memory
 from .linalg import threads
 from .linalg.dense import Array, symmetric_part
 from .methods import resolve
 from .methods.auto import Auto
 from .methods.proximal import Proximal
-from .options import Options
 from .problem import Point, Problem
-from .report import Printer, announced, result_of
 from .result import Progress, Result, Status
-from .trace import derived_trace
+from .storage.checkpoint import Checkpoint
+from .support.checks import as_array, as_symmetric, require_finite
+from .support.memory import require_memory
 
 
 def project(G: Any, constraints: Constraints | None = None, **options: Any) -> Result:

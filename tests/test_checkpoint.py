@@ -11,16 +11,17 @@ import pytest
 from problems import assert_optimal, planted
 
 import dnnfast
-from dnnfast import Constraints, ConvergenceWarning, InputError, Result, checkpoint, models
-from dnnfast.checkpoint import Checkpoint
+from dnnfast import Constraints, ConvergenceWarning, InputError, Result, models
 from dnnfast.operators import AllTriangles
+from dnnfast.storage import checkpoint
+from dnnfast.storage.checkpoint import Checkpoint
 
 # Says when its checkpoint holds some real work, and then waits for the signal.
 CHILD = """
-import sys, time, dnnfast, dnnfast.checkpoint
+import sys, time, dnnfast, dnnfast.storage.checkpoint
 cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(12, density=0.5))
 close = []
-dnnfast.checkpoint.Checkpoint.due = lambda self: bool(close)
+dnnfast.storage.checkpoint.Checkpoint.due = lambda self: bool(close)
 def pause(progress):
     if close:
         print(progress.iteration, flush=True)

@@ -15,10 +15,11 @@ import numpy as np
 import pytest
 
 import dnnfast
-from dnnfast import Result, io, models, progress
-from dnnfast.cli import main, watch
+from dnnfast import Result, io, models
+from dnnfast.cli import main, monitor
 from dnnfast.linalg.jit import kernel
 from dnnfast.result import Progress
+from dnnfast.support import meter
 
 F = np.array([[-3.0, 2, 0, -4], [2, -5, 1, 0], [0, 1, 2, -3], [-4, 0, -3, 6]])
 TERMS = "4 8\n" + "".join(
@@ -194,14 +195,14 @@ def test_bad_input_gives_code_2_and_its_cause_before_any_solve(capsys, monkeypat
 
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_keeps_the_best_point(run, monkeypatch, presses):
-    observe = watch.Watch._observe
+    observe = monitor.Watch._observe
 
     def pressing(self, now):
         for _ in range(presses if now.iteration == 2 else 0):
             signal.raise_signal(signal.SIGINT)
         return observe(self, now)
 
-    monkeypatch.setattr(watch.Watch, "_observe", pressing)
+    monkeypatch.setattr(monitor.Watch, "_observe", pressing)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert run("project qubo.sparse -o best.npz", code=1)["status"] == "interrupted"
@@ -241,10 +242,10 @@ def test_long_work_shows_progress_and_mentions_compilation(monkeypatch, terminal
 
     seen, screen, namespace = threading.Event(), Screen(), {}
     monkeypatch.setattr(sys, "stderr", screen)
-    monkeypatch.setattr(watch, "_SILENT_SECONDS", 0.0)
-    monkeypatch.setattr(progress, "_LOG_PAUSE", 0.0)
+    monkeypatch.setattr(monitor, "_SILENT_SECONDS", 0.0)
+    monkeypatch.setattr(meter, "_LOG_PAUSE", 0.0)
     exec("def uncached(x): return x + 1", namespace)
-    with watch.Watch(Namespace(quiet=False)) as watching:
+    with monitor.Watch(Namespace(quiet=False)) as watching:
         kernel(namespace["uncached"])(1)
         watching.options()["callback"](Progress(7, 1.0, "imabcd", 1e-3, 1e-3, 1e-3, 1.0))
         assert seen.wait(30)

@@ -16,7 +16,7 @@ from problems import planted, symmetric
 
 import dnnfast
 from dnnfast import Constraints, models
-from dnnfast.linalg.team import Team
+from dnnfast.linalg.workers import Workers
 from dnnfast.methods import NAMES
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
@@ -115,7 +115,7 @@ def test_a_child_forked_in_the_middle_of_another_threads_solve_can_solve():
 
 
 def two_at_once():
-    crew, both = Team(1), threading.Barrier(2)
+    crew, both = Workers(1), threading.Barrier(2)
     crew.size = 2
     return sorted(crew.map(lambda _: both.wait(timeout=60), [0, 1]))
 

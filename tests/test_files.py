@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from dnnfast.errors import InputError
-from dnnfast.files import atomic_write, check_writable
+from dnnfast.support.files import atomic_write, check_writable
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX permissions and links")
 

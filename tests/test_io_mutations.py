@@ -12,9 +12,10 @@ from hypothesis import strategies as st
 from test_io_problems import SAMPLES
 from test_io_tables import FORMS, G
 
-from dnnfast import io, limits
+from dnnfast import io
 from dnnfast.errors import InputError
 from dnnfast.io.detect import FORMATS, detect_format
+from dnnfast.support import memory
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::UnicodeWarning", "ignore:.*vertex weights")
 
@@ -70,7 +71,7 @@ def check(reader, path, content):
 
 @pytest.fixture(autouse=True)
 def little_memory(monkeypatch):
-    monkeypatch.setattr(limits, "memory_limit", lambda: (10**8, "a test"))
+    monkeypatch.setattr(memory, "memory_limit", lambda: (10**8, "a test"))
 
 
 @pytest.fixture(scope="module")

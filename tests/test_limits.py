@@ -6,31 +6,31 @@ import pytest
 from problems import symmetric
 
 import dnnfast
-from dnnfast import limits
 from dnnfast.errors import InputError
 from dnnfast.linalg.anderson import Anderson
 from dnnfast.repair import correction
+from dnnfast.support import memory
 
 
 def test_the_refusal_gives_the_figures(monkeypatch):
-    monkeypatch.setattr(limits, "memory_limit", lambda: (2 * 10**9, "physical memory"))
-    limits.require_memory(3000)
-    limits.require_memory(10_000, matrices=2)
+    monkeypatch.setattr(memory, "memory_limit", lambda: (2 * 10**9, "physical memory"))
+    memory.require_memory(3000)
+    memory.require_memory(10_000, matrices=2)
     with pytest.raises(InputError, match=r"order 10,000\) needs about 19.2 GB.* 2.0 GB \(physical memory\)"):
-        limits.require_memory(10_000)
+        memory.require_memory(10_000)
     with pytest.raises(InputError, match=r"the scan \(order 10, 100,000,000 rows\) needs about 6.4 GB"):
-        limits.require_memory(10, 10**8, what="the scan")
+        memory.require_memory(10, 10**8, what="the scan")
 
 
 @pytest.mark.parametrize("order", [10**9, np.int32(2**31 - 1), np.int64(2**32), 10**200])
 def test_no_order_overflows_the_estimate(order):
     with pytest.raises(InputError, match="of memory"):
-        limits.require_memory(order)
+        memory.require_memory(order)
 
 
 def test_a_small_problem_does_not_ask_the_system(monkeypatch):
-    monkeypatch.delattr(limits, "memory_limit")
-    limits.require_memory(500, 100_000)
+    monkeypatch.delattr(memory, "memory_limit")
+    memory.require_memory(500, 100_000)
 
 
 @pytest.mark.parametrize(
@@ -43,8 +43,8 @@ def test_the_limit_of_a_parent_control_group_counts(tmp_path, line, mount, name)
     group.mkdir(parents=True)
     (group / name).write_text("max\n")
     (group.parent / name).write_text("12345\n")
-    assert list(limits._cgroup_limits(tmp_path / "cgroup", tmp_path)) == [12345]
-    assert list(limits._cgroup_limits(tmp_path / "absent", tmp_path)) == []
+    assert list(memory._cgroup_limits(tmp_path / "cgroup", tmp_path)) == [12345]
+    assert list(memory._cgroup_limits(tmp_path / "absent", tmp_path)) == []
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
@@ -59,8 +59,8 @@ def test_a_header_is_refused_under_an_address_space_limit(tmp_path):
 
 
 def room_for(monkeypatch, matrices, order):
-    monkeypatch.setattr(limits, "_ALWAYS_FITS", 0)
-    monkeypatch.setattr(limits, "memory_limit", lambda: (8 * matrices * order**2, "physical memory"))
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "memory_limit", lambda: (8 * matrices * order**2, "physical memory"))
 
 
 def test_a_first_stage_that_does_not_fit_is_refused(monkeypatch):

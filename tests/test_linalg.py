@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
-from dnnfast.linalg import spectral, team, threads
+from dnnfast.linalg import spectral, threads, workers
 from dnnfast.linalg.derivative import Derivative, Tracker
 from dnnfast.linalg.spectral import PsdProjection
 from dnnfast.operators import Diagonal, as_operator
@@ -68,7 +68,7 @@ def test_a_failing_lapack_driver_falls_back_to_another(monkeypatch, broken):
 
 
 def team_of(size):
-    crew = team.Team(1)
+    crew = workers.Workers(1)
     crew.size = size
     return crew
 
@@ -114,7 +114,7 @@ def test_several_callers_share_the_helpers():
 def test_work_shared_among_threads_gives_the_same_answer(monkeypatch, shares):
     cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(80, seed=3))
     whole = dnnfast.project(-cost, constraints)
-    monkeypatch.setattr(team, "shares", lambda order: shares)
+    monkeypatch.setattr(workers, "shares", lambda order: shares)
     alone = dnnfast.project(-cost, constraints)
     monkeypatch.setattr(threads, "available", lambda order: 2)
     assert np.array_equal(dnnfast.project(-cost, constraints).X, alone.X)

@@ -10,7 +10,7 @@ from problems import assert_optimal
 from dnnfast import minimize, models, project
 from dnnfast.linalg import spectral
 from dnnfast.linalg.lbfgs import Memory
-from dnnfast.linalg.team import Team, slices
+from dnnfast.linalg.workers import Workers, slices
 from dnnfast.methods.lowrank import lagrangian
 
 seeds = st.integers(0, 10**6)
@@ -23,7 +23,7 @@ def test_the_direction_is_that_of_bfgs_on_the_last_pairs(seed, steps, bands):
     curvature, D = rng.uniform(1, 3, (2, *shape))
     xs = rng.standard_normal((steps + 1, *shape))
     gs, memory = curvature * xs, Memory(shape, 3, 2.0, 5.0)
-    memory.begin(gs[0], 1 / D, Team(5))
+    memory.begin(gs[0], 1 / D, Workers(5))
     for k in range(steps):
         memory.remember(sum(memory.record(*xs[k : k + 2], *gs[k : k + 2], rows) for rows in slices(5, bands)))
     memory.plan()

@@ -10,7 +10,7 @@ from problems import symmetric
 from stresstest.generate import DenseOperator
 
 import dnnfast
-from dnnfast.linalg.team import slices
+from dnnfast.linalg.workers import slices
 from dnnfast.operators import AllTriangles, Diagonal, PairTriangles, as_operator
 
 orders, seeds = st.integers(1, 9), st.integers(0, 10**6)

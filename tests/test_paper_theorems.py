@@ -11,7 +11,7 @@ from scipy.special import zeta
 
 import dnnfast
 from dnnfast import general
-from dnnfast.methods.two_block import imabcd_iterates, summable
+from dnnfast.methods.imabcd_loop import imabcd_iterates, summable
 
 ITERATIONS = 600
 N = 20

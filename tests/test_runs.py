@@ -8,7 +8,8 @@ from numpy.linalg import norm
 from problems import planted, project_psd
 
 import dnnfast
-from dnnfast import ConvergenceWarning, models, project, tester
+from dnnfast import ConvergenceWarning, models, project
+from dnnfast.engine import tester
 from dnnfast.methods import auto
 from dnnfast.methods.lowrank import inner
 from dnnfast.operators import Diagonal

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from problems import assert_optimal, project_psd, symmetric
 
 from dnnfast import Constraints, minimize, models, project
+from dnnfast.certify.optimality import _is_complementary, measure
 from dnnfast.operators import Diagonal, SparseRows
-from dnnfast.optimality import _is_complementary, measure
 from dnnfast.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")

@@ -9,8 +9,8 @@ from typing import Any, TextIO
 
 from ..errors import ConvergenceWarning, InputError
 from ..result import Status
-from .arguments import build_parser
-from .report import reworded, to_json
+from .parser import build_parser
+from .summary import reworded, to_json
 
 __all__ = ["main"]
 

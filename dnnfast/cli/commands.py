@@ -7,36 +7,36 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from .. import models, solve
 from ..errors import InputError
-from ..files import atomic_write
 from ..result import Result, Status
+from ..support.files import atomic_write
 from . import instances, outputs
 from .instances import Instance
-from .report import Report
-from .watch import Watch
+from .monitor import Monitor
+from .summary import Summary
 
 _NO_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def demo(arguments: Namespace) -> Report:
+def demo(arguments: Namespace) -> Summary:
     outputs.check(arguments)
     instance = instances.build("qubo", models.beasley(arguments.size, seed=arguments.seed))
     return _project(arguments, replace(instance, description=f"generated {instance.description}"))
 
 
-def project(arguments: Namespace) -> Report:
+def project(arguments: Namespace) -> Summary:
     outputs.check(arguments)
     return _project(arguments, instances.load(arguments))
 
 
-def bound(arguments: Namespace) -> Report:
+def bound(arguments: Namespace) -> Summary:
     outputs.check(arguments)
     instance = instances.load(arguments)
     if arguments.solution and instance.round is None:
         raise InputError("--solution needs a combinatorial problem; --output writes X of an SDPA problem")
-    with Watch(arguments) as watch:
+    with Monitor(arguments) as monitor:
         trace = instances.given(arguments, "trace_bound")
-        result = solve.minimize(instance.cost, instance.constraints, **trace, **watch.options())
-    report = Report(arguments, instance.description, result, instance.constraints)
+        result = solve.minimize(instance.cost, instance.constraints, **trace, **monitor.options())
+    report = Summary(arguments, instance.description, result, instance.constraints)
     assert result.bound is not None
     sign = 1 if instance.sense == "min" else -1
     report.fields["duality_gap"] = report.fields.pop("gap")
@@ -51,18 +51,18 @@ def bound(arguments: Namespace) -> Report:
     return report
 
 
-def _project(arguments: Namespace, instance: Instance) -> Report:
-    with Watch(arguments) as watch:
-        result = solve.project(-instance.cost, instance.constraints, **watch.options())
-    report = Report(arguments, instance.description, result, instance.constraints)
+def _project(arguments: Namespace, instance: Instance) -> Summary:
+    with Monitor(arguments) as monitor:
+        result = solve.project(-instance.cost, instance.constraints, **monitor.options())
+    report = Summary(arguments, instance.description, result, instance.constraints)
     report.line("objective", f"{result.objective:.10g} (half the squared distance)")
     outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
     return report
 
 
-def _round(arguments: Namespace, instance: Instance, result: Result, report: Report) -> None:
+def _round(arguments: Namespace, instance: Instance, result: Result, report: Summary) -> None:
     assert instance.round is not None
-    with Watch(arguments, "looking for a good solution"):
+    with Monitor(arguments, "looking for a good solution"):
         best = instance.round(result, seed=arguments.seed)
     value = (best.value if best.sense == instance.sense else -best.value) + 0.0
     x = (best.x + instance.origin).tolist()

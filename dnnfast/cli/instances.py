@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .. import io, models, rounding
-from ..checks import as_symmetric
 from ..constraints import Constraints
 from ..errors import InputError
 from ..io.detect import detect_format
@@ -17,6 +16,7 @@ from ..io.text import reading
 from ..linalg.dense import Array
 from ..models.qubo import qubo, symmetric_form
 from ..repair.names import Names
+from ..support.checks import as_symmetric
 
 MODELS = ("qubo", "biq", "maxcut", "stable-set", "clique")
 TABLE_OPTIONS = ("encoding", "decimal", "sheet", "variable")

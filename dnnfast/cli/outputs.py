@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import check_writable
 from ..io.matrix import check_output, write_matrix
 from ..result import Result
+from ..support.files import check_writable
 from .instances import flag, given
-from .report import Report
+from .summary import Summary
 
 _READ = ("file", "fixed", "weights", "lower", "upper")
 _WRITTEN = ("output", "plot", "solution", "checkpoint")
@@ -34,7 +34,7 @@ def check(arguments: Namespace) -> None:
 
 
 def write(
-    path: str | None, result: Result, labels: tuple[str, ...] | None, report: Report, *, usable: bool
+    path: str | None, result: Result, labels: tuple[str, ...] | None, report: Summary, *, usable: bool
 ) -> None:
     """A saved result carries its status. A bare matrix does not, so it is written only if `usable`."""
     if path is None:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..checks import as_vector, require_finite
+from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
-from ..options import Options
 from ..result import Status
+from ..support.checks import as_vector, require_finite
 from .dual import Dual, Primal
 from .functions import Cone, Function, Nonnegative, require_method
 from .loop import finite_array, follow
@@ -28,7 +28,7 @@ class Smooth(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class ConvexSolution:
     """x with the multipliers of (4): ∇f(x) = A*y + g′(x)*lam + s + z, lam ∈ C*, s ∈ K* and −z ∈ ∂φ(x).
 
     `eta` is the largest residual of these conditions and the constraints, as a distance relative to ‖x‖.
@@ -59,7 +59,7 @@ def solve(
     tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
-) -> Solution:
+) -> ConvexSolution:
     """Minimise f(x) + φ(x) subject to A x.ravel() = b, g(x) ∈ C and x ∈ K, by imABCD on the dual.
 
     f is strongly convex, and ⟨λ, g⟩ is concave for every λ in C*. C is `Nonnegative()` by default. `x0`
@@ -72,7 +72,7 @@ def solve(
 def solve_dual(
     f: Smooth, x0: Array, phi: Function | None, A: Any, b: Any, g: Smooth | None, C: Cone | None,
     K: Cone | None, options: Options, minimiser: Minimiser | None = None,
-) -> Solution:  # fmt: skip
+) -> ConvexSolution:  # fmt: skip
     """`solve`, for a caller that may know the Lagrangian's minimiser in closed form."""
     if x0.size == 0 or x0.ndim == 0:
         raise InputError(f"x0 must be an array with at least one entry, but has shape {x0.shape}")
@@ -105,7 +105,7 @@ def solve_dual(
     x, s, z = (part.reshape(shape) if part.size else np.zeros(shape) for part in (x, s, z))
     value = (lambda x: 0.0) if phi is None else getattr(phi, "value", None)
     objective = None if value is None else float(f.value(x) + value(x))
-    return Solution(x, y, lam.reshape(g_shape), s, z, status, objective, eta, iterations)
+    return ConvexSolution(x, y, lam.reshape(g_shape), s, z, status, objective, eta, iterations)
 
 
 def _flat(function: Any, shape: tuple[int, ...], result: tuple[int, ...] = (-1,)) -> Callable[..., Array]:

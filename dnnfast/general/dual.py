@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..linalg.dense import Array, norm
-from ..methods.two_block import Block
+from ..methods.imabcd_loop import Block
 from .majorant import Prox, ProximalBlocks
 
 _TINY = 1e-150

@@ -5,10 +5,10 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.linalg
 
-from ..checks import as_array, require_finite
 from ..errors import InputError
 from ..linalg.dense import Array, norm, symmetric_part
 from ..linalg.spectral import project_psd
+from ..support.checks import as_array, require_finite
 
 
 class Function(Protocol):

@@ -6,12 +6,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..checks import as_array, require_finite
-from ..driver import DEFAULT_MAX_ITER
+from ..engine.driver import DEFAULT_MAX_ITER
+from ..engine.options import Options
 from ..errors import ConvergenceWarning, InputError
 from ..linalg.dense import Array
-from ..options import Options
 from ..result import Status
+from ..support.checks import as_array, require_finite
 
 T = TypeVar("T")
 
@@ -23,7 +23,7 @@ _ADVICE = {
 }
 
 
-class Outcome(NamedTuple, Generic[T]):
+class BestPoint(NamedTuple, Generic[T]):
     """The best point, with its η."""
 
     point: T
@@ -34,7 +34,7 @@ class Outcome(NamedTuple, Generic[T]):
 
 def follow(
     points: Iterator[tuple[T, float]], start: T, options: Options, observe: Callable[[T], Any] | None = None
-) -> Outcome[T]:
+) -> BestPoint[T]:
     """Take (point, η) until η <= tol or a limit. Warns the public function's caller of any other end."""
     deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
     best, least, iterations, status = start, math.inf, 0, None
@@ -59,7 +59,7 @@ def follow(
         status = Status.STALLED
     if status != Status.OPTIMAL:
         warnings.warn(f"{status}: {_ADVICE[status]}", ConvergenceWarning, stacklevel=4)
-    return Outcome(best, least, status, iterations)
+    return BestPoint(best, least, status, iterations)
 
 
 def finite_array(value: Any, name: str, shape: tuple[int, ...] | None = None) -> Array:

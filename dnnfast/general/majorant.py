@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import LARGEST
 from ..linalg.dense import Array, inner, norm
-from ..methods.two_block import Block, imabcd_iterates
+from ..methods.imabcd_loop import Block, imabcd_iterates
+from ..support.checks import LARGEST
 
 #: `prox(w, metric)` minimises a nonsmooth term plus ½ Σ metric (· − w)². The metric is a number or an array.
 Prox = Callable[[Array, Any], Array]

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from ..checks import as_symmetric, as_vector
+from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, norm
 from ..linalg.spectral import is_definite
-from ..options import Options
-from .convex import Smooth, Solution, solve_dual
+from ..support.checks import as_symmetric, as_vector
+from .convex import ConvexSolution, Smooth, solve_dual
 from .functions import Cone, Function
 from .loop import finite_array
 
@@ -28,7 +28,7 @@ def solve_qcqp(
     tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
-) -> Solution:
+) -> ConvexSolution:
     """Minimise ½xᵀQ₀x + c₀ᵀx + φ(x) subject to ½xᵀQx + cᵀx + r <= 0 for each (Q, c, r), Ax = b and x ∈ K.
 
     Q₀ is positive definite. Each Q is positive semidefinite, or None for a linear constraint. `lam` in the

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, inner
-from ..methods.two_block import Block
-from ..options import Options
+from ..methods.imabcd_loop import Block
 from ..result import Status
 from .functions import Bounds, Function, require_method
 from .loop import finite_array, follow

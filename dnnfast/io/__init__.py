@@ -1,13 +1,13 @@
 """Read benchmark problems and matrices, and write matrices. Every fault in a file is an InputError."""
 
-from dnnfast.io.biqmac import read_biqmac
-from dnnfast.io.dimacs import read_dimacs
-from dnnfast.io.matrix import read_matrix, read_table, write_matrix
-from dnnfast.io.orlib import read_orlib
-from dnnfast.io.qaplib import read_qaplib
-from dnnfast.io.rudy import read_rudy
-from dnnfast.io.sdpa import read_sdpa
-from dnnfast.io.table import Table
+from .biqmac import read_biqmac
+from .dimacs import read_dimacs
+from .matrix import read_matrix, read_table, write_matrix
+from .orlib import read_orlib
+from .qaplib import read_qaplib
+from .rudy import read_rudy
+from .sdpa import read_sdpa
+from .table import Table
 
 __all__ = [
     "Table",

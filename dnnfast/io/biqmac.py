@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike
-from dnnfast.io.records import Records
-from dnnfast.io.text import reading
-from dnnfast.limits import require_memory
+from ..errors import InputError
+from ..support.files import PathLike
+from ..support.memory import require_memory
+from .records import Records
+from .text import reading
 
 
 def read_biqmac(path: PathLike) -> np.ndarray:

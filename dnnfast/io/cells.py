@@ -9,8 +9,8 @@ from typing import Self
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.text import plain, quote
+from ..errors import InputError
+from .text import plain, quote
 
 _GLUE = "\x1f"  # a control character, which no input holds
 _MISSING = {"", "na", "n/a", "n.a.", "<na>", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", "."}

@@ -10,11 +10,11 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.cells import Row, decimal_mark, is_text, readings
-from dnnfast.io.layout import to_table
-from dnnfast.io.table import Table
-from dnnfast.io.text import quote
+from ..errors import InputError
+from .cells import Row, decimal_mark, is_text, readings
+from .layout import to_table
+from .table import Table
+from .text import quote
 
 _SEPARATORS = "\t;, "  # where two explain a file equally well, the earlier one is taken
 _SAMPLE_LINES, _SAMPLE_LENGTH = 20, 1000

@@ -3,13 +3,13 @@
 import re
 from pathlib import Path
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike
-from dnnfast.io.market import BANNER
-from dnnfast.io.matrix import binary_format
-from dnnfast.io.records import Records, to_count, to_number
-from dnnfast.io.sdpa import sdpa_records
-from dnnfast.io.text import read_text, reading
+from ..errors import InputError
+from ..support.files import PathLike
+from .market import BANNER
+from .matrix import binary_format
+from .records import Records, to_count, to_number
+from .sdpa import sdpa_records
+from .text import read_text, reading
 
 FORMATS = ("biqmac", "rudy", "orlib", "dimacs", "sdpa", "qaplib", "matrix")
 

@@ -4,10 +4,10 @@ import warnings
 
 import numpy as np
 
-from dnnfast.files import PathLike
-from dnnfast.io.records import COMMENTS, Records
-from dnnfast.io.text import reading
-from dnnfast.limits import require_memory
+from ..support.files import PathLike
+from ..support.memory import require_memory
+from .records import COMMENTS, Records
+from .text import reading
 
 _DESCRIPTORS = ("n", "d", "v", "x")  # vertex weights, and how a generator placed the vertices
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from dnnfast.io.cells import is_missing, is_text, readings, tidy
+from .cells import is_missing, is_text, readings, tidy
 
 _NUMBERED = re.compile(r"(?:V|X|[(\[],?)?(\d{1,9})(?:\.0?|,?[)\]])?")  # 1, (1), and R's V1 and [,1]
 

@@ -6,12 +6,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.cells import Row, decimal_mark, is_text, readings, tidy
-from dnnfast.io.labels import align, are_labels, is_numbering, strangers
-from dnnfast.io.table import Table
-from dnnfast.io.text import quote
-from dnnfast.limits import require_memory
+from ..errors import InputError
+from ..support.memory import require_memory
+from .cells import Row, decimal_mark, is_text, readings, tidy
+from .labels import align, are_labels, is_numbering, strangers
+from .table import Table
+from .text import quote
 
 _TITLE_ROWS = 50  # how far down a header is looked for
 

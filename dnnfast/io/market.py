@@ -7,10 +7,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.records import Records
-from dnnfast.io.table import Table, check_shape
-from dnnfast.io.text import plain, quote
+from ..errors import InputError
+from .records import Records
+from .table import Table, check_shape
+from .text import plain, quote
 
 BANNER = re.compile(r"\s*(?:```\w*\s*)?%%?MatrixMarket\b(.*)", re.I)
 _KINDS = re.compile(

@@ -15,10 +15,10 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.table import Table, check_real, check_shape
-from dnnfast.io.text import parsing
-from dnnfast.limits import require_bytes
+from ..errors import InputError
+from ..support.memory import require_bytes
+from .table import Table, check_real, check_shape
+from .text import parsing
 
 _HEADER = 128  # bytes before the first variable
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name

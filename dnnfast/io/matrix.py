@@ -10,17 +10,17 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike, atomic_write, check_writable
-from dnnfast.io.cells import tidy
-from dnnfast.io.delimited import check_code_page, parse_delimited, write_delimited
-from dnnfast.io.labels import align
-from dnnfast.io.market import BANNER, parse_market, write_market
-from dnnfast.io.matlab import read_matlab, write_matlab
-from dnnfast.io.npy import read_npy, write_npy
-from dnnfast.io.table import Table, check_real, check_shape
-from dnnfast.io.text import read_text, reading
-from dnnfast.io.xlsx import read_xlsx, require_openpyxl, write_xlsx
+from ..errors import InputError
+from ..support.files import PathLike, atomic_write, check_writable
+from .cells import tidy
+from .delimited import check_code_page, parse_delimited, write_delimited
+from .labels import align
+from .market import BANNER, parse_market, write_market
+from .matlab import read_matlab, write_matlab
+from .npy import read_npy, write_npy
+from .table import Table, check_real, check_shape
+from .text import read_text, reading
+from .xlsx import read_xlsx, require_openpyxl, write_xlsx
 
 _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
     ".csv": partial(write_delimited, separator=","),

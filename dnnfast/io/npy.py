@@ -6,9 +6,9 @@ from typing import BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from dnnfast.errors import InputError
-from dnnfast.io.table import Table, check_real, check_shape
-from dnnfast.io.text import parsing
+from ..errors import InputError
+from .table import Table, check_real, check_shape
+from .text import parsing
 
 
 def read_npy(file: BinaryIO) -> Table:

@@ -4,11 +4,11 @@ from numbers import Integral
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike
-from dnnfast.io.records import Records
-from dnnfast.io.text import reading
-from dnnfast.limits import require_memory
+from ..errors import InputError
+from ..support.files import PathLike
+from ..support.memory import require_memory
+from .records import Records
+from .text import reading
 
 
 def read_orlib(path: PathLike, problem: int | None = None) -> np.ndarray:

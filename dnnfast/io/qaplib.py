@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dnnfast.files import PathLike
-from dnnfast.io.records import Records, to_count
-from dnnfast.io.text import reading
-from dnnfast.limits import require_memory
+from ..support.files import PathLike
+from ..support.memory import require_memory
+from .records import Records, to_count
+from .text import reading
 
 
 def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:

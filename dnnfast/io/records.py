@@ -8,9 +8,9 @@ from typing import NoReturn, Self
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike
-from dnnfast.io.text import plain, quote, read_text
+from ..errors import InputError
+from ..support.files import PathLike
+from .text import plain, quote, read_text
 
 COMMENTS = ("#", "%", "```")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dnnfast.files import PathLike
-from dnnfast.io.records import COMMENTS, Records, to_number
-from dnnfast.io.text import plain, read_text, reading
-from dnnfast.limits import require_memory
+from ..support.files import PathLike
+from ..support.memory import require_memory
+from .records import COMMENTS, Records, to_number
+from .text import plain, read_text, reading
 
 if TYPE_CHECKING:
-    from dnnfast.constraints import Constraints
+    from ..constraints import Constraints
 
 _PUNCTUATION = str.maketrans(",(){}=", "      ")
 
@@ -24,7 +24,7 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
     """
     from scipy.sparse import csr_array
 
-    from dnnfast.constraints import Constraints
+    from ..constraints import Constraints
 
     with reading(path):
         records = sdpa_records(read_text(path)[0])

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.limits import require_memory
+from ..errors import InputError
+from ..support.memory import require_memory
 
 
 @dataclass(frozen=True, eq=False)

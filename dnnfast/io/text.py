@@ -8,9 +8,9 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from dnnfast.errors import InputError
-from dnnfast.files import PathLike
-from dnnfast.limits import require_bytes
+from ..errors import InputError
+from ..support.files import PathLike
+from ..support.memory import require_bytes
 
 _BYTES_PER_BYTE = 6  # a text is held as bytes, as a string, as lines and as numbers
 

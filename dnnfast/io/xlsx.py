@@ -11,13 +11,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from dnnfast.errors import InputError
-from dnnfast.io.cells import Row, readings
-from dnnfast.io.delimited import corner
-from dnnfast.io.layout import to_table
-from dnnfast.io.table import Table
-from dnnfast.io.text import parsing
-from dnnfast.limits import require_bytes
+from ..errors import InputError
+from ..support.memory import require_bytes
+from .cells import Row, readings
+from .delimited import corner
+from .layout import to_table
+from .table import Table
+from .text import parsing
 
 _ROWS, _COLUMNS, _LETTERS = 2**20, 2**14, 2**15 - 1  # the most that a sheet, or a cell, can hold
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .dense import Array
 from .jit import kernel
-from .team import Team
+from .workers import Workers
 
 _CHUNK = 1024  # numbers of each vector that a pass holds in the first cache level
 
@@ -29,7 +29,7 @@ class Memory:
     def forget(self) -> None:
         self._count, self._gamma = 0, 1.0
 
-    def begin(self, gradient: Array, curvature: Array, team: Team) -> None:
+    def begin(self, gradient: Array, curvature: Array, workers: Workers) -> None:
         """Start on a new function. `curvature` is about the diagonal of its Hessian, and D is 1 over that."""
         self._scaling = np.empty(curvature.shape, np.float32)
 
@@ -41,7 +41,7 @@ class Memory:
             )  # fmt: skip
             return out
 
-        table = sum(team.map(products, team.bands), np.zeros(()))
+        table = sum(workers.map(products, workers.bands), np.zeros(()))
         self._with_gradient, self._table[1] = table[:2], table[2:]
 
     def plan(self) -> None:

@@ -9,19 +9,19 @@ from concurrent.futures import CancelledError, Executor
 from functools import partial
 from typing import Any
 
-from ..checks import as_symmetric
 from ..constraints import Constraints
+from ..engine.options import Options
 from ..errors import ConvergenceWarning, InputError
-from ..files import check_writable
 from ..methods import resolve
-from ..options import Options
-from ..progress import Meter
 from ..repair import nearest_correlation
 from ..repair.request import Kind, Request
 from ..result import Result, Status
 from ..solve import solve
+from ..support.checks import as_symmetric
+from ..support.files import check_writable
+from ..support.meter import Meter
 from .dispatch import Dispatch
-from .job import Job, Outcome, Solver
+from .job import Job, Slot, Solver
 
 __all__ = ["nearest_correlation_many", "project_many"]
 
@@ -63,7 +63,7 @@ def _repair(request: dict[str, Any], G: Any, options: dict[str, Any]) -> Result:
 
 def _run(
     solver: Solver, matrices: Iterable[Any], executor: Executor | None, options: dict[str, Any]
-) -> list[Outcome]:
+) -> list[Slot]:
     resolve(Options.from_keywords(options).method)
     if executor is not None and not isinstance(executor, Executor):
         hint = "; pass client.get_executor()" if hasattr(executor, "get_executor") else ""
@@ -111,7 +111,7 @@ def _folder(checkpoint: Any) -> str | None:
     return os.path.abspath(checkpoint)
 
 
-def _summary(outcomes: list[Outcome]) -> str:
+def _summary(outcomes: list[Slot]) -> str:
     """How many ended in each way but "optimal", and why the first of each did."""
     groups: dict[str, list[int]] = {}
     for index, outcome in enumerate(outcomes):

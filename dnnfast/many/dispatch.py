@@ -7,8 +7,8 @@ from contextlib import suppress
 from typing import Any
 
 from ..linalg import threads
-from ..progress import Meter
-from .job import Batch, Job, Outcome
+from ..support.meter import Meter
+from .job import Batch, Job, Slot
 
 # A task costs an executor up to a few milliseconds, as much as a solve of order 20. Small matrices
 # therefore travel together, up to this many entries, as long as enough tasks remain to share out.
@@ -22,11 +22,11 @@ class Dispatch:
 
     def __init__(self, job: Job, matrices: list[Any], meter: Meter) -> None:
         self.job, self.matrices, self.meter = job, matrices, meter
-        self.outcomes: dict[int, Outcome] = {}
-        self.pending: dict[Future[dict[int, Outcome]], Batch] = {}
+        self.outcomes: dict[int, Slot] = {}
+        self.pending: dict[Future[dict[int, Slot]], Batch] = {}
         self.spare: Executor | None = None
 
-    def run(self, executor: Executor | None) -> list[Outcome]:
+    def run(self, executor: Executor | None) -> list[Slot]:
         try:
             if executor is None:
                 for index, matrix in enumerate(self.matrices):
@@ -101,7 +101,7 @@ class Dispatch:
             del self.pending[future]
         return sorted(failed, key=lambda pair: min(pair[0], default=0))
 
-    def _keep(self, outcomes: dict[int, Outcome]) -> None:
+    def _keep(self, outcomes: dict[int, Slot]) -> None:
         self.outcomes |= outcomes
         self.meter.show(self._count())
         if self.job.is_stopped():

@@ -9,7 +9,7 @@ from typing import Any
 from ..linalg import threads
 from ..result import Progress, Result, Status
 
-Outcome = Result | BaseException
+Slot = Result | BaseException
 Solver = Callable[[Any, dict[str, Any]], Result]  # takes a matrix and options, and does not warn
 Batch = dict[int, Any]  # matrices by their place in the caller's list
 
@@ -24,9 +24,9 @@ class Job:
         self.token = os.urandom(16)  # also keeps Dask from taking two jobs for one
         self.__name__ = "dnnfast"  # what a cluster's dashboard calls the tasks
 
-    def __call__(self, batch: Batch) -> dict[int, Outcome]:
+    def __call__(self, batch: Batch) -> dict[int, Slot]:
         """Matrices that an interruption kept from starting are left out."""
-        outcomes: dict[int, Outcome] = {}
+        outcomes: dict[int, Slot] = {}
         with threads.limited() if self.one_thread else nullcontext():
             for index, matrix in batch.items():
                 if self.is_stopped():

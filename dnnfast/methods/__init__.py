@@ -3,11 +3,11 @@
 from typing import Any
 
 from ..errors import InputError
-from .abcgd import ABCGD
 from .auto import Auto
 from .base import Method
-from .bcd import BCD
-from .erabcd import ERABCD
+from .baselines.abcgd import ABCGD
+from .baselines.bcd import BCD
+from .baselines.erabcd import ERABCD
 from .imabcd import ImABCD
 from .paper import MABCD, PAPER
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..face import find_face
 from ..problem import Point, Problem
+from ..problem.face import find_face
 from ..result import Result
 from ..subsolvers import SNCG
 from .base import Step, while_gaining

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Generator, Iterator
 from typing import NamedTuple, Protocol
 
+from ..certify.optimality import Figures
 from ..errors import InputError
-from ..optimality import Figures
 from ..problem import Point, Problem
 
 

@@ -10,15 +10,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..bounds import Multipliers
+from ..certify.dual_bound import Multipliers
+from ..certify.infeasibility import REACH, proof_from
+from ..certify.optimality import NEGLIGIBLE
+from ..certify.sharpen import likely_ranks, sharpened
 from ..linalg.dense import Array, inner, matmul, norm, symmetric_part
 from ..linalg.simd import padded
-from ..linalg.team import Team
+from ..linalg.workers import Workers
 from ..operators.sparse import no_rows
-from ..optimality import NEGLIGIBLE
 from ..problem import Problem
-from ..proof import REACH, proof_from
-from ..sharpen import likely_ranks, sharpened
 from .lowrank.all_rows import AllRows
 from .lowrank.inner import Descent
 from .lowrank.spheres import Spheres
@@ -36,7 +36,7 @@ class _LeastSquares(ABC):
         self.problem, self.size, self.rng = problem, size, np.random.default_rng(0)
         self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers.zeros(problem))
         free = Spheres(no_rows(n), np.zeros(0))
-        self.descent = Descent(self._evaluate, free, Team(n), math.sqrt(size), size**1.5)
+        self.descent = Descent(self._evaluate, free, Workers(n), math.sqrt(size), size**1.5)
         self.width = padded(min(n, 8 + 2 * math.isqrt(n)))
         self.descent.move_to(self.rng.standard_normal((n, self.width)) * math.sqrt(size / self.width / n))
         self.descent.begin()
@@ -151,7 +151,7 @@ class PolyhedronSearch:
         n, size = problem.order, problem.forced_size
         self.problem, self.feasible = problem, False
         self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers.zeros(problem))
-        self.descent = Descent(self._evaluate, Spheres(no_rows(n), np.zeros(0)), Team(n), size, size)
+        self.descent = Descent(self._evaluate, Spheres(no_rows(n), np.zeros(0)), Workers(n), size, size)
         self.descent.move_to(np.zeros((n, padded(n))))
         self.descent.begin()
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..certify.optimality import measure, unit_of
 from ..errors import InputError
 from ..linalg.dense import Array, norm
-from ..optimality import measure, unit_of
 from ..problem import Point, Problem
 from ..subsolvers import SNCG, CoordinateDescent, PolyhedralSubsolver, PsdSubsolver
 from ..subsolvers.base import PsdSolve
 from .base import Step
-from .two_block import Block, imabcd_iterates, summable
+from .imabcd_loop import Block, imabcd_iterates, summable
 
 # A subproblem is solved to this share of the distance that the last iteration moved X.
 _SHARE = 0.05

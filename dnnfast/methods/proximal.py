@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from ..certify.optimality import measure
 from ..linalg.dense import inner, norm
 from ..linalg.momentum import next_momentum
-from ..optimality import measure
 from ..problem import Point, Problem
 from .base import Method, Step
 

@@ -11,17 +11,17 @@ from functools import partial
 
 import numpy as np
 
+from ..certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ..errors import InputError
-from ..face import Face
-from ..limits import require_memory
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, inner, norm
 from ..linalg.derivative import Tracker
-from ..optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ..problem import Point, Problem
+from ..problem.face import Face
 from ..subsolvers.polyhedron import Polyhedron
+from ..support.memory import require_memory
 from .base import NoRoom, Step
-from .finish import finish
+from .last_step import finish
 
 SPLITTING = "splitting"
 _RELAXATION = 1.5  # of the plain step; anything below 2 converges

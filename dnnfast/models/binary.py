@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_symmetric
 from ..constraints import Constraints
-from ..limits import require_memory
 from ..linalg.dense import Array
 from ..operators import AllTriangles, PairTriangles, SparseRows
+from ..support.checks import as_symmetric
+from ..support.memory import require_memory
 
 
 def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_symmetric
 from ..constraints import Constraints
 from ..linalg.dense import Array
 from ..operators import AllTriangles, Diagonal
+from ..support.checks import as_symmetric
 
 
 def maxcut(W: Any, triangles: bool = False) -> tuple[Array, Constraints]:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_square, require_finite
 from ..constraints import Constraints
 from ..errors import InputError
-from ..limits import require_memory
 from ..linalg.dense import Array, symmetric_part
 from ..operators import SparseRows
+from ..support.checks import as_square, require_finite
+from ..support.memory import require_memory
 
 
 def qap(F: Any, D: Any) -> tuple[Array, Constraints]:

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..checks import LARGEST, as_array, as_square, require_finite
 from ..constraints import Constraints
 from ..errors import InputError
-from ..limits import require_memory
 from ..linalg.dense import Array, symmetric_part
+from ..support.checks import LARGEST, as_array, as_square, require_finite
+from ..support.memory import require_memory
 from .binary import exbiq
 
 

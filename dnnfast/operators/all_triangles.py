@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..limits import require_memory
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
+from ..support.memory import require_memory
 from .base import Operator
 from .sparse import SparseRows
 

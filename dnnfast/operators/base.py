@@ -1,17 +1,12 @@
 """What every operator can do, and the structure that some expose."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..linalg.dense import Array, Indices, norm
-
-if TYPE_CHECKING:
-    from .sparse import SparseRows
 
 EVERY = slice(None)
 
@@ -36,8 +31,8 @@ class Operator(ABC):
         """out += adjoint(v)."""
         out += self.adjoint(v)
 
-    def rows(self, which: Indices) -> SparseRows:
-        """The chosen rows, written out."""
+    def rows(self, which: Indices) -> Any:
+        """The chosen rows, written out as `SparseRows`."""
         raise NotImplementedError
 
     def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
@@ -50,7 +45,7 @@ class Operator(ABC):
     def _apply_among(self, X: Array, among: slice) -> Array:
         return self.apply(X)[among]
 
-    def normalised(self) -> tuple[Operator, Array | None]:
+    def normalised(self) -> tuple["Operator", Array | None]:
         """An operator whose rows have entries of about 1, and what each row was divided by (None for 1)."""
         return self, None
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..checks import LARGEST, as_array
 from ..errors import InputError
-from ..limits import require_memory
+from ..support.checks import LARGEST, as_array
+from ..support.memory import require_memory
 from .base import Operator
 from .sparse import SparseRows, no_rows
 from .user import UserOperator

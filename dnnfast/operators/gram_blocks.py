@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy.linalg
 
-from ..limits import require_bytes
 from ..linalg.dense import Array, Indices, gram
+from ..support.memory import require_bytes
 from .base import Operator
 from .gram import gram_block
 

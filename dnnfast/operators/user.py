@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_square, as_vector
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm, symmetric_part
+from ..support.checks import as_square, as_vector
 from .base import Operator
 from .sparse import SparseRows, power_of_two
 

@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import LARGEST, entry_name, require_finite, symmetrised
 from ..constraints import Constraints
 from ..errors import InputError
-from ..limits import require_bytes
 from ..linalg.dense import Array
 from ..operators import Operator, SparseRows
 from ..operators.sparse import no_rows
+from ..problem.repair_task import Mask
+from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
+from ..support.memory import require_bytes
 from .names import Names
-from .task import Mask
 
 
 class Target(NamedTuple):

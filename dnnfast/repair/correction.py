@@ -13,7 +13,7 @@ from ..linalg.dense import Array, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
-from .task import Task, add_to_diagonal, rounding
+from ..problem.repair_task import Task, add_to_diagonal, rounding
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer
 # Each round first moves P into the cone by this share of the error. That keeps the Newton system definite,

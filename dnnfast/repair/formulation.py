@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from ..constraints import Constraints
-from ..limits import require_bytes
 from ..linalg.dense import Array, matmul
 from ..operators import SparseRows
 from ..problem import Point
+from ..problem.repair_task import Task, add_to_diagonal
 from ..result import Certificate
-from .task import Task, add_to_diagonal
+from ..support.memory import require_bytes
 
 #: If F spanned more than this, the light rows of Y would drown in rounding.
 WIDEST_RESCALING = 1e14

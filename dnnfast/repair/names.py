@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_array, as_square
 from ..errors import InputError
 from ..linalg.dense import Array
+from ..support.checks import as_array, as_square
 
 _MOST_LISTED = 10
 _INDICES = re.compile(r"(?<=\w\[)\d+(?:, \d+)?(?=\])")  # as the shared checks name an entry: G[0, 2]

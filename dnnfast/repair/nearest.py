@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..constraints import Constraints
-from ..report import announced
+from ..engine.conclusion import announced
 from ..result import Result
 from .request import Kind, Request
 

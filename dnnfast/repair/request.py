@@ -8,22 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..box import Box
-from ..checks import entry_name
+from ..engine.conclusion import OUT_OF_MEMORY
+from ..engine.options import Options
 from ..errors import InputError
-from ..limits import require_memory
 from ..linalg import threads
 from ..linalg.dense import Array
-from ..options import Options
-from ..report import OUT_OF_MEMORY
+from ..problem.box import Box
+from ..problem.repair_task import Mask, Task, free_box, free_entries, rounding
 from ..result import Result, Status
+from ..support.checks import entry_name
+from ..support.memory import require_memory
 from . import arguments
 from .conflict import involved
+from .differences import changes
 from .formulation import WIDEST_RESCALING
 from .names import read_matrix
-from .report import changes
 from .run import Outcome, run
-from .task import Mask, Task, free_box, free_entries, rounding
 from .units import Units, Variances
 
 _DEFAULTS = Options()

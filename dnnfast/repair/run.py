@@ -6,19 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..certify.optimality import Figures
+from ..certify.repaired import judge
+from ..engine.conclusion import OUT_OF_MEMORY
+from ..engine.options import Options
 from ..linalg.dense import Array
 from ..methods import resolve
-from ..optimality import Figures
-from ..options import Options
 from ..problem import Point
-from ..report import OUT_OF_MEMORY
+from ..problem.repair_task import Task, rounding
 from ..result import Certificate, Progress, Result, Status
 from ..solve import solve
-from .blocks import examine
 from .correction import corrected, fallback
+from .fixed_blocks import examine
 from .formulation import Formulation
-from .task import Task, rounding
-from .verdict import judge
 
 # With bounds or fixed entries the correction adds about twice the solver's error to it.
 _FIRST_SHARE = 0.25

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import as_array, entry_name, require_finite
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
 from ..problem import Point
+from ..problem.repair_task import Task
 from ..result import Certificate, Progress, Result
-from .task import Task
+from ..support.checks import as_array, entry_name, require_finite
 
 
 class Variances:

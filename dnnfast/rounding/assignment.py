@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from .. import models
-from ..checks import as_square, require_finite
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
 from ..result import Result
+from ..support.checks import as_square, require_finite
 from .solution import Relaxation, Solution
 
 _STARTS = 20

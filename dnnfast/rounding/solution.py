@@ -7,12 +7,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..checks import as_symmetric
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..linalg.spectral import PsdProjection
 from ..result import Result
-from .proof import Model, proven_bound
+from ..support.checks import as_symmetric
+from .recheck import Model, proven_bound
 
 Sense = Literal["min", "max"]
 

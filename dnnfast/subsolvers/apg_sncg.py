@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..box import Box
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 from ..operators import Operator, SparseRows
+from ..problem.box import Box
 from .base import PolyhedralSolve
 from .composite import Composite, Product, minimize_composite
 from .orthant import Orthant, minimize_on_working_sets, require_proximal_weight

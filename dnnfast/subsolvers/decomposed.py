@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..box import Box
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..operators import Operator, PairTriangles
 from ..operators.gram_blocks import GramBlock, dense_blocks
 from ..operators.triangle_blocks import triangle_blocks
+from ..problem.box import Box
 from .base import PolyhedralSolve
 from .composite import Product
 from .orthant import Orthant, minimize_on_working_sets, require_proximal_weight

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..box import Box
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices, inner, norm
 from ..linalg.momentum import next_momentum
 from ..operators import SparseRows
 from ..operators.sparse import no_rows
+from ..problem.box import Box
 from .sweep import WorkingRows
 
 _MOST_ROUNDS = 4  # scans for newly violated rows in one call; the caller's next call goes on from there

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import scipy.sparse
 
-from ..box import Box
 from ..linalg.dense import Array, Indices, inner, norm
 from ..linalg.jit import kernel, terms_of
 from ..linalg.krylov import conjugate_gradients
 from ..operators import SparseRows
+from ..problem.box import Box
 
 _BATCH, _MOST_BATCHES = 10, 5  # sweeps; the caller's next call goes on from wherever these end
 _CRAWL = 0.5  # a batch that leaves more of the residual than this earns a Newton step

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import dnnfast
-from dnnfast.files import atomic_write
+from dnnfast.certify.optimality import measure
 from dnnfast.linalg import threads
 from dnnfast.linalg.dense import Array, inner, norm
 from dnnfast.methods import PAPER, resolve
 from dnnfast.methods.base import Method
-from dnnfast.optimality import measure
 from dnnfast.problem import Point, Problem
+from dnnfast.support.files import atomic_write
 
 METHODS = {
     "imABCD": PAPER,

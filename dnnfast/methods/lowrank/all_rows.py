@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...bounds import Multipliers
+from ...certify.dual_bound import Multipliers
 from ...linalg.dense import Array, gram, inner, matmul
 from ...operators.sparse import row_weights
 from ...problem import Problem

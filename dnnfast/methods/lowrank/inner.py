@@ -7,7 +7,7 @@ import numpy as np
 
 from ...linalg.dense import Array, inner
 from ...linalg.lbfgs import Memory
-from ...linalg.team import Team
+from ...linalg.workers import Workers
 from .spheres import Spheres, retract, to_tangent
 
 #: R -> the objective alone, the objective with the penalty, and half the gradient of the latter.
@@ -22,10 +22,10 @@ class Descent:
     """R, with the value and half the tangent gradient of the augmented Lagrangian there."""
 
     def __init__(
-        self, function: Function, spheres: Spheres, team: Team, x_unit: float, g_unit: float
+        self, function: Function, spheres: Spheres, workers: Workers, x_unit: float, g_unit: float
     ) -> None:
         """The units are the rough sizes of R and of the gradient."""
-        self.function, self.spheres, self.team = function, spheres, team
+        self.function, self.spheres, self.workers = function, spheres, workers
         self.units, self.normal = (x_unit, g_unit), np.zeros(len(spheres.radius))
 
     def move_to(self, R: Array) -> None:
@@ -50,7 +50,7 @@ class Descent:
 
         `curvature` is about the diagonal of the Hessian.
         """
-        self.memory.begin(self.gradient, curvature, self.team)
+        self.memory.begin(self.gradient, curvature, self.workers)
         for _ in range(most_steps):
             if self.size <= target:
                 return
@@ -60,7 +60,7 @@ class Descent:
                     return self.begin()  # so that the last evaluation is at R itself
 
     def _step(self) -> bool:
-        direction, spheres, memory, team = self._direction, self.spheres, self.memory, self.team
+        direction, spheres, memory, workers = self._direction, self.spheres, self.memory, self.workers
         R, step = np.empty(self.R.shape), 1.0
 
         def move(rows: slice) -> None:
@@ -76,11 +76,11 @@ class Descent:
             return squares, memory.record(self.R, R, self.gradient, gradient, rows)
 
         memory.plan()
-        slope = sum(team.map(aim_and_move, team.bands))
+        slope = sum(workers.map(aim_and_move, workers.bands))
         noise = 1e-13 * (abs(self.value) + self.units[0] * self.units[1])
         for _ in range(_MOST_BACKTRACKS if slope < 0 else 0):
             value, gradient = self._evaluate(R)
-            squares, products = zip(*team.map(arrive, team.bands), strict=True)
+            squares, products = zip(*workers.map(arrive, workers.bands), strict=True)
             change = value - self.value
             if abs(change) <= noise:  # the difference is rounding, so the two slopes estimate it
                 change = step * (slope / 2 + inner(gradient, direction))
@@ -89,5 +89,5 @@ class Descent:
                 self.R, self.value, self.gradient, self.size = R, value, gradient, math.sqrt(sum(squares))
                 return True
             step *= min(0.5, max(0.1, -slope * step / (2 * (change - slope * step))))
-            team.map(move, team.bands)
+            workers.map(move, workers.bands)
         return False

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from ...bounds import Multipliers
+from ...certify.dual_bound import Multipliers
+from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ...linalg.dense import Array, norm
 from ...linalg.spectral import is_definite
-from ...linalg.team import Team
-from ...optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
+from ...linalg.workers import Workers
 from ...problem import Point, Problem
 from . import rank
 from .all_rows import AllRows
@@ -36,10 +36,10 @@ class Lagrangian:
     multipliers: Callable[[], Multipliers]
 
     def __init__(
-        self, problem: Problem, spheres: Spheres, team: Team, R: Array, size: float, start: Point | None,
-        tol: float,
+        self, problem: Problem, spheres: Spheres, workers: Workers, R: Array, size: float, 
+        start: Point | None, tol: float,
     ) -> None:  # fmt: skip
-        self.problem, self.spheres, self.team = problem, spheres, team
+        self.problem, self.spheres, self.workers = problem, spheres, workers
         self.ceiling = _CEILING * problem.G_norm / size
         self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
         self.aim, self.primal_error, self.struggles = tol, math.inf, 0
@@ -47,13 +47,13 @@ class Lagrangian:
         self._retries = _RETRIES if self._has_rows else 0
         first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
         self.shares: Sequence[WorkingSet | AllRows] = (
-            working_sets(problem, spheres.other_rows, first, len(team.bands))
+            working_sets(problem, spheres.other_rows, first, len(workers.bands))
             if self._has_rows
             else [AllRows(problem, spheres.other_rows, first)]
         )
         self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
-        objective = Objective(problem, team, [rows.evaluate for rows in self.shares])
-        self.descent = Descent(objective, spheres, team, x_unit, self.eigenvalue * x_unit)
+        objective = Objective(problem, workers, [rows.evaluate for rows in self.shares])
+        self.descent = Descent(objective, spheres, workers, x_unit, self.eigenvalue * x_unit)
         self.descent.move_to(R)
         self._X = np.empty(problem.G.shape)
         self._scan(math.inf if start is None else 0.1 * x_unit**2)  # a warm X will not move far
@@ -75,7 +75,7 @@ class Lagrangian:
             target = min(target, max(enough, _ROOM * self.aim / self._dual_error(1.0)))
             self._retries -= 1
         descent.descend(self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS))
-        writers = self.team.map(lambda rows: rows.update(), self.shares)
+        writers = self.workers.map(lambda rows: rows.update(), self.shares)
         self.multipliers = partial(
             _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
         )
@@ -106,7 +106,7 @@ class Lagrangian:
 
     def screen_rank(self) -> Callable[[], bool]:
         """Find out, beside the next inner solve, whether R is clear of any saddle."""
-        return self.team.aside(partial(is_definite, self._stiffened(), self._noise()))
+        return self.workers.aside(partial(is_definite, self._stiffened(), self._noise()))
 
     def review_rank(self, is_clear: Callable[[], bool] | None) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
@@ -136,7 +136,7 @@ class Lagrangian:
 
     def _scan(self, moved: float) -> None:
         R, X = self.descent.R, self._X
-        self.team.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.team.bands)
+        self.workers.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.workers.bands)
         self.X_norm, self.largest, self._trace = norm(R.T @ R), X.diagonal().max(), X.trace()
         margin = min(max(0.1 * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
 
@@ -144,7 +144,7 @@ class Lagrangian:
             rows.prepare(X, self.sigma, margin)
             return rows.residuals(X)
 
-        self._residuals: list[float] = list(map(sum, zip(*self.team.map(scan, self.shares), strict=True)))
+        self._residuals: list[float] = list(map(sum, zip(*self.workers.map(scan, self.shares), strict=True)))
 
     def _curvature(self) -> Array:
         """About the diagonal of the inner Hessian. Columns of R differ by orders of magnitude in it."""
@@ -152,7 +152,7 @@ class Lagrangian:
         curvature = np.empty(R.shape)
         curvature[:] = _SOFT * self.eigenvalue + np.max(self.problem.Q) * np.einsum("ij,ij->j", R, R)
         R[:, 0] -= self.spheres.centre
-        for stiffness in self.team.map(lambda rows: rows.stiffness(R), self.shares):
+        for stiffness in self.workers.map(lambda rows: rows.stiffness(R), self.shares):
             curvature += stiffness
         return curvature
 

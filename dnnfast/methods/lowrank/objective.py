@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...linalg.dense import Array, Indices
-from ...linalg.team import Team
+from ...linalg.workers import Workers
 from ...problem import Problem
 from .kernels import add_up, sparse_times
 
@@ -21,14 +21,16 @@ class Objective:
     A thread takes one penalty and one band of rows. It uses NumPy's products, which release the GIL.
     """
 
-    def __init__(self, problem: Problem, team: Team, penalties: Sequence[Penalty]) -> None:
-        self.G, self.Q, self.team, self.penalties = problem.G, problem.Q, team, penalties
+    def __init__(self, problem: Problem, workers: Workers, penalties: Sequence[Penalty]) -> None:
+        self.G, self.Q, self.workers, self.penalties = problem.G, problem.Q, workers, penalties
         is_sparse = np.count_nonzero(self.G != 0) < _SPARSE_BELOW * self.G.size
-        self.sparse = team.map(lambda rows: _padded_rows(self.G[rows]), team.bands) if is_sparse else None
+        self.sparse = (
+            workers.map(lambda rows: _padded_rows(self.G[rows]), workers.bands) if is_sparse else None
+        )
         self._GR: Array = np.zeros(0)
 
     def __call__(self, R: Array) -> tuple[float, float, Array]:
-        bands, gradient = self.team.bands, np.empty(R.shape)
+        bands, gradient = self.workers.bands, np.empty(R.shape)
         if self._GR.shape != R.shape:
             self._pulls, self._GR = np.zeros((len(self.penalties), *R.shape)), np.zeros(R.shape)
         has_squares = isinstance(self.Q, float) and self.Q != 0
@@ -46,9 +48,9 @@ class Objective:
             self._quadratic(R, rows, RtR, gradient[rows])
             return add_up(R, self._GR, self._pulls, rows.start, rows.stop, gradient)
 
-        penalties, squares = zip(*self.team.map(begin, range(len(bands))), strict=True)
+        penalties, squares = zip(*self.workers.map(begin, range(len(bands))), strict=True)
         RtR = sum(squares[1:], squares[0])
-        plain = sum(self.team.map(end, bands))
+        plain = sum(self.workers.map(end, bands))
         return plain, plain + sum(penalties), gradient
 
     def _quadratic(self, R: Array, rows: slice, RtR: Array, out: Array) -> None:

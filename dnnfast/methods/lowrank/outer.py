@@ -7,14 +7,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...bounds import Multipliers
+from ...certify.dual_bound import Multipliers
 from ...linalg import threads
 from ...linalg.dense import Array, gram
-from ...linalg.team import Team
+from ...linalg.workers import Workers
 from ...problem import Point, Problem
 from ..base import Step, while_gaining
-from ..finish import finish
 from ..imabcd import ImABCD
+from ..last_step import finish
 from . import rank
 from .lagrangian import Lagrangian
 from .spheres import Spheres
@@ -30,13 +30,13 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
     """Iterate while low rank pays, and then return the point from which another method should go on."""
     if 2 * rank.first_width(problem.order) > problem.order:
         return start
-    spheres, team = Spheres(problem.A, problem.b), Team(problem.order)
+    spheres, workers = Spheres(problem.A, problem.b), Workers(problem.order)
     size = problem.forced_size * (problem.order if len(spheres.held) else 1)  # of X, roughly
-    # Idle BLAS threads spin for a tenth of a second, on the cores that the team needs.
+    # Idle BLAS threads spin for a tenth of a second, on the cores that the workers needs.
     with threads.limited():
         if (R := _first_factor(problem, start, spheres, size)) is None:
             return start
-        state = Lagrangian(problem, spheres, team, R, size, start, tol)
+        state = Lagrangian(problem, spheres, workers, R, size, start, tol)
     record, record_at = math.inf, 0
     for k in itertools.count(1):
         with threads.limited():

@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from ...bounds import Multipliers
+from ...certify.dual_bound import Multipliers
+from ...certify.optimality import unit_of
 from ...linalg import threads
 from ...linalg.dense import Array, Indices, inner, matmul, norm, symmetric_part
 from ...linalg.krylov import conjugate_gradients
 from ...linalg.spectral import PsdProjection, schur_complement
 from ...operators import SparseRows
 from ...operators.sparse import row_weights
-from ...optimality import unit_of
 from ...problem import Point, Problem
 from ...subsolvers.jacobian import Jacobian
 from ..imabcd import equality_target

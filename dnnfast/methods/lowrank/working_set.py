@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...bounds import Multipliers
+from ...certify.dual_bound import Multipliers
 from ...linalg.dense import Array, Indices
-from ...linalg.team import slices
+from ...linalg.workers import slices
 from ...operators import SparseRows
 from ...operators.sparse import row_weights
 from ...problem import Problem

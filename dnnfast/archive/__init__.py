@@ -1,0 +1,1 @@
+"""The saved format, as plain arrays. docs/long-runs.md describes it."""

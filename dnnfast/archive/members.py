@@ -1,0 +1,112 @@
+"""A Result as named arrays, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..changes import Change, Changes
+from . import json_labels
+from .container import Members
+
+_FIGURES = ("objective", "eta", "violation", "gap", "seconds")
+_CHANGES = ("distance", "min_eigenvalue_before", "min_eigenvalue_after")
+_KINDS = {float: "f", int: "iu", str: "U"}
+_HISTORY = {"iteration": int, "seconds": float, "stage": str} | dict.fromkeys(
+    ("eta", "violation", "gap", "objective"), float
+)
+
+
+def from_result(result: Any) -> Members:
+    members: Members = {name: float(getattr(result, name)) for name in _FIGURES}
+    members |= {"status": str(result.status), "message": result.message, "iterations": result.iterations}
+    for name in ("X", "y", "z", "S", "Z"):
+        members |= _from_array(name, getattr(result, name))
+    if hasattr(result.X, "columns"):
+        members["X.index"], members["X.columns"] = map(json_labels.dump_index, result.X.axes)
+    for name, kind in _HISTORY.items():
+        members[f"history.{name}"] = np.array([getattr(step, name) for step in result.history], kind)
+    if result.bound is not None:
+        members["bound"] = float(result.bound)
+    if result.certificate is not None:
+        for name, part in result.certificate._asdict().items():
+            members |= _from_array(f"certificate.{name}", part)
+    if (changes := result.changes) is not None:
+        members |= {f"changes.{name}": float(getattr(changes, name)) for name in _CHANGES}
+        members["changes.entries"] = json.dumps(
+            json_labels.encode([change[:2] for change in changes.largest])
+        )
+        members["changes.values"] = np.array([change[2:] for change in changes.largest], float).reshape(-1, 2)
+    return members
+
+
+def _from_array(key: str, array: Any) -> Members:
+    if not scipy.sparse.issparse(array):
+        return {key: np.asarray(array, float)}
+    array = array.tocoo()
+    return {f"{key}.size": array.shape[0], f"{key}.index": array.coords[0], f"{key}.value": array.data * 1.0}
+
+
+class Reader:
+    """Takes each member only if it has the expected type and shape."""
+
+    def __init__(self, members: Members) -> None:
+        self.members = members
+
+    def fields(self) -> dict[str, Any]:
+        """The arguments of `Result`, with plain text and tuples for its status, history and certificate."""
+        X = self.array("X", float, 2)
+        order = len(X)
+        X = self.matrix("X", order)
+        if "X.index" in self.members:
+            X = json_labels.frame(X, self.scalar("X.index", str), self.scalar("X.columns", str))
+        history = [self.array(f"history.{name}", kind, 1).tolist() for name, kind in _HISTORY.items()]
+        return dict(
+            X=X,
+            **{name: self.vector(name) for name in "yz"},
+            **{name: self.matrix(name, order) for name in "SZ"},
+            status=self.scalar("status", str),
+            iterations=self.scalar("iterations", int),
+            history=list(zip(*history, strict=True)),
+            bound=self.scalar("bound", float) if "bound" in self.members else None,
+            certificate=self.certificate(order) if "certificate.y" in self.members else None,
+            message=self.scalar("message", str),
+            changes=self.changes() if "changes.distance" in self.members else None,
+            **{name: self.scalar(name, float) for name in _FIGURES},
+        )
+
+    def certificate(self, order: int) -> tuple[Any, ...]:
+        y, z = (self.vector(f"certificate.{name}") for name in "yz")
+        L, U = (self.matrix(f"certificate.{name}", order) for name in "LU")
+        return y, z, L, U
+
+    def changes(self) -> Changes:
+        distance, before, after = (self.scalar(f"changes.{name}", float) for name in _CHANGES)
+        entries = json_labels.decode(json.loads(self.scalar("changes.entries", str)))
+        values = self.array("changes.values", float, 2).tolist()
+        largest = tuple(Change(*entry, *pair) for entry, pair in zip(entries, values, strict=True))
+        return Changes(distance, before, after, largest)
+
+    def array(self, key: str, kind: type, ndim: int) -> np.ndarray:
+        if key not in self.members:
+            raise ValueError(f"{key} is missing")
+        array = self.members[key]
+        if array.dtype.kind not in _KINDS[kind] or array.ndim != ndim:
+            raise ValueError(f"{key} has type {array.dtype} and shape {array.shape}")
+        return array.astype(float, copy=False) if kind is float else array
+
+    def scalar(self, key: str, kind: type) -> Any:
+        return self.array(key, kind, 0).item()
+
+    def matrix(self, key: str, order: int) -> np.ndarray:
+        matrix = self.array(key, float, 2)
+        if matrix.shape != (order, order):
+            raise ValueError(f"{key} has shape {matrix.shape}, not ({order}, {order})")
+        return matrix
+
+    def vector(self, key: str) -> Any:
+        if f"{key}.size" not in self.members:
+            return self.array(key, float, 1)
+        values, index = self.array(f"{key}.value", float, 1), self.array(f"{key}.index", int, 1)
+        return scipy.sparse.coo_array((values, (index,)), shape=(self.scalar(f"{key}.size", int),))

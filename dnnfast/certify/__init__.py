@@ -1,0 +1,1 @@
+"""What is proved about a point. Every status comes from here."""

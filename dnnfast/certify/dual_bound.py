@@ -1,0 +1,111 @@
+"""Lower bounds on a linear objective that hold for any multipliers."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.dense import Array, norm
+from ..linalg.spectral import eigenvalues
+from ..operators import SparseRows
+from ..problem import Point, Problem
+
+_EPS = float(np.finfo(float).eps)
+
+
+class Multipliers(NamedTuple):
+    """y, z >= 0 and an admissible Z: every feasible X has ⟨A*y + B*z + Z, X⟩ >= their `dual_value`."""
+
+    y: Array
+    z: Array
+    Z: Array
+
+    @staticmethod
+    def zeros(problem: Problem) -> "Multipliers":
+        return Multipliers(np.zeros(problem.A.size), np.zeros(problem.B.size), np.zeros(problem.G.shape))
+
+    @staticmethod
+    def of(problem: Problem, point: Point) -> "Multipliers":
+        """Those of a point, without any entry of the wrong sign."""
+        return Multipliers(point.y, np.maximum(point.z, 0.0), problem.box.admissible(point.Z))
+
+    def combined(self, problem: Problem) -> Array:
+        """A*y + B*z + Z, a new matrix."""
+        M = self.Z.copy()
+        problem.A.add_adjoint(self.y, M)
+        problem.B.add_adjoint(self.z, M)
+        return M
+
+
+def dual_value(problem: Problem, multipliers: Multipliers) -> float:
+    """⟨b, y⟩ + ⟨d, z⟩ + the box's share, less a margin for the rounding in that sum."""
+    y, z, Z = multipliers
+    bounds = np.where(Z > 0, problem.box.lower, np.where(Z < 0, problem.box.upper, 0.0))
+    terms = np.concatenate((problem.b * y, problem.d[z != 0] * z[z != 0], (bounds * Z)[Z != 0]))
+    return float(terms.sum() - 64 * _EPS * np.abs(terms).sum())  # NumPy sums in pairs, so errors stay small
+
+
+def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | float) -> tuple[float, float]:
+    """The smallest eigenvalue of C − A*y − B*z − Z as computed, and a margin for the rounding in it."""
+    S, size = C - multipliers.Z, norm(np.asarray(C)) + norm(multipliers.Z)
+    for operator, v in ((problem.A, multipliers.y), (problem.B, multipliers.z)):
+        if operator.size:
+            operator.add_adjoint(-v, S)
+            # Terms may cancel in A*y, so their rounding is measured where they cannot.
+            unsigned = (
+                operator.with_coefficients(np.abs(operator.coef))
+                if isinstance(operator, SparseRows)
+                else operator
+            )
+            size += norm(unsigned.adjoint(np.abs(v)))
+    used = np.flatnonzero(S.any(axis=0))
+    least = float(eigenvalues(S[np.ix_(used, used)])[0]) if len(used) else 0.0
+    return least if len(used) == len(S) else min(least, 0.0), (len(used) + 16) * _EPS * size
+
+
+def certified_bound(problem: Problem, multipliers: Multipliers, trace: float) -> float:
+    """A lower bound on ⟨C, X⟩ = ⟨S, X⟩ + ⟨A*y + B*z + Z, X⟩ over the feasible X of at most this trace."""
+    if trace == math.inf:
+        return -math.inf
+    least, margin = least_eigenvalue(problem, multipliers, -problem.G)
+    return dual_value(problem, multipliers) + (1 + 4 * _EPS) * trace * min(least - margin, 0.0)
+
+
+def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:
+    """The bound on the trace that follows if −(A*y + B*z + Z) is positive definite; otherwise inf."""
+    least, margin = least_eigenvalue(problem, multipliers, 0.0)
+    if least <= 2 * margin:
+        return math.inf
+    return (1 + 4 * _EPS) * max(-dual_value(problem, multipliers), 0.0) / (least - margin)
+
+
+def diagonal_cover(problem: Problem) -> Multipliers | None:
+    """Multipliers with −(A*y + B*z + Z) diagonal and at least I, if single rows bound every Xᵢᵢ.
+
+    Such a row has a nonnegative diagonal, and off it only entries that the box keeps from helping.
+    """
+    n, box = problem.order, problem.box
+    limit = box.upper.diagonal().copy()  # the best bound on each Xᵢᵢ so far
+    source, weight = np.full((2, n), -1), np.zeros(n)  # which (family, row) gives it, with what multiplier
+    families = (problem.A, problem.b, 1.0), (problem.A, problem.b, -1.0), (problem.B, problem.d, -1.0)
+    for family, (rows, side, sign) in enumerate(families):
+        if not isinstance(rows, SparseRows) or not rows.size:
+            continue
+        coef, on_diagonal, row = sign * rows.coef, rows.i == rows.j, rows.row_of_term
+        least = coef * np.where(coef > 0, box.lower[rows.i, rows.j], box.upper[rows.i, rows.j])
+        room = sign * side - rows.sum_by_row(np.where(on_diagonal & (coef > 0), 0.0, least))
+        terms = np.flatnonzero(on_diagonal & (coef > 0))
+        offer = room[row[terms]] / coef[terms]
+        np.minimum.at(limit, rows.i[terms], offer)
+        terms = terms[np.isfinite(offer) & (offer == limit[rows.i[terms]])]
+        i = rows.i[terms]
+        source[0, i], source[1, i], weight[i] = family, row[terms], 1 / coef[terms]
+    if not np.isfinite(limit).all():
+        return None
+    used = [np.zeros(rows.size) for rows, _, _ in families]
+    for family, multiplier in enumerate(used):
+        np.maximum.at(multiplier, source[1, source[0] == family], weight[source[0] == family])
+    y, z = used[1] - used[0], used[2]
+    Z = np.zeros((n, n)) - problem.A.adjoint(y) - problem.B.adjoint(z)
+    np.fill_diagonal(Z, np.minimum(Z.diagonal() - 1, 0.0))
+    return Multipliers(y, z, box.admissible(Z))

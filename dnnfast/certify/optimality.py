@@ -1,0 +1,182 @@
+"""The one definition of "optimal"."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.dense import Array, inner, matmul, norm
+from ..linalg.spectral import eigenvalues, is_definite, project_psd
+from ..operators import SparseRows
+from ..problem import Point, Problem
+
+GAP_FACTOR = 10  # the gap may be this many times the tolerance
+NEGLIGIBLE = 1e-10  # a right side below this share of the largest may be rounding
+_TINY = 1e-150  # keeps 0 / 0 out of a problem whose data is all zero
+_ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
+_LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
+
+
+class Figures(NamedTuple):
+    """How good a point is. It is optimal when `error`, the largest of all that must be small, is <= tol."""
+
+    eta: float
+    violation: float
+    gap: float
+    objective: float
+    error: float
+
+
+def unit_of(problem: Problem, largest: float) -> float:
+    """What stands for the 1 in each "1 +", given the largest entry of X: 1, or less for small data."""
+    # Where X may be 0, the rest of the data has to tell the size.
+    return min(1.0, max(largest, problem.largest_side or 1e-3 * problem.expected_size, _TINY))
+
+
+def dual_unit_of(problem: Problem, unit: float) -> float:
+    """The same for the multipliers, which under a linear objective are measured in the units of C."""
+    return min(1.0, problem.G_largest or 1.0) if problem.is_linear else unit
+
+
+def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: float | None = None) -> Figures:
+    """The figures at `point`. Without `spectral`, the two that need the PSD cone are left out.
+
+    `unit=1` gives the paper's η as it is printed, however small the data.
+    """
+    X, y, z, S, Z = point
+    box, X_norm = problem.box, norm(X)
+    if unit is None:
+        unit = unit_of(problem, max(X.max(), -X.min()))
+    dual_unit = dual_unit_of(problem, unit)
+    rows = (
+        _equality_figures(problem, X, unit),
+        _inequality_figures(problem, X, z * (unit / dual_unit) if dual_unit != unit else z, unit, X_norm),
+    )
+    eta, violation, unseen = map(max, zip(*rows, strict=True))
+    if not box.is_free:
+        eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
+        violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
+    if spectral:
+        distance, size = _distance_to_cone(X, X_norm), unit + X_norm + norm(S)
+        if distance > 0 or not _is_complementary(X, S, eta * size):  # or else this term is not the largest
+            eta = max(eta, norm(X - project_psd(X - S)) / size)
+        violation = max(violation, distance / (unit + X_norm))
+        unseen = max(unseen, _worst_small_row(problem, X) ** 2)  # squared, so that √tol is asked of it
+    QX = X if problem.is_projection else problem.Q * X
+    if spectral or not problem.is_projection:
+        # For a projection the multipliers define X, so this is rounding unless a subsolver is wrong.
+        stationarity = problem.shifted(y, z, Z)
+        stationarity += S
+        stationarity -= QX
+        size = dual_unit + problem.G_norm + (0.0 if problem.is_linear else norm(QX))
+        eta = max(eta, norm(stationarity) / size)
+    quadratic = inner(X, QX) / 2
+    primal = quadratic - inner(problem.G, X)
+    dual = inner(problem.b, y) + inner(problem.d, z) + box.support(Z) - quadratic
+    gap = abs(primal - dual) / (unit * dual_unit + abs(primal) + abs(dual))
+    error = max(eta, violation, unseen, gap / GAP_FACTOR) if math.isfinite(gap + norm(S)) else math.inf
+    return Figures(eta, violation, gap, primal + problem.offset, error)
+
+
+def _equality_figures(problem: Problem, X: Array, unit: float) -> tuple[float, float, float]:
+    """The shares of η and of the violation, and the same for rows divided to entries of about 1.
+
+    The third keeps a row of tiny numbers from passing unmet.
+    """
+    if not problem.A.size:
+        return 0.0, 0.0, 0.0
+    residual = problem.A.apply(X) - problem.b
+    figure = divided = norm(residual) / (unit + problem.b_norm)
+    if (scale := problem.A_scale) is not None:
+        figure = norm(residual * scale) / (unit + norm(problem.b * scale))
+    return figure, figure, divided
+
+
+def _inequality_figures(
+    problem: Problem, X: Array, z: Array, unit: float, X_norm: float
+) -> tuple[float, float, float]:
+    """As for the equalities. In the third, a far-off limit in d counts no more than X does."""
+    if not problem.B.size:
+        return 0.0, 0.0, 0.0
+    slack = problem.B.apply(X)
+    slack -= problem.d
+    residual = math.hypot(norm(np.minimum(slack, z)), problem.omitted)
+    size = near = unit + problem.d_norm
+    if problem.d_largest > unit + X_norm:
+        near = unit + norm(np.maximum(problem.d, -unit - X_norm))
+    divided = residual / near
+    if (scale := problem.B_scale) is not None:
+        slack, size = slack * scale, unit + norm(problem.d * scale)
+        residual = norm(np.minimum(slack, z / scale))
+    return (
+        residual / size,
+        math.hypot(norm(np.minimum(slack, 0.0, out=slack)), problem.omitted) / size,
+        divided,
+    )
+
+
+def _worst_small_row(problem: Problem, X: Array) -> float:
+    """The largest miss of a row that forces X away from 0, as a share of that row's own terms.
+
+    In a norm, such a row can hide beside others whose right sides are a million times larger.
+    """
+    worst, least = 0.0, NEGLIGIBLE * problem.largest_side
+    for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
+        forcing = (np.abs(side) if equal else side) > least
+        if (
+            isinstance(rows, SparseRows)
+            and forcing.any()
+            and np.abs(side[forcing]).min() < 1e-2 * problem.largest_side
+        ):
+            miss, terms = side - rows.apply(X), rows.with_coefficients(np.abs(rows.coef)).apply(np.abs(X))
+            shares = (np.abs(miss) if equal else miss)[forcing] / (np.abs(side) + terms)[forcing]
+            worst = max(worst, float(shares.max()))
+    return worst
+
+
+def _distance_to_cone(X: Array, X_norm: float) -> float:
+    """The distance from X to the PSD cone; 0 where a Cholesky factor shows it to be rounding."""
+    if is_definite(X, _ROUNDING * X_norm + _TINY):
+        return 0.0
+    return norm(np.minimum(eigenvalues(X), 0.0))
+
+
+def _is_complementary(X: Array, S: Array, within: float) -> bool:
+    """Whether a Cholesky factor proves ‖X − Π(X − S)‖ <= within, for an X that is PSD to rounding.
+
+    For PSD matrices that norm is at most √⟨X, S⟩; both are shifted by their rounding first. The root
+    magnifies rounding, which a second bound does not: where X + S ⪰ μ I, the norm is at most 2‖XS‖ / μ.
+    """
+    of_X, of_S = (_ROUNDING * norm(M) + _TINY for M in (X, S))
+    product, rounding = inner(X, S), _ROUNDING * norm(X) * norm(S)
+    root = math.sqrt(abs(product + of_X * S.trace() + of_S * X.trace()) + rounding)
+    if root + math.sqrt(len(X)) * (2 * of_X + of_S) <= within and is_definite(S, of_S):
+        return True
+    is_promising = within > 0 and abs(product) <= within * within + 100 * rounding
+    return is_promising and is_definite(X + S, -2 * (norm(matmul(X, S)) + rounding) / within - of_X - of_S)
+
+
+def bound_error(problem: Problem, X: Array, objective: float, bound: float, trace: float) -> float:
+    """How far a certified bound lies below the objective, scaled to compare with the tolerance.
+
+    It must lie within half the gap's allowance, unless the trace bound is too loose to make that possible.
+    """
+    unit = unit_of(problem, max(X.max(), -X.min()))
+    if trace > _LOOSE_TRACE * (unit + X.trace()):
+        return 0.0
+    size = unit * dual_unit_of(problem, unit) + abs(objective) + abs(bound)
+    return 2 * (objective - bound) / size / GAP_FACTOR
+
+
+def hidden_descent(problem: Problem, point: Point) -> float:
+    """How far C − A*y − B*z − Z is from PSD once each index is scaled by its own terms.
+
+    Where nothing bounds X, a cost a million times below the others can still fall for ever.
+    """
+    cost = np.abs(problem.G).max(axis=0)
+    is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < 1e-2 * problem.G_largest)
+    if not is_small.any():
+        return 0.0
+    S = -problem.shifted(point.y, point.z, point.Z)
+    root = np.sqrt(np.maximum(np.where(is_small, cost, problem.G_largest), np.abs(S).max(axis=0)))
+    return max(-float(eigenvalues(S / np.outer(root, root))[0]), 0.0)

@@ -1,0 +1,63 @@
+"""Whether the corrected matrix, and not merely the solver's, is optimal.
+
+The solver's figures are relative to the size of the matrix and to the largest weight, and the distance can
+be far smaller than either. So the distance is also held against a lower bound from the multipliers.
+"""
+
+import math
+
+import numpy as np
+
+from ..linalg.dense import Array, inner, norm
+from ..problem import Point
+from ..problem.repair_task import Task, rounding
+from .optimality import GAP_FACTOR, Figures
+
+
+def judge(task: Task, point: Point, X: Array, eta: float) -> Figures:
+    """The figures of X, which was made from a point with this η."""
+    size = 1 + norm(X)
+    # Each part of η changes by no more than X does.
+    eta += norm(X - point.X) / size
+    violation = task.extra_violation(X)
+    if not task.box.is_free:
+        violation = max(violation, norm(X - task.box.clip(X)) / size)
+    objective, unit = task.half_squared_distance(X), _least_weight(task)
+    # The products of S and X that make up the excess are themselves good to rounding only.
+    excess = max(_excess(task, point, X) - rounding(task.order) * size * unit**2, 0.0)
+    distance = math.sqrt(2 * objective)
+    gap = min(distance, 2 * excess / (distance + math.sqrt(2 * max(objective - excess, 0.0)) or 1.0))
+    gap /= unit + distance
+    error = max(eta, violation, gap / GAP_FACTOR) if math.isfinite(eta + excess) else math.inf
+    return Figures(eta, violation, gap, objective, error)
+
+
+def _least_weight(task: Task) -> float:
+    if task.W is None:
+        return 1.0
+    return math.sqrt(task.W.min(where=task.free & (task.W > 0), initial=1.0))
+
+
+def _excess(task: Task, point: Point, X: Array) -> float:
+    """A bound on how far the objective at X lies from the minimum, by weak duality."""
+    _, y, z, S, Z = point
+    residual = X - task.G
+    if task.W is not None:
+        residual *= task.W
+    residual -= S
+    task.unit_rows.add_adjoint(-y[: task.order], residual)
+    slackness = abs(inner(S, X) - task.floor * S.trace())
+    if not task.box.is_free:
+        Z = task.box.admissible(Z)
+        residual -= Z
+        slackness += abs(inner(Z, X - np.where(Z > 0, task.box.lower, np.where(Z < 0, task.box.upper, X))))
+    if (extra := task.extra) is not None:
+        for rows, side, multiplier in ((extra.A, extra.b, y[task.order :]), (extra.B, extra.d, z)):
+            rows.add_adjoint(-multiplier, residual)
+            slackness += abs(inner(multiplier, rows.apply(X) - side))
+    if task.W is None:
+        return slackness + inner(residual, residual) / 2
+    # No entry can move by more than 2, which bounds the gain where the weight is small or zero.
+    residual, W = np.abs(residual[task.free]), task.W[task.free]
+    step = np.divide(residual, W, out=np.full(len(W), 2.0), where=residual < 2 * W)
+    return slackness + inner(step, residual - W * step / 2)

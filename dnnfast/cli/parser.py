@@ -1,0 +1,125 @@
+"""The commands and their options."""
+
+import argparse
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from ..io.detect import FORMATS
+from ..methods import NAMES
+from ..support.version import __version__
+from . import commands
+from .instances import MODELS
+from .repair_command import KINDS, repair
+
+_EXAMPLES = """\
+examples:
+  dnnfast demo
+  dnnfast project bqp500-1.sparse -o result.npz
+  dnnfast bound graph.txt --format rudy --triangles
+  dnnfast repair broken.csv -o valid.csv --min-eigenvalue 1e-8
+
+exit codes: 0 optimal, 1 not optimal, 2 bad input. "dnnfast COMMAND --help" lists the options.
+"""
+
+
+def _number(kind: type, expected: str, holds: Callable[[Any], bool]) -> Callable[[str], Any]:
+    def parse(text: str) -> Any:
+        try:
+            if holds(value := kind(text)):
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"expected {expected}, but got {text!r}")
+
+    return parse
+
+
+_FRACTION = _number(float, "a number between 0 and 1", lambda value: 0 < value < 1)
+_AMOUNT = _number(float, "a number, 0 or more", lambda value: 0 <= value < math.inf)
+_COUNT = _number(int, "an integer, 0 or more", lambda value: value >= 0)
+_POSITIVE = _number(int, "an integer, 1 or more", lambda value: value >= 1)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "dnnfast",
+        description="Nearest positive semidefinite matrices under constraints, and certified bounds.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"dnnfast {__version__}")
+    choices = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
+    for name, run, groups, summary in (
+        ("demo", commands.demo, [_demo], "solve a generated problem; needs no file"),
+        ("project", commands.project, [_problem, _table], "project a matrix, or minus the cost of a problem"),
+        ("bound", commands.bound, [_problem, _bound, _table], "find a certified bound and a good solution"),
+        ("repair", repair, [_repair, _table], "find the nearest valid correlation or covariance"),
+    ):
+        command = choices.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        command.set_defaults(run=run)
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
+        for add_group in (_common, *groups, _solver):
+            add_group(command)
+    return parser
+
+
+def _common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("-o", "--output", metavar="OUT", help="X as .csv .tsv .xlsx .npy .mat .mtx, or the result as .npz")
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def _solver(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("solver").add_argument
+    add("--tol", type=_FRACTION, help="relative accuracy (default: 1e-6)")
+    add("--method", type=str.lower, choices=NAMES, metavar="NAME", help=f"one of {', '.join(NAMES)}")
+    add("--time-limit", type=_AMOUNT, metavar="SECONDS", help="stop then, with the best point so far")
+    add("--max-iter", type=_COUNT, metavar="N", help="stop after this many iterations")
+    add("--checkpoint", metavar="FILE", help="save here as the run goes, and resume from here")
+
+
+def _demo(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("problem").add_argument
+    add("--size", type=_POSITIVE, default=200, metavar="N", help="binary variables (default: 200)")
+    add("--seed", type=_COUNT, default=0, help="of the generator (default: 0)")
+
+
+def _problem(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a benchmark problem or a square matrix")
+    add = parser.add_argument_group("problem").add_argument
+    add("--format", choices=FORMATS, metavar="NAME", help=f"one of {', '.join(FORMATS)} (default: detected)")
+    add("--model", choices=MODELS, metavar="NAME", help=f"for a matrix or a graph: {', '.join(MODELS)}")
+    add("--triangles", action="store_true", help="add all triangle inequalities (QUBO, max-cut)")
+    add("--nonnegative", action="store_true", help="add X >= 0 (SDPA)")
+    add("--problem", type=_POSITIVE, metavar="K", help="which problem of an OR-Library file, from 1")
+
+
+def _bound(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("bound and solution").add_argument
+    add("--trace-bound", type=_AMOUNT, metavar="T", help="promise that trace(X) <= T if X is feasible (SDPA)")
+    add("--solution", metavar="TXT", help="write the best solution found, one number a line")
+    add("--seed", type=_COUNT, default=0, help="of the rounding (default: 0)")
+
+
+def _repair(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a square matrix: CSV, TSV, xlsx, .npy, .mat or .mtx")
+    add = parser.add_argument_group("repair").add_argument
+    add("--kind", choices=KINDS, default="correlation", help="what to make (default: correlation)")
+    add("--min-eigenvalue", type=_AMOUNT, metavar="E", help="a floor, 0 to 1, in correlation units")
+    add("--lower", metavar="L", help="a number or a matrix file: bounds the off-diagonal entries")
+    add("--upper", metavar="U", help="the same from above")
+    add("--fixed", metavar="MASK", help="a matrix file with 1 at the entries that must stay")
+    add("--weights", metavar="FILE", help="a matrix file; entries of larger weight move less")
+    add("--fill-missing", action="store_true", help="choose values for empty entries")
+    add("--plot", metavar="PNG", help="draw what changed, as .png, .pdf or .svg")
+
+
+def _table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading a matrix file (needed only where an error asks)").add_argument
+    add("--encoding", metavar="NAME", help="of a text file that is not Unicode, such as cp1251")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, . or ,")
+    add("--sheet", metavar="NAME", help="of a workbook")
+    add("--variable", metavar="NAME", help="of a .mat file")

@@ -1,0 +1,98 @@
+"""The summary of a command, for people and as JSON."""
+
+import json
+import math
+from argparse import Namespace
+from typing import Any
+
+from ..constraints import Constraints
+from ..result import Result, Status
+
+_FIGURES = ("objective", "eta", "violation", "gap", "iterations", "seconds")
+# The library's messages name its keywords. The command has options for them.
+_OPTIONS = {
+    "fill_missing=True": "--fill-missing",
+    "min_eigenvalue=": "--min-eigenvalue ",
+    "min_eigenvalue must": "--min-eigenvalue must",
+    "pass trace_bound": "pass --trace-bound",
+    "the trace_bound": "the --trace-bound",
+    "raise max_iter": "raise --max-iter",
+    "raise time_limit": "raise --time-limit",
+    "raise tol": "raise --tol",
+    "with nearest_covariance": "with --kind covariance",
+    "choose a sheet from": "give --sheet, one of",
+    "choose a variable from": "give --variable, one of",
+    "give the decimal mark": "give the decimal mark with --decimal",
+    "give its encoding": "give its --encoding",
+    "the bound is -inf": "there is no bound",
+    "result.certificate": "the certificate that -o NAME.npz saves",
+    "start from it with warm_start=Result.load(path), and ": "",
+}
+
+
+class Summary:
+    """`fields` is what --json prints. It starts with what every solve has to tell."""
+
+    def __init__(
+        self, arguments: Namespace, description: str, result: Result, constraints: Constraints | None = None
+    ) -> None:
+        self.fields: dict[str, Any] = {"status": str(result.status), "message": _message(arguments, result)}
+        self._lines: list[tuple[str, str]] = []
+        path, size = getattr(arguments, "file", None), f"order {len(result.X):,}"
+        self.add(file=path, problem=description, order=len(result.X))
+        if constraints is not None:
+            counts = {"equalities": constraints.A.size, "inequalities": constraints.B.size}
+            size += "".join(f", {count:,} {name}" for name, count in counts.items() if count)
+            self.add(**counts)
+        self.add(**{name: getattr(result, name) for name in _FIGURES}, written=[])
+        self.line("problem", f"{path}: {description}" if path else description)
+        self.line("size", size)
+        plural = "" if result.iterations == 1 else "s"
+        self.line(
+            "status", f"{result.status} after {result.iterations:,} iteration{plural}, {result.seconds:.2f} s"
+        )
+        if result.message:
+            self.line("", self.fields["message"])
+        if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            figures = f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
+            self.line("accuracy", figures)
+
+    def add(self, **fields: Any) -> None:
+        self.fields |= fields
+
+    def line(self, name: str, text: str) -> None:
+        self._lines.append((name, text))
+
+    def wrote(self, path: str) -> None:
+        self.fields["written"].append(path)
+
+    def text(self) -> str:
+        lines = self._lines + [("wrote", path) for path in self.fields["written"]]
+        return "".join(f"{name:<13}{text}\n" for name, text in lines)
+
+
+def to_json(fields: dict[str, Any]) -> str:
+    """One line of strict JSON, where a number that is not finite is null."""
+    return json.dumps(_finite(fields), allow_nan=False, default=lambda number: number.item()) + "\n"
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_finite(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def reworded(message: str) -> str:
+    """A message of the library, in the command's terms."""
+    for keyword, option in _OPTIONS.items():
+        message = message.replace(keyword, option)
+    return message
+
+
+def _message(arguments: Namespace, result: Result) -> str:
+    resume = (
+        "repeat the command to resume" if arguments.checkpoint else "use --checkpoint to be able to resume"
+    )
+    return reworded(result.message).replace("go on with warm_start=result", resume)

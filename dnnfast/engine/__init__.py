@@ -1,0 +1,1 @@
+"""Run a method: the clock, the history, when to test and when to stop."""

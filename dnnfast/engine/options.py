@@ -1,0 +1,47 @@
+"""The options that every solve takes."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+from ..errors import InputError
+from ..result import Progress, Result
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """docs/reference.md describes each one."""
+
+    method: Any = "auto"
+    tol: float = 1e-6
+    max_iter: int | None = None
+    time_limit: float | None = None
+    warm_start: Result | None = None
+    callback: Callable[[Progress], Any] | None = None
+    verbose: bool = False
+    checkpoint: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        tol, max_iter, limit = self.tol, self.max_iter, self.time_limit
+        self._require("tol", isinstance(tol, Real) and 0 < tol < 1, "a number between 0 and 1")
+        self._require("max_iter", isinstance(max_iter, Integral) and max_iter >= 0, "an integer, 0 or more")
+        self._require("time_limit", isinstance(limit, Real) and limit >= 0, "seconds, 0 or more")
+        self._require("warm_start", isinstance(self.warm_start, Result), "a Result")
+        self._require("callback", callable(self.callback), "a function of one Progress record")
+        self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike), "a path")
+
+    def _require(self, name: str, holds: Any, expected: str) -> None:
+        value = getattr(self, name)
+        if not holds and (value is not None or name == "tol"):
+            raise InputError(f"{name} must be {expected}, but got {value!r:.80}")
+
+    @staticmethod
+    def from_keywords(keywords: dict[str, Any]) -> "Options":
+        for name in keywords.keys() - _NAMES:
+            raise InputError(f"there is no option {name!r}; the options are {', '.join(_NAMES)}")
+        return Options(**keywords)
+
+
+_NAMES = tuple(field.name for field in fields(Options))

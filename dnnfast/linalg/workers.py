@@ -1,0 +1,166 @@
+"""Sharing work among threads, in pieces as short as a fifth of a millisecond.
+
+Python's own threads serve, because Numba's parallel layers survive neither `fork` nor two callers. Waking a
+thread takes about 50 µs, so one that has nothing to do watches a counter for a moment before it sleeps.
+That only saves time: queues carry the work and the results.
+"""
+
+import contextvars
+import itertools
+import os
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from functools import cache, partial
+from queue import SimpleQueue
+from typing import Any, TypeVar
+
+import numpy as np
+from numba.core import types
+
+from . import threads
+from .dense import Indices
+from .jit import kernel
+from .simd import intrinsic
+
+Value = TypeVar("Value")
+
+_PATIENCE = 3_000_000  # looks at a counter before a thread sleeps: about a millisecond
+_HEAD_START = 20_000  # looks for which the caller leaves the GIL to a helper, which would else sleep on it
+_NEVER = 2**62  # a count that no counter reaches
+
+
+def shares(order: int) -> int:
+    """The parts that work is cut into. The threads do not decide it, so that they do not change the sums."""
+    return 1 if order < threads.PARALLEL_ORDER else 2 if order < 3 * threads.PARALLEL_ORDER else 4
+
+
+def slices(length: int, count: int) -> list[slice]:
+    return [slice(length * k // count, length * (k + 1) // count) for k in range(count)]
+
+
+class Workers:
+    """The threads for matrices of one order, and the `bands` of rows that they share."""
+
+    def __init__(self, order: int) -> None:
+        self.bands = slices(order, shares(order))
+        self.size = min(threads.available(order), len(self.bands))
+
+    def map(self, function: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
+        """The function of each item.
+
+        The caller takes items from the front and the helpers from the back, so data stays in its cache.
+        """
+        if self.size == 1 or len(items) == 1:
+            return [function(item) for item in items]
+        results: list[Any] = [None] * len(items)
+        errors: SimpleQueue[BaseException | None] = SimpleQueue()
+        waiting, left = list(range(len(items))), np.zeros(1, np.int64)
+
+        def work(end: int) -> None:
+            while (k := _take(waiting, end)) is not None:
+                try:
+                    results[k] = function(items[k])
+                except Exception as error:
+                    errors.put(error)
+                else:
+                    errors.put(None)
+
+        helpers = [_helper(k) for k in range(self.size - 1)]
+        for helper in helpers:
+            context = contextvars.copy_context()  # it carries NumPy's error settings
+            helper.give(partial(context.run, work, -1), left)
+        work(0)
+        if errors.qsize() < len(items):
+            _watch(left, len(helpers), _PATIENCE)
+        for error in [errors.get() for _ in items]:
+            if error is not None:
+                raise error
+        return results
+
+    def aside(self, job: Callable[[], Value]) -> Callable[[], Value]:
+        """Start a long job that releases the GIL, and return the function that waits for its value.
+
+        Meanwhile the other threads take its helper's part of every `map`.
+        """
+        if self.size == 1:
+            return job
+        future: Future[Value] = Future()
+
+        def work() -> None:
+            try:
+                future.set_result(job())
+            except Exception as error:
+                future.set_exception(error)
+
+        _helper(0).give(work, np.zeros(1, np.int64))
+        return future.result
+
+
+def _take(waiting: list[int], end: int) -> int | None:
+    try:
+        return waiting.pop(end)
+    except IndexError:
+        return None
+
+
+class _Helper:
+    def __init__(self) -> None:
+        self._jobs: SimpleQueue[tuple[Callable[[], None], Indices]] = SimpleQueue()
+        self._given = np.zeros(1, np.int64)
+        threading.Thread(target=self._serve, name="dnnfast", daemon=True).start()
+
+    def give(self, job: Callable[[], None], left: Indices) -> None:
+        """`left` is raised when the helper has left the job."""
+        self._jobs.put((job, left))
+        _raise_and_watch(self._given, left, _NEVER, _HEAD_START)
+
+    def _serve(self) -> None:
+        for taken in itertools.count(1):
+            job, left = self._jobs.get()
+            job()
+            del job  # and the arrays that it holds
+            _raise_and_watch(left, self._given, taken + 1, _PATIENCE)
+
+
+@cache
+def _helper(number: int) -> _Helper:
+    return _Helper()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helper.cache_clear)
+
+
+@intrinsic
+def _add(typing: Any, counter: Any, amount: Any) -> Any:
+    """Add to counter[0] atomically, and return what it held."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.atomic_rmw("add", data, args[1], "monotonic")
+
+    return types.int64(counter, types.int64), emit
+
+
+@intrinsic
+def _look(typing: Any, counter: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.load_atomic(data, "monotonic", 8)
+
+    return types.int64(counter), emit
+
+
+@kernel
+def _raise_and_watch(raised: Indices, watched: Indices, until: int, looks: int) -> None:
+    """Both happen without the GIL, so that the thread that sees the first counter rise can take it."""
+    _add(raised, 1)
+    _watch(watched, until, looks)
+
+
+@kernel
+def _watch(watched: Indices, until: int, looks: int) -> None:
+    for _ in range(looks):
+        if _look(watched) >= until:
+            return

@@ -1,0 +1,1 @@
+"""The methods that the paper compares imABCD with. "auto" uses none of them."""

@@ -1,0 +1,58 @@
+"""From an estimate of X and the polyhedral multipliers to a point that can be put to the test."""
+
+import math
+
+import numpy as np
+
+from ..linalg.dense import Array, gram, matmul, norm
+from ..linalg.spectral import eigenvalues, project_on_face
+from ..problem import Point, Problem
+from ..problem.face import Face
+from ..subsolvers.sncg import SNCG
+from .imabcd import equality_target, first_block
+
+# Near a solution two or three Newton steps meet AX = b. Where they do not, the system is degenerate.
+_NEWTON = SNCG(max_steps=3, max_cg_steps=50)
+
+
+def finish(
+    problem: Problem,
+    X: Array,
+    y: Array,
+    z: Array,
+    Z: Array,
+    sigma: float,
+    tol: float,
+    face: Face | None = None,
+) -> Point:
+    """For a projection, imABCD's (y, S) block. Otherwise a projected gradient step of length 1 / sigma."""
+    if problem.is_projection and face is None:
+        target = 5 * equality_target(problem, X.max(), tol)
+        return first_block(problem, _NEWTON.setup(problem.constraints), y, z, Z, target)
+    if problem.is_linear and problem.G_norm == 0:  # any feasible X is optimal, and needs no multipliers
+        return problem.origin()._replace(X=X)
+    sigma = 1.0 if problem.is_projection else sigma
+    S = problem.Q * X - problem.shifted(y, z, Z)
+    X_new = project_on_face(X - S / sigma, face.V if face else None).X
+    S += sigma * (X_new - X)
+    if face is not None:
+        t = _lift(problem, X_new, S, face, tol)
+        y = y - t * face.y
+        problem.A.add_adjoint(t * face.y, S)
+    return Point(X_new, y, z, S, Z)
+
+
+def _lift(problem: Problem, X: Array, S: Array, face: Face, tol: float) -> float:
+    """How much of E to add to an S that is PSD on the face only. The dual objective does not change.
+
+    S + t E keeps an eigenvalue of about −‖S₁₂‖² / t, where S₁₂ couples the face to the rest.
+    """
+    # That and the turn that it gives X enter η₃, where they are divided by t once more.
+    for_eta = 10 * math.sqrt(norm(S) * (norm(S) + norm(X)) / tol)
+    if not problem.is_linear:
+        return for_eta
+    # A bound loses the eigenvalue in full, and also the rounding of t E. The two are made equal.
+    SV = matmul(S, face.V)
+    coupling = SV - matmul(face.V, matmul(face.V.T, SV))
+    rounding = (problem.order + 16) * np.finfo(float).eps * norm(problem.A.adjoint(face.y))
+    return max(for_eta, math.sqrt(max(eigenvalues(gram(coupling))[-1], 0.0) / rounding))

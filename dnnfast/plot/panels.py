@@ -1,0 +1,167 @@
+"""Convergence, the spectrum and the change of a matrix. No pyplot, so nothing global is touched."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..linalg.dense import Array, symmetric_part
+from ..linalg.spectral import eigenvalues
+from ..repair.names import read_matrix
+from ..result import Result
+from ..support.checks import as_square
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_PANEL = (4.6, 3.9)  # inches
+_BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"  # distinct to colour-blind readers too
+_MOST_MARKERS = 40
+_MOST_TICKS = 20
+_MOST_ANNOTATED = 7
+_MOST_CELLS = 125  # to a side of the heat map, so that each cell covers a few pixels
+_LONGEST_LABEL = 14
+
+
+def summary(G: Any, result: Result, *, labels: Any = None) -> Figure:
+    """Convergence, the spectrum before and after, and a heat map of the change, side by side."""
+    figure = _figure(3)
+    left, middle, right = figure.subplots(1, 3)
+    convergence(result, ax=left)
+    spectrum(G, result, ax=middle)
+    change(G, result, labels=labels, ax=right)
+    return figure
+
+
+def convergence(result: Result, *, ax: Axes | None = None) -> Figure:
+    """η, the violation and the gap at each iteration."""
+    figure, ax = _axes(ax)
+    count = _checked(result).iterations
+    ax.set_title(f"Convergence: {result.status} after {count} iteration{'s' * (count != 1)}")
+    if not result.history:
+        ax.text(0.5, 0.5, "no iteration was run", ha="center", va="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+        return figure
+    steps = [now.iteration for now in result.history]
+    for name, colour, size in (("eta", _BLUE, 3.0), ("violation", _ORANGE, 1.5), ("gap", _GREEN, 1.0)):
+        values = np.array([getattr(now, name) or np.nan for now in result.history])
+        ax.plot(steps, values, color=colour, label=name, **_stroke(len(steps), size))
+    ax.update_datalim([(1, 1.0), (1, 1e-6)])  # a run of one iteration still gets a scale to be read against
+    ax.set_yscale("log")
+    _finish_curves(ax, "iteration", "relative residual", steps[-1])
+    return figure
+
+
+def spectrum(G: Any, result: Result, *, ax: Axes | None = None) -> Figure:
+    """The eigenvalues of G, with 0 for any missing entry, and of X."""
+    before, after, _ = _pair(G, result, None)
+    figure, ax = _axes(ax)
+    old, new = eigenvalues(before), eigenvalues(after)
+    ranks, largest = np.arange(1, len(old) + 1), max(np.abs(old).max(), np.abs(new).max()) or 1.0
+    new[np.abs(new) < 1e-14 * largest] = 0.0
+    for values, name, colour, width in ((old, "before", _ORANGE, 3.0), (new, "after", _BLUE, 1.5)):
+        label = f"{name}, smallest {values[0]:.3g}"
+        ax.plot(ranks, values, color=colour, label=label, **_stroke(len(old), width))
+    ax.axhline(0.0, color="black", lw=0.6, zorder=1)
+    # On a linear axis the large eigenvalues would flatten the negative ones, which are what matters.
+    detail = max(-old[0], 1e-6 * largest)
+    if old[0] < 0 and largest > 5 * detail:
+        linear = 10 ** np.floor(np.log10(detail))
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_ylim(-2 * detail, 2 * largest)
+    ax.set_title("Spectrum")
+    _finish_curves(ax, "eigenvalue, from the smallest", "value", len(old))
+    return figure
+
+
+def change(G: Any, result: Result, *, labels: Any = None, ax: Axes | None = None) -> Figure:
+    """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries."""
+    before, after, names = _pair(G, result, labels)
+    figure, ax = _axes(ax)
+    difference, order = after - before, len(after)
+    block, reach = -(-order // _MOST_CELLS), np.abs(difference).max() or 1.0
+    cells = _pooled(difference, block)
+    edge = len(cells) * block - 0.5
+    image = ax.imshow(
+        cells, "RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest", extent=(-0.5, edge, edge, -0.5)
+    )
+    figure.colorbar(image, ax=ax, fraction=0.046)
+    ax.set_title("Change, X − G" + (f" (largest in each {block}×{block})" if block > 1 else ""))
+    step = 1 if order <= _MOST_TICKS else _round_step(order / 10)
+    texts = [_shortened(str(name)) for name in names[::step]]
+    # A label such as "US$ / A$" is not mathematics.
+    ax.set_xticks(range(0, order, step), texts, fontsize=8, parse_math=False)
+    ax.set_yticks(range(0, order, step), texts, fontsize=8, parse_math=False)
+    if len(texts) * max(map(len, texts)) > 36:
+        ax.tick_params("x", labelrotation=90)
+    if order <= _MOST_ANNOTATED:
+        for (i, j), value in np.ndenumerate(difference):
+            text = f"{value:.2g}" if abs(value) > 1e-4 * reach else "0" if value == 0 else "≈0"
+            colour = "white" if abs(value) > 0.6 * reach else "black"
+            ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=8 if order < 6 else 6)
+    return figure
+
+
+def _figure(panels: int) -> Figure:
+    try:
+        from matplotlib.figure import Figure
+    except ImportError as error:
+        raise ImportError("plotting needs matplotlib; install it with pip install 'dnnfast[plot]'") from error
+    return Figure(figsize=(panels * _PANEL[0], _PANEL[1]), layout="constrained")
+
+
+def _axes(ax: Axes | None) -> tuple[Any, Axes]:
+    ax = _figure(1).subplots() if ax is None else ax
+    return ax.figure, ax
+
+
+def _checked(result: Any) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, but got a {type(result).__name__}; G comes before it")
+    return result
+
+
+def _pair(G: Any, result: Result, labels: Any) -> tuple[Array, Array, Sequence[Hashable]]:
+    after = as_square(_checked(result).X, "result.X")
+    before, names = read_matrix(G, "G", labels)
+    if before.shape != after.shape:
+        raise InputError(f"G has order {len(before)}, but the result has order {len(after)}")
+    if labels is None:  # the labels are then those of G itself, and not just a caption
+        after = names.aligned(result.X, "result.X")
+    before = np.nan_to_num(np.where(np.isnan(before), before.T, before))
+    return symmetric_part(before), after, names.labels
+
+
+def _stroke(points: int, width: float) -> dict[str, Any]:
+    """Curves often coincide, so each is drawn thinner than the one beneath it."""
+    return {"linewidth": width, "marker": "o" if points <= _MOST_MARKERS else "", "markersize": 2 + 2 * width}
+
+
+def _finish_curves(ax: Axes, xlabel: str, ylabel: str, last: int) -> None:
+    step = _round_step(last / 8)
+    ax.set(xlabel=xlabel, ylabel=ylabel, xticks=range(step, last + 1, step))
+    ax.grid(alpha=0.3)
+    ax.legend(loc="best")
+
+
+def _round_step(least: float) -> int:
+    """The first of 1, 2, 5, 10, 20, ... that is at least this large."""
+    decade = 10 ** max(int(np.log10(least)), 0)
+    return next(digit * decade for digit in (1, 2, 5, 10) if digit * decade >= least)
+
+
+def _pooled(difference: Array, block: int) -> Array:
+    """The entry of largest size in each block. Resampling would lose a lone change."""
+    starts = np.arange(0, len(difference), block)
+    high, low = (
+        pick.reduceat(pick.reduceat(difference, starts), starts, 1) for pick in (np.maximum, np.minimum)
+    )
+    return np.where(high >= -low, high, low)
+
+
+def _shortened(label: str) -> str:
+    return label if len(label) <= _LONGEST_LABEL else label[: _LONGEST_LABEL - 1] + "…"

@@ -1,0 +1,138 @@
+"""A checked problem in the form that every method sees, and a primal-dual point for it."""
+
+from __future__ import annotations
+
+import copy
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..constraints import Constraints
+from ..linalg.dense import Array, inner, norm
+from .box import Box
+
+_ROUNDING = 1e-14
+_LARGEST_NOISE = 1e-6  # a larger right side is meant, however huge G or a far-off limit is
+
+
+class Point(NamedTuple):
+    """X with the multipliers of AX = b, BX >= d, the PSD cone and the box."""
+
+    X: Array
+    y: Array
+    z: Array
+    S: Array
+    Z: Array
+
+
+class Problem:
+    """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ over the PSD matrices that meet the constraints.
+
+    Q is 1 for a projection, 0 for a linear objective, or a matrix of squared weights. The rows of A and B
+    are divided by `A_scale` and `B_scale` (None for 1) so that their entries are about 1; multipliers
+    inside the solver belong to the divided rows.
+    """
+
+    def __init__(self, G: Array, constraints: Constraints, Q: float | Array = 1.0) -> None:
+        self.G, self.Q, self.order = G, Q, len(G)
+        self.is_projection = isinstance(Q, float) and Q == 1
+        self.is_linear = isinstance(Q, float) and Q == 0
+        self.A, self.A_scale = constraints.A.normalised() if constraints.A.size else (constraints.A, None)
+        self.B, self.B_scale = constraints.B.normalised() if constraints.B.size else (constraints.B, None)
+        self.b = constraints.b if self.A_scale is None else constraints.b / self.A_scale
+        self.d = constraints.d if self.B_scale is None else constraints.d / self.B_scale
+        self.box = Box(self.order, constraints.lower, constraints.upper)
+        #: The norm of the violations of inequalities that are left out of B; see `cuts`.
+        self.omitted = 0.0
+        #: The constraints with the divided rows, as subsolvers receive them.
+        self.constraints = scaled = copy.copy(constraints)
+        scaled.A, scaled.b, scaled.B, scaled.d = self.A, self.b, self.B, self.d
+
+    @cached_property
+    def G_norm(self) -> float:
+        return norm(self.G)
+
+    @cached_property
+    def G_largest(self) -> float:
+        return float(max(self.G.max(), -self.G.min()))
+
+    @cached_property
+    def b_norm(self) -> float:
+        return norm(self.b)
+
+    @cached_property
+    def d_norm(self) -> float:
+        return norm(self.d)
+
+    @cached_property
+    def d_largest(self) -> float:
+        return float(np.abs(self.d).max(initial=0.0))
+
+    @cached_property
+    def forced_size(self) -> float:
+        """About how large the constraints force the largest entry of X to be; 0 if X = 0 meets them."""
+        return self.largest_side if self.largest_side > self.noise else 0.0
+
+    @cached_property
+    def noise(self) -> float:
+        """A right side up to this size is a computed 0, such as −1e-19 beside data of size 1."""
+        size = max(self.largest_side, min(self._free_size, self.G_largest))
+        return min(_ROUNDING * size, _LARGEST_NOISE)
+
+    @cached_property
+    def expected_size(self) -> float:
+        """About how large the entries of X are likely to be, also where X = 0 meets the constraints."""
+        return self.forced_size or self._free_size or float(self.is_linear)
+
+    @cached_property
+    def largest_side(self) -> float:
+        """The forced size with `noise` taken at its word, as the test of optimality takes it."""
+        return float(max(np.abs(self.b).max(initial=0.0), self.d.max(initial=0.0), self.box.forced_size()))
+
+    @cached_property
+    def _free_size(self) -> float:
+        allowed = max(-self.d.min(initial=0.0), self.box.largest_finite())
+        # A linear cost tells nothing of X.
+        return allowed if self.is_linear else min(allowed or math.inf, self.G_largest)
+
+    @cached_property
+    def offset(self) -> float:
+        """The constant that turns the objective into half a squared distance."""
+        if isinstance(self.Q, float):
+            return self.Q * self.G_norm**2 / 2
+        return inner(self.G, np.divide(self.G, self.Q, out=np.zeros_like(self.G), where=self.Q > 0)) / 2
+
+    def shifted(self, y: Array | None = None, z: Array | None = None, Z: Array | None = None) -> Array:
+        """G + A*y + B*z + Z, a new matrix."""
+        M = self.G.copy() if Z is None else self.G + Z
+        for operator, multiplier in ((self.A, y), (self.B, z)):
+            if multiplier is not None and operator.size:
+                operator.add_adjoint(multiplier, M)
+        return M
+
+    def origin(self) -> Point:
+        """The point whose multipliers are all zero."""
+        shape = self.G.shape
+        X = self.G.copy() if self.is_projection else np.zeros(shape)
+        return Point(X, np.zeros(self.A.size), np.zeros(self.B.size), np.zeros(shape), np.zeros(shape))
+
+    def fitted(self, point: Point) -> Point:
+        """The point with X as its multipliers define it, where they do."""
+        return (
+            point._replace(X=self.shifted(point.y, point.z, point.Z) + point.S)
+            if self.is_projection
+            else point
+        )
+
+    def for_user(self, point: Point) -> Point:
+        """The point with multipliers for the rows as the user gave them."""
+        y = point.y if self.A_scale is None else point.y / self.A_scale
+        z = point.z if self.B_scale is None else point.z / self.B_scale
+        return point._replace(y=y, z=z)
+
+    def from_user(self, point: Point) -> Point:
+        y = point.y if self.A_scale is None else point.y * self.A_scale
+        z = point.z if self.B_scale is None else point.z * self.B_scale
+        return point._replace(y=y, z=np.maximum(z, 0.0), Z=self.box.admissible(point.Z))

@@ -1,0 +1,53 @@
+"""Measure what a repair changed."""
+
+import numpy as np
+
+from ..changes import Change, Changes
+from ..linalg.dense import Array, Indices
+from ..linalg.jit import kernel
+from ..linalg.spectral import eigenvalues, is_definite
+from ..problem.repair_task import rounding
+from .arguments import Target
+from .names import Names
+
+_MOST_CHANGES = 10
+_GRADED = 1e-3  # a diagonal that spans more than this costs the smallest eigenvalue digits
+
+
+def changes(target: Target, X: Array, size: Array, distance: float, floor: float, names: Names) -> Changes:
+    """`size` ranks the entries, and `floor` is known to bound the eigenvalues of X from below."""
+    G, Y, diagonal = target.G, X, X.diagonal()
+    least = diagonal.min()
+    if least < _GRADED * diagonal.max():
+        # LAPACK finds the small eigenvalues of such a matrix only if its large entries come first.
+        order = np.ix_(*[np.argsort(-diagonal)] * 2)
+        G, Y = G[order], X[order]
+    # Most answers touch the floor, and a Cholesky factorisation that fails shows it at little cost.
+    touches = not is_definite(Y, -floor - rounding(len(X)) * least)
+    after = floor if touches else max(float(eigenvalues(Y)[0]), floor)
+    return Changes(distance, float(eigenvalues(G)[0]), after, _largest(target, X, size, names))
+
+
+def _largest(target: Target, X: Array, size: Array, names: Names) -> tuple[Change, ...]:
+    i, j = _heaviest(size, _MOST_CHANGES)
+    before = (
+        target.G[i, j] if target.missing is None else np.where(target.missing[i, j], np.nan, target.G[i, j])
+    )
+    rows, columns = (map(names.labels.__getitem__, indices.tolist()) for indices in (i, j))
+    return tuple(map(Change, rows, columns, before.tolist(), X[i, j].tolist()))
+
+
+@kernel
+def _heaviest(size: Array, most: int) -> tuple[Indices, Indices]:
+    """The positions of the largest positive entries in the upper triangle, the largest first."""
+    values, rows, columns = np.zeros(most), np.zeros(most, np.int64), np.zeros(most, np.int64)
+    count = 0
+    for i in range(len(size)):
+        for j in range(i, len(size)):
+            if size[i, j] > values[-1]:
+                k, count = most - 1, min(count + 1, most)
+                while k > 0 and size[i, j] > values[k - 1]:
+                    values[k], rows[k], columns[k] = values[k - 1], rows[k - 1], columns[k - 1]
+                    k -= 1
+                values[k], rows[k], columns[k] = size[i, j], i, j
+    return rows[:count], columns[:count]

@@ -1,0 +1,70 @@
+"""Rounding for the problems that choose a subset: QUBO, max-cut and stable set."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import models
+from ..linalg.dense import Array
+from ..models.qubo import symmetric_form
+from ..result import Result
+from ..support.checks import as_symmetric
+from . import tabu
+from .solution import Relaxation, Solution
+
+_HYPERPLANES = 200
+
+
+def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
+    """Minimise xᵀQx, from the result for `models.qubo(Q)`, `models.biq(Q)` or `models.exbiq(Q)`.
+
+    `x` is a vector of 0 and 1 or, where Q is a dict, a dict from each label to 0 or 1.
+    """
+    F, labels = symmetric_form(Q)
+    terms = np.triu(F) + np.triu(F, 1)
+    forms = (models.biq, False), (models.exbiq, False), (models.biq, True)
+    variants = (model(F, triangles) for model, triangles in forms)
+    relaxation = Relaxation(result, len(F) + 1, "qubo", variants, [terms], seed)
+    # The spin 2x − 1 is cut by the hyperplane, and the constant's side of it is the side of 1.
+    samples = relaxation.samples(_HYPERPLANES)
+    points = (2 * samples[:, :-1] - samples[:, -1:]) * samples[:, -1:] > 0
+    x = tabu.search(F, points, relaxation.rng, relaxation.proves)
+    chosen = x.astype(int) if labels is None else dict(zip(labels, map(int, x), strict=True))
+    return relaxation.solution(chosen, float(x @ F @ x), "min")
+
+
+def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
+    """Maximise the cut, from the result for `models.maxcut(W)`. `x` gives each vertex its side, 0 or 1."""
+    F = as_symmetric(W, "W")
+    np.fill_diagonal(F, 0.0)
+    np.fill_diagonal(F, -F.sum(axis=1))  # xᵀFx is minus the weight of the cut
+    variants = (models.maxcut(W, triangles) for triangles in (False, True))
+    relaxation = Relaxation(result, len(F), "maxcut", variants, [F], seed)
+    x = tabu.search(F, relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
+    side = x != x[0]
+    return relaxation.solution(side.astype(int), -F[side][:, ~side].sum(), "max")
+
+
+def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
+    """Find a large stable set, from the result for `models.theta_plus(adjacency)`. `x` is 1 on the set."""
+    edges = as_symmetric(adjacency, "adjacency") != 0
+    np.fill_diagonal(edges, False)
+    n = len(edges)
+    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(edges)], [np.ones(n)], seed)
+    priorities = np.vstack([relaxation.X.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
+    points = np.array([_greedy(edges, priority) for priority in priorities])
+    # An edge inside the set costs just what a vertex gains, so swaps are free and dropping an end of
+    # such an edge loses nothing.
+    x = tabu.search(edges / 2 - np.eye(n), points, relaxation.rng, relaxation.proves)
+    x = _greedy(edges, x)
+    return relaxation.solution(x.astype(int), -x.sum(), "max")
+
+
+def _greedy(edges: np.ndarray, priority: Array) -> Array:
+    """The maximal stable set that takes vertices by falling priority."""
+    x, blocked = np.zeros(len(edges)), np.zeros(len(edges), bool)
+    for vertex in np.argsort(-priority, kind="stable"):
+        if not blocked[vertex]:
+            x[vertex] = 1.0
+            blocked |= edges[vertex]
+    return x

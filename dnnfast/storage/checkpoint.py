@@ -1,0 +1,110 @@
+"""Save a run as it goes, and recognise the file of the same problem when the run starts again."""
+
+import hashlib
+import os
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..archive import container
+from ..archive.members import from_result
+from ..constraints import Constraints
+from ..errors import InputError
+from ..linalg.dense import Array, symmetric_part
+from ..operators import Operator, SparseRows
+from ..result import Result, from_members
+from ..support.files import PathLike, check_writable
+
+_FIRST_WAIT = 0.5  # seconds; a shorter run is cheaper to repeat than to save
+_LEAST_WAIT = 1.0
+_WAIT_PER_COST = 20  # so that saving takes a twentieth of the run at most
+_PROBE_SUMS = 256  # an operator's values are folded into this many numbers
+
+
+class Checkpoint:
+    """The file at `path`, for the problem of minimising ½⟨X, Q∘X⟩ − ⟨G, X⟩ under the constraints."""
+
+    def __init__(self, path: PathLike, G: Array, constraints: Constraints, Q: float | Array = 1.0) -> None:
+        check_writable(path)
+        self._name = os.fspath(path)
+        self._path = os.path.abspath(path)  # a callback may change the working folder
+        self._digest = _digest(G, constraints, Q)
+        self._probe = np.concatenate([_probe(constraints.A), _probe(constraints.B)])
+        self._next = time.monotonic() + _FIRST_WAIT
+        self._asked: float | None = None
+        self._failing = False
+
+    def load(self) -> Result | None:
+        """What an earlier run saved, or None if there is nothing yet."""
+        if not os.path.exists(self._path) or os.path.getsize(self._path) == 0:
+            return None
+        remedy = "delete it or choose another path to start afresh"
+        try:
+            members = container.read(self._path)
+            result = from_members(members, self._name)
+        except InputError as error:
+            raise InputError(f"cannot resume: {error}; {remedy}") from None
+        if "problem.digest" not in members:
+            raise InputError(
+                f"{self._name} is a saved result, not a checkpoint; start from it with "
+                "warm_start=Result.load(path), and choose another path for the checkpoint"
+            )
+        if str(members["problem.digest"]) != self._digest or not self._same_probe(members):
+            raise InputError(f"{self._name} is the checkpoint of another problem; {remedy}")
+        return result
+
+    def due(self) -> bool:
+        """Whether it is time to save. What passes from a true answer to the end of `save` is its cost."""
+        now = time.monotonic()
+        self._asked = now if now >= self._next else None
+        return self._asked is not None
+
+    def save(self, result: Result) -> None:
+        """Replace the file. A failure leaves the old one, and warns once until a write succeeds again."""
+        began = time.monotonic() if self._asked is None else self._asked
+        problem = {"problem.digest": self._digest, "problem.probe": self._probe}
+        try:
+            container.write(self._path, from_result(result) | problem)
+            self._failing = False
+        except InputError as error:
+            if not self._failing:
+                warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=2)
+            self._failing = True
+        now = time.monotonic()
+        self._next, self._asked = now + max(_LEAST_WAIT, _WAIT_PER_COST * (now - began)), None
+
+    def _same_probe(self, members: dict[str, Any]) -> bool:
+        saved = members.get("problem.probe")
+        if saved is None or saved.shape != self._probe.shape or saved.dtype.kind != "f":
+            return False
+        rounding = 1e-12 * np.abs(saved).max(initial=0.0)
+        return np.allclose(saved, self._probe, rtol=1e-9, atol=rounding)
+
+
+def _digest(G: Array, constraints: Constraints, Q: float | Array) -> str:
+    """A hash of all the data that is written out."""
+    parts: list[Any] = [G, Q, constraints.lower, constraints.upper]
+    for side in (constraints.b, constraints.d):
+        parts += [len(side), getattr(side, "pattern", side)]  # a repeated pattern is too long to write out
+    for rows in (constraints.A, constraints.B):
+        parts += [rows.starts, rows.i, rows.j, rows.coef] if isinstance(rows, SparseRows) else [None]
+    digest = hashlib.sha256()
+    for part in parts:
+        array = np.zeros(0) if part is None else np.atleast_1d(part)
+        digest.update(repr((part is None, array.shape)).encode())
+        # A constant counts the same whether it is broadcast, and perhaps too long to scan, or written out.
+        if array.size and (not any(array.strides) or array.min() == array.max()):
+            array = array.flat[:1]
+        digest.update(np.ascontiguousarray(array, "<f8").data)
+    return digest.hexdigest()
+
+
+def _probe(rows: Operator) -> Array:
+    """What an operator that is only code does to a fixed matrix. Rounding may vary, so it is not hashed."""
+    if isinstance(rows, SparseRows) or hasattr(rows, "separate"):  # hashed, or too long to apply
+        return np.zeros(0)
+    X = np.sin(np.arange(1.0, rows.order**2 + 1) ** 1.5).reshape(rows.order, rows.order)
+    values = rows.apply(symmetric_part(X))
+    return np.array([values[k::_PROBE_SUMS].sum() for k in range(min(_PROBE_SUMS, rows.size))])

@@ -1,0 +1,1 @@
+"""Checks of input, memory limits, atomic files and the progress line."""
