@@ -9,8 +9,7 @@ import numpy as np
 
 from .errors import InputError
 from .linalg.dense import Array
-from .operators import Operator, as_operator
-from .operators.all_triangles import Repeated
+from .operators import AllTriangles, Operator, as_operator
 from .operators.sparse import no_rows
 from .support.checks import as_array, as_square, as_vector, entry_name, refuse_labels, symmetrised
 
@@ -87,8 +86,8 @@ def _rows(rows: Any, side: Any, name: str, side_name: str) -> tuple[Operator, Ar
     if (rows is None) != (side is None):
         given, missing = (side_name, name) if rows is None else (name, side_name)
         raise InputError(f"{given} was given without {missing}; expected both or neither")
-    if isinstance(side, Repeated) and isinstance(rows, Operator) and rows.size == side.size:
-        return rows, cast(Array, side)
+    if name == "B" and isinstance(rows, AllTriangles) and rows.right_side().equals(side):
+        return rows, cast(Array, rows.right_side())
     vector = np.zeros(0) if side is None else as_vector(side, side_name)
     operator = as_operator(rows, len(vector), name)
     if operator.size != len(vector):

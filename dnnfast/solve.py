@@ -1,28 +1,32 @@
 """`project` and `minimize`: check the input, run a method and build the result."""
 
+import math
 import time
-from dataclasses import replace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .constraints import Constraints, checked_trace_bound
-from .engine.conclusion import Printer, announced, result_of
-from .engine.cuts import ROWS_PER_INDEX, Rounds
+from .engine.conclusion import Conclusion, result_of, warn_unless_optimal
 from .engine.driver import Run
 from .engine.options import Options
+from .engine.printer import Printer
 from .engine.trace_bound import derived_trace
 from .errors import InputError
 from .linalg import threads
 from .linalg.dense import Array, symmetric_part
-from .methods import resolve
-from .methods.auto import Auto
-from .methods.proximal import Proximal
+from .methods import adapted, resolve
+from .methods.row_generation import ROWS_PER_INDEX
+from .operators.all_triangles import Repeated
 from .problem import Point, Problem
 from .result import Progress, Result, Status
 from .storage.checkpoint import Checkpoint
 from .support.checks import as_array, as_symmetric, require_finite
 from .support.memory import require_memory
+
+_SCANS_KEPT = 10  # a working set holds about the rows that so many scans add
 
 
 def project(G: Any, constraints: Constraints | None = None, **options: Any) -> Result:
@@ -31,10 +35,8 @@ def project(G: Any, constraints: Constraints | None = None, **options: Any) -> R
     Without constraints, the entries must be nonnegative. The options are `method`, `tol`, `max_iter`,
     `time_limit`, `warm_start`, `callback`, `verbose` and `checkpoint`; docs/reference.md describes them.
     """
-    started = time.perf_counter()
-    return announced(
-        solve(as_symmetric(G, "G"), constraints, Options.from_keywords(options), started=started)
-    )
+    started, G = time.perf_counter(), as_symmetric(G, "G")
+    return warn_unless_optimal(solve(G, constraints, Options.from_keywords(options), started=started))
 
 
 def minimize(
@@ -47,89 +49,77 @@ def minimize(
     """
     started, settings = time.perf_counter(), Options.from_keywords(options)
     G, trace = -as_symmetric(C, "C"), checked_trace_bound(trace_bound)
-    return announced(solve(G, constraints, settings, Q=0.0, trace=trace, started=started))
+    return warn_unless_optimal(solve(G, constraints, settings, Q=0.0, trace=trace, started=started))
 
 
-def solve(
-    G: Array,
-    constraints: Constraints | None,
-    options: Options,
-    *,
-    Q: float | Array = 1.0,
-    trace: float | None = None,
-    started: float | None = None,
-) -> Result:
-    """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ for a checked G, without a warning. `Problem` says what Q may be."""
-    started = time.perf_counter() if started is None else started
+def solve(G: Array, constraints: Constraints | None, options: Options, **keywords: Any) -> Result:
+    """`conclude` as a result, without a warning."""
+    started = keywords.setdefault("started", time.perf_counter())
+    return result_of(
+        conclude(G, constraints, options, **keywords), options.tol, time.perf_counter() - started
+    )
+
+
+def conclude(
+    G: Array, constraints: Constraints | None, options: Options, *, started: float,
+    Q: float | Array = 1.0, trace: float | None = None, start: Point | None = None,
+) -> Conclusion:  # fmt: skip
+    """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ for a checked G. `Problem` says what Q may be.
+
+    The run starts from a checkpoint, or else from `options.warm_start`, or else from `start`.
+    """
     method, order = resolve(options.method), len(G)
     if not isinstance(constraints, Constraints | None):
         raise InputError(f"constraints must be a Constraints object, but got a {type(constraints).__name__}")
     constraints = (constraints or Constraints())._for_order(order, "the matrix")
-    in_rounds = hasattr(constraints.B, "separate")
-    require_memory(
-        order, constraints.A.size + (10 * ROWS_PER_INDEX * order if in_rounds else constraints.B.size)
+    listed = (
+        _SCANS_KEPT * ROWS_PER_INDEX * order if isinstance(constraints.d, Repeated) else constraints.B.size
     )
+    require_memory(order, constraints.A.size + listed)
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint, G, constraints, Q)
-    if checkpoint is not None:
-        options = replace(options, warm_start=checkpoint.load() or options.warm_start)
+    warm = (checkpoint and checkpoint.load()) or options.warm_start
+
+    def conclusion(stopped: Status | None) -> Conclusion:
+        found = run.conclusion(stopped)
+        if checkpoint is not None:
+            checkpoint.save(result_of(found, options.tol, time.perf_counter() - started))
+        return found
+
+    def save_if_due(_: Progress) -> None:
+        if checkpoint is not None and checkpoint.due():
+            conclusion(Status.INTERRUPTED)
 
     # A run that diverges overflows before it is stopped, and that is reported as a status.
     with threads.limited(order), np.errstate(over="ignore", invalid="ignore"):
-        run = (
-            Rounds(G, constraints, Q, options, started)
-            if in_rounds
-            else Run(Problem(G, constraints, Q), options, started)
-        )
-        run.aim_at(run.problem, options.tol, _start(run, options.warm_start))
-        if isinstance(method, Auto):
-            method = method.after(None if run.start is None else options.warm_start)
-        elif not run.problem.is_projection:
-            method = Proximal(method)
-        _attach_observers(run, options, checkpoint)
-        status = Status.INTERRUPTED
-        try:
-            if run.problem.is_linear:
-                promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
-                run.trace = run.tester.trace = min(promised) if promised else derived_trace(run)
-            status = run.follow(method)
-            return _saved(result_of(run, status, options.tol), checkpoint)
-        except KeyboardInterrupt:  # only a second one loses the result
-            return _saved(result_of(run, status, options.tol), checkpoint)
+        promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
+        problem = Problem(G, constraints, Q, min(promised, default=math.inf))
+        start = start if warm is None else _point_of(warm, problem)
+        run = Run(problem, options, start and problem.from_user(start), started)
+        run.observers += filter(None, (Printer() if options.verbose else None, save_if_due))
+        run.observers += [] if options.callback is None else [options.callback]
+        stopped: Status | None = Status.INTERRUPTED
+        with suppress(KeyboardInterrupt):  # only a second one loses the result
+            if problem.is_linear and not promised:
+                problem.trace_bound = derived_trace(problem, options, started)
+            stopped = run.follow(adapted(method, problem))
+            return conclusion(stopped)
+        return conclusion(stopped)
 
 
-def _saved(result: Result, checkpoint: Checkpoint | None) -> Result:
-    if checkpoint is not None:
-        checkpoint.save(result)
-    return result
-
-
-def _attach_observers(run: Run, options: Options, checkpoint: Checkpoint | None) -> None:
-    if options.verbose:
-        run.observers.append(Printer())
-    if checkpoint is not None:
-
-        def save_if_due(_: Progress) -> None:
-            if checkpoint.due():
-                checkpoint.save(result_of(run, Status.INTERRUPTED, options.tol))
-
-        run.observers.append(save_if_due)
-    if options.callback is not None:
-        run.observers.append(options.callback)
-
-
-def _start(run: Run, warm: Result | None) -> Point | None:
-    if warm is None:
-        return None
-    if isinstance(run, Rounds):
-        warm = replace(warm, z=run.on_working_set(warm.z))
-    parts = []
-    for name, expected in zip(Point._fields, run.problem.origin(), strict=True):
-        if (shape := np.shape(getattr(warm, name))) != expected.shape:
+def _point_of(warm: Result, problem: Problem) -> Point | None:
+    parts: list[Any] = []
+    for name, expected in zip(Point._fields, problem.origin(), strict=True):
+        part, shape = getattr(warm, name), np.shape(getattr(warm, name))
+        if scipy.sparse.issparse(expected):  # the multipliers of other rows are left out
+            parts.append(scipy.sparse.coo_array(part) if shape == expected.shape else expected)
+            require_finite(parts[-1].data, f"warm_start.{name}")
+            continue
+        if shape != expected.shape:
             raise InputError(f"warm_start.{name} has shape {shape}, but this problem needs {expected.shape}")
-        part = as_array(getattr(warm, name), f"warm_start.{name}")
+        part = as_array(part, f"warm_start.{name}")
         require_finite(part, f"warm_start.{name}")
         parts.append(symmetric_part(part) if part.ndim == 2 else part)
     # The iterates of the first two have run away, and a run without multipliers never began.
-    if warm.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not any(part.any() for part in parts[1:]):
+    if warm.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not any(abs(part).sum() for part in parts[1:]):
         return None
-    return run.problem.from_user(Point(*parts))
+    return Point(*parts)

@@ -11,8 +11,8 @@ import time
 from pathlib import Path
 
 from bench import records, report
-from bench.comparison import Batch
-from bench.suites import SUITES, Case
+from bench.comparison import Batch, Case
+from bench.suites import SUITES
 from bench.tasks import MissingData, warm_up
 from bench.timing import in_child
 

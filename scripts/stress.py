@@ -19,16 +19,17 @@ def main() -> int:
     arguments = parser.parse_args()
     tally: collections.Counter[str] = collections.Counter()
     for seed in range(arguments.first, arguments.first + arguments.count):
-        case, started = generate(seed), time.perf_counter()
+        case, started = generate(seed, large=seed % 3 > 0), time.perf_counter()
         try:
             outcome, reason = judge(case)
         except Exception as error:
             outcome, reason = "crashed", repr(error)
-        tally[outcome] += 1
+        tally.update([outcome, *case.tags])
         if outcome != "right":
             took = time.perf_counter() - started
             print(f"seed {seed} {outcome} after {took:.1f} s [{', '.join(case.tags)}]: {reason}", flush=True)
     print(", ".join(f"{tally[outcome]} {outcome}" for outcome in ("right", "undecided", "wrong", "crashed")))
+    print(f"{tally['low-rank']} reached the low-rank stage")
     return int(tally["wrong"] + tally["crashed"] > 0 or tally["right"] < 0.99 * arguments.count)
 
 

@@ -195,14 +195,14 @@ def test_bad_input_gives_code_2_and_its_cause_before_any_solve(capsys, monkeypat
 
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_keeps_the_best_point(run, monkeypatch, presses):
-    observe = monitor.Watch._observe
+    observe = monitor.Monitor._observe
 
     def pressing(self, now):
         for _ in range(presses if now.iteration == 2 else 0):
             signal.raise_signal(signal.SIGINT)
         return observe(self, now)
 
-    monkeypatch.setattr(monitor.Watch, "_observe", pressing)
+    monkeypatch.setattr(monitor.Monitor, "_observe", pressing)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert run("project qubo.sparse -o best.npz", code=1)["status"] == "interrupted"
@@ -245,7 +245,7 @@ def test_long_work_shows_progress_and_mentions_compilation(monkeypatch, terminal
     monkeypatch.setattr(monitor, "_SILENT_SECONDS", 0.0)
     monkeypatch.setattr(meter, "_LOG_PAUSE", 0.0)
     exec("def uncached(x): return x + 1", namespace)
-    with monitor.Watch(Namespace(quiet=False)) as watching:
+    with monitor.Monitor(Namespace(quiet=False)) as watching:
         kernel(namespace["uncached"])(1)
         watching.options()["callback"](Progress(7, 1.0, "imabcd", 1e-3, 1e-3, 1e-3, 1.0))
         assert seen.wait(30)

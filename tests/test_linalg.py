@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
 from dnnfast.linalg import spectral, threads, workers
-from dnnfast.linalg.derivative import Derivative, Tracker
+from dnnfast.linalg.derivative import Derivative, LinearisedProjection
 from dnnfast.linalg.spectral import PsdProjection
 from dnnfast.operators import Diagonal, as_operator
 from dnnfast.subsolvers.jacobian import Jacobian
@@ -31,13 +32,15 @@ def test_the_jacobian_is_the_derivative_of_the_projection_on_either_side(seed, s
 @pytest.mark.parametrize(
     ("shift", "scale"), [(-3.0, 1.0), (3.0, 1e-60), (0.0, 1e60), (99.0, 1.0), (-99.0, 1.0)]
 )
-def test_a_tracker_stays_within_the_residual_on_few_eigendecompositions(monkeypatch, shift, scale):
+def test_a_linearised_projection_stays_within_the_residual_on_few_eigendecompositions(
+    monkeypatch, shift, scale
+):
     rng, n, calls, eigh = np.random.default_rng(0), 60, [], spectral.eigh
     monkeypatch.setattr(spectral, "eigh", lambda M: calls.append(1) or eigh(M))
-    tracker, limit = Tracker(None), scale * (symmetric(rng, n) + shift * np.eye(n))
+    cone, limit = LinearisedProjection(None), scale * (symmetric(rng, n) + shift * np.eye(n))
     for k in range(60):
         away = scale * 0.8**k * symmetric(rng, n)
-        X, residual = tracker.project(limit + away, np.linalg.norm(away)), np.linalg.norm(away)
+        X, residual = cone.project(limit + away, np.linalg.norm(away)), np.linalg.norm(away)
         assert np.array_equal(X, X.T) and np.linalg.norm(X - project_psd(limit + away)) <= residual
     assert len(calls) <= 15
 
@@ -67,7 +70,7 @@ def test_a_failing_lapack_driver_falls_back_to_another(monkeypatch, broken):
     assert_optimal(p.G, p.constraints, dnnfast.project(p.G, p.constraints))
 
 
-def team_of(size):
+def workers_of(size):
     crew = workers.Workers(1)
     crew.size = size
     return crew
@@ -75,9 +78,9 @@ def team_of(size):
 
 def test_shared_tasks_keep_their_order_and_their_errors():
     for size in (1, 2, 4):
-        assert team_of(size).map(lambda k: k * k, range(9)) == [k * k for k in range(9)]
+        assert workers_of(size).map(lambda k: k * k, range(9)) == [k * k for k in range(9)]
         with pytest.raises(ZeroDivisionError):
-            team_of(size).map(lambda k: 1 / k, [2, 1, 0])
+            workers_of(size).map(lambda k: 1 / k, [2, 1, 0])
 
 
 def test_helpers_work_beside_the_caller_under_its_error_settings():
@@ -88,23 +91,12 @@ def test_helpers_work_beside_the_caller_under_its_error_settings():
         return np.geterr()["over"]
 
     with np.errstate(over="ignore"):
-        assert team_of(2).map(meet, [0, 1]) == ["ignore", "ignore"]
-
-
-def test_a_job_aside_runs_while_the_caller_maps():
-    crew, mapped = team_of(2), threading.Event()
-    wait = crew.aside(lambda: mapped.wait(timeout=60))
-    assert crew.map(abs, [-1, -2]) == [1, 2]
-    mapped.set()
-    assert wait() is True
-    for size in (1, 2):
-        with pytest.raises(ZeroDivisionError):
-            team_of(size).aside(lambda: 1 / 0)()
+        assert workers_of(2).map(meet, [0, 1]) == ["ignore", "ignore"]
 
 
 def test_several_callers_share_the_helpers():
     def sums(offset):
-        return [sum(team_of(2).map(lambda k: k + offset, range(5))) for _ in range(300)]
+        return [sum(workers_of(2).map(lambda k: k + offset, range(5))) for _ in range(300)]
 
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(sums, range(3))) == [[10 + 5 * offset] * 300 for offset in range(3)]
@@ -120,3 +112,18 @@ def test_work_shared_among_threads_gives_the_same_answer(monkeypatch, shares):
     assert np.array_equal(dnnfast.project(-cost, constraints).X, alone.X)
     assert_optimal(-cost, constraints, alone)
     assert alone.objective == pytest.approx(whole.objective, rel=1e-7)
+
+
+@pytest.mark.parametrize("setting", [None, "1"])
+def test_thread_limits_hold_where_no_blas_is_seen(monkeypatch, setting):
+    for name in threads._VARIABLES:
+        monkeypatch.delenv(name, raising=False)
+    if setting:
+        monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", setting)
+    nothing = threads.ThreadpoolController().select(user_api="none")
+    monkeypatch.setattr(threads, "ThreadpoolController", lambda: nothing)
+    monkeypatch.setattr(threads, "_libraries", cache(threads._libraries.__wrapped__))
+    monkeypatch.setattr(threads.os, "cpu_count", lambda: 8)
+    with threads.limited():
+        assert workers.Workers(3000).size == 1
+    assert workers.Workers(3000).size == (1 if setting else 4)

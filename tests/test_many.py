@@ -117,9 +117,9 @@ def test_workers_hold_blas_at_one_thread():
 
 def test_small_matrices_travel_together_and_large_ones_alone():
     class Counting(ThreadPoolExecutor):
-        def submit(self, job, batch):
-            sizes.append(len(batch))
-            return super().submit(job, batch)
+        def submit(self, task):
+            sizes.append(len(task.batch))
+            return super().submit(task)
 
     sizes = []
     with Counting(1) as pool, pytest.warns(ConvergenceWarning):
@@ -190,7 +190,9 @@ def test_ctrl_c_in_a_solve_stops_all_but_a_callback_stops_only_its_own():
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_ctrl_c_while_waiting_for_an_executor_keeps_what_is_finished():
     class Stopping(ThreadPoolExecutor):
-        def submit(self, job, batch):
+        def submit(self, task):
+            job, batch = task.job, task.batch
+
             def run():
                 if 3 in batch:
                     submitted.wait()
@@ -254,3 +256,30 @@ def test_rolling_windows_of_pandas():
             nearest_correlation_many(wrong)
     results = nearest_correlation_many([window.droplevel(0) for _, window in groups])
     assert [list(result.X.index) for result in results] == [list("abc")] * 2
+
+
+@pytest.mark.parametrize("make", [lambda: ThreadPoolExecutor(1), pytest.param(forked, marks=needs_fork)])
+def test_tasks_that_a_shutdown_cancels_hold_cancelled_error(make, monkeypatch):
+    pool, inputs = make(), matrices(40, 30)
+    submit, count = pool.submit, iter(range(1, 100))
+
+    def submit_and_shut_down(task):
+        future = submit(task)
+        if next(count) == len(inputs):
+            pool.shutdown(wait=False, cancel_futures=True)
+        return future
+
+    monkeypatch.setattr(pool, "submit", submit_and_shut_down)
+    with pytest.warns(ConvergenceWarning, match="cancelled"):
+        results = project_many(inputs, executor=pool)
+    assert isinstance(results[-1], CancelledError)
+    assert all(isinstance(result, Result | CancelledError) for result in results)
+
+
+def test_masked_arrays_travel_through_dask(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    inputs = [np.ma.masked_array(np.eye(3)), np.ma.masked_equal([[1, 0.5, 9], [0.5, 1, 0.5], [9, 0.5, 1]], 9)]
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(processes=False, n_workers=1, local_directory=str(tmp_path), **local) as client:
+        results = nearest_correlation_many(inputs, client.get_executor(), fill_missing=True)
+    assert [result.status for result in results] == ["optimal"] * 2

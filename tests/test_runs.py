@@ -9,7 +9,7 @@ from problems import planted, project_psd
 
 import dnnfast
 from dnnfast import ConvergenceWarning, models, project
-from dnnfast.engine import tester
+from dnnfast.certify import tester
 from dnnfast.methods import auto
 from dnnfast.methods.lowrank import inner
 from dnnfast.operators import Diagonal
@@ -100,14 +100,6 @@ def test_a_warm_start_without_a_slater_point_saves_iterations():
     assert warm.objective == pytest.approx(cold.objective, rel=2e-5)
 
 
-def test_a_warm_start_does_not_return_to_low_rank_where_that_did_not_pay():
-    first = project(-COST, CONSTRAINTS)
-    left = replace(first, history=(first.history[-1]._replace(stage="splitting"),))
-    for earlier, stage in ((first, "low-rank"), (left, "splitting")):
-        result = project(nudged(-COST), CONSTRAINTS, warm_start=earlier)
-        assert result.status == "optimal" and result.history[0].stage == stage
-
-
 @pytest.mark.parametrize("limit", [0, 2])
 def test_a_run_cut_short_is_never_worse_than_its_start(limit):
     first = project(-COST, CONSTRAINTS, tol=1e-5)
@@ -145,3 +137,42 @@ def test_newton_steps_of_a_large_problem_are_iterations_of_their_own(monkeypatch
     split = project(G, constraints)
     assert split.status == "optimal" and split.iterations > whole.iterations
     assert {record.stage for record in split.history} == {"imabcd"} and norm(split.X - whole.X) < 1e-4
+
+
+def stop(*_):
+    raise StopIteration
+
+
+def test_a_callback_may_stop_any_run_as_scipys_do():
+    G = [[1, 0.9, 0.7], [0.9, 1, -0.4], [0.7, -0.4, 1]]
+    with pytest.warns(ConvergenceWarning, match="interrupted"):
+        results = [
+            project(-COST, CONSTRAINTS, callback=stop),
+            dnnfast.nearest_correlation(G, lower=-0.1, callback=stop),
+            *dnnfast.project_many([-COST] * 2, CONSTRAINTS, callback=stop),
+            dnnfast.general.solve_two_block(lambda u, v: (u**3, v), None, None, [1.0], [1.0], callback=stop),
+        ]
+    assert [(result.status, result.iterations) for result in results] == [("interrupted", 1)] * 5
+
+
+def test_an_error_in_a_callback_is_not_taken_for_a_stall():
+    def fail(_):
+        raise FloatingPointError
+
+    with pytest.raises(FloatingPointError):
+        project(-COST, CONSTRAINTS, callback=fail)
+
+
+@pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
+def test_the_best_bound_is_kept_with_the_multipliers_that_prove_it():
+    strong = dnnfast.minimize(COST, CONSTRAINTS, tol=1e-4)
+    start = replace(strong, X=np.eye(71), status="interrupted")  # a poor point with good multipliers
+    result = dnnfast.minimize(COST, CONSTRAINTS, warm_start=start, method="abcgd", max_iter=5)
+    A, B = CONSTRAINTS.A, CONSTRAINTS.B
+    least = np.linalg.eigvalsh(COST - A.adjoint(result.y) - B.adjoint(result.z) - result.Z)[0]
+    assert (
+        strong.bound
+        <= result.bound
+        <= CONSTRAINTS.b @ result.y + CONSTRAINTS.d @ result.z + 71 * min(least, 0)
+    )
+    assert not np.array_equal(result.X, start.X)

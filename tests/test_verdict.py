@@ -124,3 +124,23 @@ def test_an_exact_pair_is_proved_complementary_below_the_root_of_rounding():
     M = symmetric(np.random.default_rng(0), 50)
     X = project_psd(M)
     assert _is_complementary(X, X - M, 1e-10 * np.linalg.norm(M))
+
+
+@pytest.mark.parametrize("side", [lambda d: d, np.asarray, lambda d: 2 * np.asarray(d)])
+@pytest.mark.parametrize("method", ["auto", "imabcd"])
+def test_a_ray_of_the_working_set_is_checked_on_all_triangles(side, method):
+    t = models.maxcut(np.zeros((4, 4)), True)[1]
+    d = side(t.d)
+    result = minimize(1 - np.eye(4), Constraints(B=t.B, d=d, lower=None), method=method)
+    assert result.status == "optimal" and result.objective == pytest.approx(4 * d[0], abs=1e-4)
+
+
+def test_triangles_can_still_be_unbounded_or_infeasible():
+    t = models.maxcut(np.zeros((4, 4)), True)[1]
+    assert minimize(-np.eye(4), Constraints(B=t.B, d=t.d, lower=None)).status == "unbounded"
+    # Without the triangles this set has a point, and a ray along the diagonal.
+    c = Constraints([1 - np.eye(4)], [-6.0], t.B, t.d, lower=None)
+    result = minimize(-np.eye(4), c)
+    y, z, _, _ = result.certificate
+    assert result.status == "infeasible" and c.b @ y + c.d @ z > 0
+    assert np.linalg.eigvalsh(-c.A.adjoint(y) - c.B.adjoint(z))[0] > -1e-9

@@ -52,23 +52,22 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
         if operator.size:
             operator.add_adjoint(-v, S)
             # Terms may cancel in A*y, so their rounding is measured where they cannot.
-            unsigned = (
-                operator.with_coefficients(np.abs(operator.coef))
-                if isinstance(operator, SparseRows)
-                else operator
-            )
-            size += norm(unsigned.adjoint(np.abs(v)))
+            if isinstance(operator, SparseRows):
+                operator = operator.with_coefficients(np.abs(operator.coef))
+            size += norm(operator.adjoint(np.abs(v)))
     used = np.flatnonzero(S.any(axis=0))
     least = float(eigenvalues(S[np.ix_(used, used)])[0]) if len(used) else 0.0
     return least if len(used) == len(S) else min(least, 0.0), (len(used) + 16) * _EPS * size
 
 
-def certified_bound(problem: Problem, multipliers: Multipliers, trace: float) -> float:
-    """A lower bound on ⟨C, X⟩ = ⟨S, X⟩ + ⟨A*y + B*z + Z, X⟩ over the feasible X of at most this trace."""
-    if trace == math.inf:
+def certified_bound(problem: Problem, point: Point) -> float:
+    """A lower bound on ⟨C, X⟩ = ⟨S, X⟩ + ⟨A*y + B*z + Z, X⟩ over the feasible X, from y, z and Z."""
+    if problem.trace_bound == math.inf:
         return -math.inf
-    least, margin = least_eigenvalue(problem, multipliers, -problem.G)
-    return dual_value(problem, multipliers) + (1 + 4 * _EPS) * trace * min(least - margin, 0.0)
+    listed, point = problem.on_support(point)
+    multipliers = Multipliers.of(listed, point)
+    least, margin = least_eigenvalue(listed, multipliers, -problem.G)
+    return dual_value(listed, multipliers) + (1 + 4 * _EPS) * problem.trace_bound * min(least - margin, 0.0)
 
 
 def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:

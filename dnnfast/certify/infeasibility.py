@@ -1,15 +1,71 @@
-"""From rough multipliers to a certificate of infeasibility."""
+"""Proofs that there is no solution: a certificate of infeasibility, or a ray."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
+from ..linalg.dense import Array, Indices, gram, inner, norm
+from ..operators.sparse import SparseRows, row_weights
 from ..problem import Problem
+from ..result import Certificate
 from .dual_bound import Multipliers, dual_value, least_eigenvalue
 
 #: A certificate must rule out every X whose trace is up to this multiple of the data's size.
 REACH = 1e12
 _REACH_AT_ROUNDING = 1e8  # is enough where its matrix is PSD but for rounding
+_OF_TRACE = 0.01  # this share of the trace of a nearly feasible X counts as the data's size too
+_SPARSIFY = 1e-2, 1e-5, 0.0  # multipliers below these shares are dropped, so that few constraints are named
+
+
+class Ray(NamedTuple):
+    """A PSD direction that keeps every constraint and lowers the objective, in a set known to be feasible."""
+
+    D: Array
+
+
+def ray_from(problem: Problem, R: Array) -> Ray | None:
+    """R Rᵀ, if it misses the constraints by at most 1 / REACH of its gain."""
+    D, box, A, B = gram(R), problem.box, problem.A, problem.B
+    misses = [
+        norm(A.apply(D) * np.sqrt(row_weights(A))),
+        norm(D - np.clip(D, *(np.where(np.isinf(v), v, 0.0) for v in (box.lower, box.upper)))),
+        violated_along(problem, D)[1]
+        if problem.separable
+        else norm(np.minimum(B.apply(D), 0) * np.sqrt(row_weights(B))),
+    ]
+    return Ray(D) if REACH * max(misses) < inner(problem.G, D) / problem.G_norm else None
+
+
+def violated_along(problem: Problem, D: Array) -> tuple[Indices, float]:
+    """The separable rows that fall along D, and the norm of their slopes. So far out, d no longer counts."""
+    assert problem.separable
+    far = REACH**2 / (norm(D) or 1.0)
+    rows, violation = problem.separable.separate(far * D, 0.0, problem.order**2)
+    return rows, violation / far
+
+
+def certificate_of(problem: Problem, proof: Multipliers) -> Certificate:
+    """For the user's own rows, with a largest multiplier of 1 on the divided ones."""
+    largest = max(np.abs(part).max(initial=0.0) for part in proof)
+    y, z, Z = (part / largest for part in proof)
+    point = problem.for_user(problem.origin()._replace(y=y, z=z))
+    return Certificate(point.y, point.z, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
+
+
+def plain_contradiction(problem: Problem) -> Certificate | None:
+    """Bounds that cross, or a row of zeros that is asked to be something else."""
+    if problem.box.crosses():
+        crossed, origin = (problem.box.lower > problem.box.upper).astype(float), problem.origin()
+        return Certificate(origin.y, origin.z, crossed, crossed.copy())
+    y, z = (
+        np.sign(side) * (rows.starts[1:] == rows.starts[:-1]) if isinstance(rows, SparseRows) else np.zeros(1)
+        for rows, side in ((problem.A, problem.b), (problem.B, problem.d))
+    )
+    if y.any() or (z > 0).any():
+        origin = problem.origin()
+        return certificate_of(problem, Multipliers(origin.y + y, origin.z + np.maximum(z, 0.0), origin.Z))
+    return None
 
 
 def proof_from(problem: Problem, guess: Multipliers, trace: float) -> Multipliers | None:
@@ -17,7 +73,7 @@ def proof_from(problem: Problem, guess: Multipliers, trace: float) -> Multiplier
 
     `trace` is that of a matrix near the constraints, which the certificate must also reach far beyond.
     """
-    size = max(problem.forced_size, 0.01 * trace)
+    size = max(problem.forced_size, _OF_TRACE * trace)
     for candidate in _candidates(problem, guess):
         if (value := dual_value(problem, candidate)) > 0:
             least, margin = least_eigenvalue(problem, candidate, 0.0)
@@ -28,7 +84,7 @@ def proof_from(problem: Problem, guess: Multipliers, trace: float) -> Multiplier
 
 def _candidates(problem: Problem, guess: Multipliers) -> Iterator[Multipliers]:
     largest = max(np.abs(part).max(initial=0.0) for part in guess)
-    for share in (1e-2, 1e-5, 0.0):  # the fewer constraints a certificate names, the more it tells
+    for share in _SPARSIFY:
         trial = y, z, _ = Multipliers(*(np.where(np.abs(v) >= share * largest, v, 0.0) for v in guess))
         yield trial
         # Where the polyhedron alone is empty, the rows and the box cancel exactly.

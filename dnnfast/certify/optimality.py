@@ -1,4 +1,4 @@
-"""The one definition of "optimal"."""
+"""The residuals that define "optimal"; docs/statuses.md gives their formulas."""
 
 import math
 from typing import NamedTuple
@@ -14,6 +14,8 @@ GAP_FACTOR = 10  # the gap may be this many times the tolerance
 NEGLIGIBLE = 1e-10  # a right side below this share of the largest may be rounding
 _TINY = 1e-150  # keeps 0 / 0 out of a problem whose data is all zero
 _ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
+_FAR_SMALLER = 1e-2  # a right side or a cost below this share of the largest gets a test of its own
+_ZERO_X = 1e-3  # where X may be 0, it is measured against this share of the size that the data suggests
 _LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
 
 
@@ -30,7 +32,7 @@ class Figures(NamedTuple):
 def unit_of(problem: Problem, largest: float) -> float:
     """What stands for the 1 in each "1 +", given the largest entry of X: 1, or less for small data."""
     # Where X may be 0, the rest of the data has to tell the size.
-    return min(1.0, max(largest, problem.largest_side or 1e-3 * problem.expected_size, _TINY))
+    return min(1.0, max(largest, problem.largest_side or _ZERO_X * problem.expected_size, _TINY))
 
 
 def dual_unit_of(problem: Problem, unit: float) -> float:
@@ -43,16 +45,16 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
 
     `unit=1` gives the paper's η as it is printed, however small the data.
     """
-    X, y, z, S, Z = point
+    listed, (X, y, z, S, Z) = problem.on_support(point)
     box, X_norm = problem.box, norm(X)
     if unit is None:
         unit = unit_of(problem, max(X.max(), -X.min()))
     dual_unit = dual_unit_of(problem, unit)
     rows = (
         _equality_figures(problem, X, unit),
-        _inequality_figures(problem, X, z * (unit / dual_unit) if dual_unit != unit else z, unit, X_norm),
+        _inequality_figures(problem, listed, X, z * (unit / dual_unit) if dual_unit != unit else z, unit),
     )
-    eta, violation, unseen = map(max, zip(*rows, strict=True))
+    eta, violation, rescaled = map(max, zip(*rows, strict=True))
     if not box.is_free:
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
@@ -61,20 +63,20 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         if distance > 0 or not _is_complementary(X, S, eta * size):  # or else this term is not the largest
             eta = max(eta, norm(X - project_psd(X - S)) / size)
         violation = max(violation, distance / (unit + X_norm))
-        unseen = max(unseen, _worst_small_row(problem, X) ** 2)  # squared, so that √tol is asked of it
+        rescaled = max(rescaled, _worst_small_row(listed, X) ** 2)  # squared, so that √tol is asked of it
     QX = X if problem.is_projection else problem.Q * X
     if spectral or not problem.is_projection:
         # For a projection the multipliers define X, so this is rounding unless a subsolver is wrong.
-        stationarity = problem.shifted(y, z, Z)
+        stationarity = listed.shifted(y, z, Z)
         stationarity += S
         stationarity -= QX
         size = dual_unit + problem.G_norm + (0.0 if problem.is_linear else norm(QX))
         eta = max(eta, norm(stationarity) / size)
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
-    dual = inner(problem.b, y) + inner(problem.d, z) + box.support(Z) - quadratic
+    dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic
     gap = abs(primal - dual) / (unit * dual_unit + abs(primal) + abs(dual))
-    error = max(eta, violation, unseen, gap / GAP_FACTOR) if math.isfinite(gap + norm(S)) else math.inf
+    error = max(eta, violation, rescaled, gap / GAP_FACTOR) if math.isfinite(gap + norm(S)) else math.inf
     return Figures(eta, violation, gap, primal + problem.offset, error)
 
 
@@ -93,26 +95,29 @@ def _equality_figures(problem: Problem, X: Array, unit: float) -> tuple[float, f
 
 
 def _inequality_figures(
-    problem: Problem, X: Array, z: Array, unit: float, X_norm: float
+    problem: Problem, listed: Problem, X: Array, z: Array, unit: float
 ) -> tuple[float, float, float]:
-    """As for the equalities. In the third, a far-off limit in d counts no more than X does."""
+    """As for the equalities. In the third, a far-off limit in d counts no more than X does.
+
+    z belongs to the rows of `listed`. A scan adds the violation of any others.
+    """
     if not problem.B.size:
         return 0.0, 0.0, 0.0
-    slack = problem.B.apply(X)
-    slack -= problem.d
-    residual = math.hypot(norm(np.minimum(slack, z)), problem.omitted)
+    slack, others = listed.B.apply(X), 0.0
+    slack -= listed.d
+    if problem.separable:
+        others = max(
+            problem.separable.separate(X, -math.inf, 0)[1] ** 2 - norm(np.minimum(slack, 0.0)) ** 2, 0.0
+        )
+    residual = math.sqrt(norm(np.minimum(slack, z)) ** 2 + others)
     size = near = unit + problem.d_norm
-    if problem.d_largest > unit + X_norm:
-        near = unit + norm(np.maximum(problem.d, -unit - X_norm))
+    if problem.d_largest > (reach := unit + norm(X)):
+        near = unit + norm(np.maximum(listed.d, -reach))
     divided = residual / near
     if (scale := problem.B_scale) is not None:
         slack, size = slack * scale, unit + norm(problem.d * scale)
         residual = norm(np.minimum(slack, z / scale))
-    return (
-        residual / size,
-        math.hypot(norm(np.minimum(slack, 0.0, out=slack)), problem.omitted) / size,
-        divided,
-    )
+    return residual / size, math.sqrt(norm(np.minimum(slack, 0.0, out=slack)) ** 2 + others) / size, divided
 
 
 def _worst_small_row(problem: Problem, X: Array) -> float:
@@ -123,11 +128,8 @@ def _worst_small_row(problem: Problem, X: Array) -> float:
     worst, least = 0.0, NEGLIGIBLE * problem.largest_side
     for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
         forcing = (np.abs(side) if equal else side) > least
-        if (
-            isinstance(rows, SparseRows)
-            and forcing.any()
-            and np.abs(side[forcing]).min() < 1e-2 * problem.largest_side
-        ):
+        smallest = np.abs(side).min(where=forcing, initial=math.inf)
+        if isinstance(rows, SparseRows) and smallest < _FAR_SMALLER * problem.largest_side:
             miss, terms = side - rows.apply(X), rows.with_coefficients(np.abs(rows.coef)).apply(np.abs(X))
             shares = (np.abs(miss) if equal else miss)[forcing] / (np.abs(side) + terms)[forcing]
             worst = max(worst, float(shares.max()))
@@ -156,13 +158,13 @@ def _is_complementary(X: Array, S: Array, within: float) -> bool:
     return is_promising and is_definite(X + S, -2 * (norm(matmul(X, S)) + rounding) / within - of_X - of_S)
 
 
-def bound_error(problem: Problem, X: Array, objective: float, bound: float, trace: float) -> float:
+def bound_error(problem: Problem, X: Array, objective: float, bound: float) -> float:
     """How far a certified bound lies below the objective, scaled to compare with the tolerance.
 
     It must lie within half the gap's allowance, unless the trace bound is too loose to make that possible.
     """
     unit = unit_of(problem, max(X.max(), -X.min()))
-    if trace > _LOOSE_TRACE * (unit + X.trace()):
+    if problem.trace_bound > _LOOSE_TRACE * (unit + X.trace()):
         return 0.0
     size = unit * dual_unit_of(problem, unit) + abs(objective) + abs(bound)
     return 2 * (objective - bound) / size / GAP_FACTOR
@@ -174,7 +176,7 @@ def hidden_descent(problem: Problem, point: Point) -> float:
     Where nothing bounds X, a cost a million times below the others can still fall for ever.
     """
     cost = np.abs(problem.G).max(axis=0)
-    is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < 1e-2 * problem.G_largest)
+    is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < _FAR_SMALLER * problem.G_largest)
     if not is_small.any():
         return 0.0
     S = -problem.shifted(point.y, point.z, point.Z)

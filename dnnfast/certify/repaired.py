@@ -5,6 +5,7 @@ be far smaller than either. So the distance is also held against a lower bound f
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,22 +15,32 @@ from ..problem.repair_task import Task, rounding
 from .optimality import GAP_FACTOR, Figures
 
 
-def judge(task: Task, point: Point, X: Array, eta: float) -> Figures:
-    """The figures of X, which was made from a point with this η."""
-    size = 1 + norm(X)
+class Repaired(NamedTuple):
+    """`is_valid` says that X keeps the bounds and fixed entries exactly, and is PSD to rounding."""
+
+    point: Point
+    figures: Figures
+    is_valid: bool
+
+
+def judge(task: Task, X: Array, source: Point, tested: Figures | None = None) -> Repaired:
+    """Test X with the multipliers of the point that it was made from.
+
+    `tested` is what the full test found at that point. Without it, S must be 0.
+    """
+    size, (excess, residual) = 1 + norm(X), _excess(task, source, X)
     # Each part of η changes by no more than X does.
-    eta += norm(X - point.X) / size
-    violation = task.extra_violation(X)
-    if not task.box.is_free:
-        violation = max(violation, norm(X - task.box.clip(X)) / size)
+    eta = residual / size if tested is None else tested.eta + norm(X - source.X) / size
+    outside = 0.0 if task.box.is_free else norm(X - task.box.clip(X))
+    violation, is_valid = max(task.extra_violation(X), outside / size), outside == 0 and task.accepts(X)
     objective, unit = task.half_squared_distance(X), _least_weight(task)
     # The products of S and X that make up the excess are themselves good to rounding only.
-    excess = max(_excess(task, point, X) - rounding(task.order) * size * unit**2, 0.0)
+    excess = max(excess - rounding(task.order) * size * unit**2, 0.0)
     distance = math.sqrt(2 * objective)
     gap = min(distance, 2 * excess / (distance + math.sqrt(2 * max(objective - excess, 0.0)) or 1.0))
     gap /= unit + distance
-    error = max(eta, violation, gap / GAP_FACTOR) if math.isfinite(eta + excess) else math.inf
-    return Figures(eta, violation, gap, objective, error)
+    error = max(eta, violation, gap / GAP_FACTOR) if is_valid and math.isfinite(eta + excess) else math.inf
+    return Repaired(source._replace(X=X), Figures(eta, violation, gap, objective, error), is_valid)
 
 
 def _least_weight(task: Task) -> float:
@@ -38,8 +49,8 @@ def _least_weight(task: Task) -> float:
     return math.sqrt(task.W.min(where=task.free & (task.W > 0), initial=1.0))
 
 
-def _excess(task: Task, point: Point, X: Array) -> float:
-    """A bound on how far the objective at X lies from the minimum, by weak duality."""
+def _excess(task: Task, point: Point, X: Array) -> tuple[float, float]:
+    """How far the objective at X may lie from the minimum, by weak duality, and the miss of stationarity."""
     _, y, z, S, Z = point
     residual = X - task.G
     if task.W is not None:
@@ -56,8 +67,8 @@ def _excess(task: Task, point: Point, X: Array) -> float:
             rows.add_adjoint(-multiplier, residual)
             slackness += abs(inner(multiplier, rows.apply(X) - side))
     if task.W is None:
-        return slackness + inner(residual, residual) / 2
+        return slackness + inner(residual, residual) / 2, norm(residual)
     # No entry can move by more than 2, which bounds the gain where the weight is small or zero.
     residual, W = np.abs(residual[task.free]), task.W[task.free]
     step = np.divide(residual, W, out=np.full(len(W), 2.0), where=residual < 2 * W)
-    return slackness + inner(step, residual - W * step / 2)
+    return slackness + inner(step, residual - W * step / 2), norm(residual)

@@ -16,8 +16,10 @@ from ..problem import Problem
 from .dual_bound import Multipliers
 
 _RANKS = 2  # are tried, those with the widest gaps in the spectrum first
-_LEAST_GAP = 3.0
-_MOST_STEPS, _MOST_LSQR_STEPS, _IDLE_STEPS = 40, 300, 3
+_LEAST_GAP = 3.0  # a smaller ratio of neighbouring eigenvalues does not mark a rank
+_MOST_STEPS, _MOST_LSQR_STEPS = 40, 300  # a good guess takes far fewer
+_LSQR_TOLS = {"atol": 1e-7, "btol": 1e-5}  # so that a step gains several digits
+_IDLE_STEPS, _GAIN = 3, 0.7  # so many steps that leave more of the error show that the rank is wrong
 
 
 def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable[[], bool]) -> Multipliers:
@@ -26,7 +28,7 @@ def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable
     for _ in range(_MOST_STEPS):
         values, vectors = eigh(-trial.combined(problem))
         error = norm(values[: problem.order - rank])
-        idle = 0 if error < 0.7 * least else idle + 1
+        idle = 0 if error < _GAIN * least else idle + 1
         if error < least:
             best, least = trial, error
         if error == 0 or idle == _IDLE_STEPS:
@@ -78,7 +80,5 @@ def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], 
     )
     residual = off_range(-trial.combined(problem)).ravel()
     size = norm(residual) or 1.0
-    dy, dz, dZ = change(
-        -size * lsqr(system, residual / size, atol=1e-7, btol=1e-5, iter_lim=_MOST_LSQR_STEPS)[0]
-    )
+    dy, dz, dZ = change(-size * lsqr(system, residual / size, **_LSQR_TOLS, iter_lim=_MOST_LSQR_STEPS)[0])
     return Multipliers(y + dy, np.maximum(z + dz, 0.0), np.where((Z + dZ) * Z > 0, Z + dZ, 0.0))

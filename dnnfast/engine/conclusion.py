@@ -1,16 +1,17 @@
-"""What a run tells its caller: the result, a warning, and printed progress."""
+"""How a run ended, and what it tells its caller: the result and a warning."""
 
 import math
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.optimality import unit_of
+from ..certify.verdict import Verdict, disproves_trace_bound
 from ..errors import ConvergenceWarning
-from ..result import Progress, Result, Status
-from .driver import Run
+from ..problem import Problem
+from ..result import Certificate, Progress, Result, Status
 
-_ADVICE = {
+ADVICE = {
     Status.INFEASIBLE: "no PSD matrix meets the constraints; result.certificate shows which ones conflict",
     Status.UNBOUNDED: "the objective falls without limit; add a constraint that bounds X, such as its trace",
     Status.MAX_ITER: "the iteration limit was reached; raise max_iter, or go on with warm_start=result",
@@ -18,72 +19,49 @@ _ADVICE = {
     Status.STALLED: "the run stopped gaining accuracy; accept this point, raise tol, or rescale the data",
     Status.INTERRUPTED: "the run was interrupted; go on with warm_start=result",
 }
-OUT_OF_MEMORY = "memory ran out"
+OUT_OF_MEMORY = "memory ran out{}; with more memory, go on with warm_start=result"
 _NO_TRACE = (
     "the bound is -inf because no limit on the trace of X follows from the constraints; pass trace_bound"
 )
 _WRONG_TRACE = "the bound is -inf because a feasible X has a trace of {:.6g}, above the trace_bound of {:.6g}"
 
 
-def result_of(run: Run, status: Status, tol: float) -> Result:
-    problem, ((point, figures, bound), certificate) = run.problem, run.for_user()
-    if figures.error <= tol and status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-        status = Status.OPTIMAL
-    objective, notes = figures.objective, [_ADVICE[status]] if status in _ADVICE else []
-    if status == Status.STALLED and run.lack_of_memory:
-        notes = [f"{OUT_OF_MEMORY}: {run.lack_of_memory}; with more memory, go on with warm_start=result"]
+class Conclusion(NamedTuple):
+    """The multipliers are for the rows as the user gave them. `lack_of_memory` goes into OUT_OF_MEMORY."""
+
+    problem: Problem
+    verdict: Verdict
+    status: Status
+    certificate: Certificate | None
+    history: tuple[Progress, ...]
+    lack_of_memory: str
+
+
+def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
+    problem, (point, figures, bound), status, certificate, history, lack_of_memory = conclusion
+    objective, notes = figures.objective, [ADVICE[status]] if status in ADVICE else []
+    if status == Status.STALLED and lack_of_memory:
+        notes = [OUT_OF_MEMORY.format(lack_of_memory)]
     if not problem.is_linear:
         # The figures subtract large numbers to get it; the distance itself does not.
         target = problem.G if problem.is_projection else problem.G / np.where(problem.Q > 0, problem.Q, 1.0)
         objective = float(np.sum(problem.Q * (point.X - target) ** 2)) / 2
     elif status == Status.INFEASIBLE:
         bound = math.inf
-    elif run.trace == math.inf and status != Status.UNBOUNDED:
+    elif problem.trace_bound == math.inf and status != Status.UNBOUNDED:
         notes.append(_NO_TRACE)
-    elif figures.violation <= min(tol, 1e-6) and point.X.trace() > 1.01 * run.trace + 1e-3 * unit_of(
-        problem, 0.0
-    ):
+    elif disproves_trace_bound(problem, conclusion.verdict, tol):
         bound = -math.inf
-        notes.append(_WRONG_TRACE.format(point.X.trace(), run.trace))
+        notes.append(_WRONG_TRACE.format(point.X.trace(), problem.trace_bound))
+    objective, eta, violation, gap = map(float, (objective, *figures[:3]))
     return Result(
-        *point,
-        status=status,
-        objective=float(objective),
-        eta=float(figures.eta),
-        violation=float(figures.violation),
-        gap=float(figures.gap),
-        iterations=len(run.history),
-        seconds=run.seconds,
-        history=tuple(run.history),
-        bound=bound,
-        certificate=certificate,
-        message="; ".join(notes),
-    )
+        *point, status, objective, eta, violation, gap, len(history), seconds, history,
+        bound, certificate, "; ".join(notes),
+    )  # fmt: skip
 
 
-def announced(result: Result) -> Result:
-    """Warn the caller of a public function about any status but "optimal"."""
+def warn_unless_optimal(result: Result) -> Result:
+    """Warn the caller of a public function."""
     if result.status != Status.OPTIMAL:
         warnings.warn(f"{result.status}: {result.message}", ConvergenceWarning, stacklevel=3)
     return result
-
-
-class Printer:
-    """Prints the first iteration, each change of stage, and otherwise a line a second."""
-
-    def __init__(self) -> None:
-        self.last: Progress | None = None
-
-    def __call__(self, now: Progress) -> None:
-        if self.last is None:
-            print(
-                f"{'iter':>6} {'seconds':>8}  {'stage':<10}{'eta':>8}{'violation':>10}{'gap':>9}  objective"
-            )
-        elif now.stage == self.last.stage and now.seconds < self.last.seconds + 1:
-            return
-        self.last = now
-        print(
-            f"{now.iteration:6d} {now.seconds:8.2f}  {now.stage:<10}{now.eta:8.1e}{now.violation:10.1e}"
-            f"{now.gap:9.1e}  {now.objective:.10g}",
-            flush=True,
-        )

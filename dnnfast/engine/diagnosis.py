@@ -5,85 +5,88 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..certify.dual_bound import Multipliers
+from ..certify.infeasibility import certificate_of, plain_contradiction, ray_from, violated_along
+from ..certify.verdict import Proof
+from ..linalg.dense import Indices, gram
 from ..methods.feasibility import FeasibilitySearch, PolyhedronSearch, RaySearch
-from ..operators import SparseRows
 from ..problem import Problem
-from ..result import Certificate, Progress, Status
+from ..result import Certificate, Progress
 
-_FIRST_LOOK = 2
-_GAIN = 0.8  # between two looks, half as many iterations again, a converging run gains at least this
+_FIRST_LOOK, _LOOK_GROWTH = 2, 1.5  # the iteration of the first look at the progress, and of each later one
+_GAIN = 0.8  # between two looks, a converging run gains at least this
+_FIRST_STEPS, _STEPS_PER_ITERATION = 20, 2  # of a search, which so costs less than the run
 
 
 class Diagnosis:
-    """The searches get a few cheap steps for each iteration so far, and more once the set looks empty."""
+    """`proof` is set once the problem is known to have no solution.
 
-    def __init__(self, problem: Problem, tol: float, in_time: Callable[[], bool], trace: float) -> None:
+    The searches see a working set of separable rows. A feasible point or a ray counts only if it meets the
+    others too; those that it violates join the set.
+    """
+
+    _search: FeasibilitySearch | None
+    _polyhedron: PolyhedronSearch | None
+    _rays: RaySearch | None
+
+    def __init__(self, problem: Problem, tol: float, in_time: Callable[[], bool]) -> None:
         self.problem, self.tol, self.in_time = problem, tol, in_time
-        self.certificate = _plain_contradiction(problem)
+        self._rows: Indices = np.zeros(0, np.int64)
+        self._add_rows(self._rows)
+        self.proof: Proof | None = self._on_all_rows(plain_contradiction(self._listed))
         self._feasible = problem.forced_size == 0
-        self._bounded = trace < math.inf or not problem.is_linear or problem.G_norm == 0
-        self._search: FeasibilitySearch | None = None
-        self._polyhedron: PolyhedronSearch | None = None
-        self._rays: RaySearch | None = None
+        self._bounded = problem.trace_bound < math.inf or not problem.is_linear or problem.G_norm == 0
         self._iterations, self._next_look, self._was_flat = 0, _FIRST_LOOK, False
         # The least η and violation since the last look, and in the stretch before it.
         self._least = self._least_then = math.inf, math.inf
 
-    def observe(self, figures: Progress) -> Status | None:
+    def observe(self, figures: Progress) -> None:
         self._iterations += 1
         self._least = min(self._least[0], figures.eta), min(self._least[1], figures.violation)
         if self._iterations < self._next_look:
-            return None
-        flat = [
-            now > max(_GAIN * then, self.tol) for now, then in zip(self._least, self._least_then, strict=True)
-        ]
+            return
+        pairs = zip(self._least, self._least_then, strict=True)
+        flat_eta, flat_violation = (now > max(_GAIN * then, self.tol) for now, then in pairs)
         # A violation may rise at the start while η falls. But η also falls when the multipliers run off.
-        stuck = (flat[1] and (flat[0] or self._was_flat)) or (flat[0] and not self._bounded)
+        stuck = (flat_violation and (flat_eta or self._was_flat)) or (flat_eta and not self._bounded)
         if self._search is not None and not self._feasible:
-            stuck = stuck or flat[1] or self._search.looks_empty
-        self._was_flat = flat[1]
-        self._next_look = math.ceil(1.5 * self._iterations)
+            stuck = stuck or flat_violation or self._search.looks_empty
+        self._was_flat, self._next_look = flat_violation, math.ceil(_LOOK_GROWTH * self._iterations)
         self._least_then, self._least = self._least, (math.inf, math.inf)
-        return self.examine(20 + 2 * self._iterations) if stuck else None
+        if stuck:
+            self.examine(_FIRST_STEPS + _STEPS_PER_ITERATION * self._iterations)
 
-    def examine(self, steps: int) -> Status | None:
+    def examine(self, steps: int) -> None:
         if not self._feasible:
-            self._search = self._search or FeasibilitySearch(self.problem, self.tol)
-            self._search.run(steps, self.in_time)
-            self._feasible, proof = self._search.feasible, self._search.proof
-            if proof is None and not self._feasible:
-                self._polyhedron = self._polyhedron or PolyhedronSearch(self.problem)
-                proof = self._polyhedron.run(steps, self._search.looks_empty, self.in_time)
-            if proof is not None:
-                self.certificate = _certificate(self.problem, proof)
-                return Status.INFEASIBLE
+            self._search_point(steps)
         if self._feasible and not self._bounded:
-            self._rays = self._rays or RaySearch(self.problem)
-            self._rays.run(steps, self.in_time)
-            if self._rays.found:
-                return Status.UNBOUNDED
-        return None
+            rays = self._rays = self._rays or RaySearch(self._listed)
+            if (R := rays.run(steps, self.in_time)) is not None:
+                self.proof = ray_from(self.problem, R)
+                if self.proof is None and self.problem.separable:
+                    self._add_rows(violated_along(self.problem, gram(R))[0])
 
+    def _search_point(self, steps: int) -> None:
+        search = self._search = self._search or FeasibilitySearch(self._listed, self.tol)
+        search.run(steps, self.in_time)
+        self._feasible, found = search.feasible, search.proof
+        if search.feasible and (separable := self.problem.separable):
+            new, violation = separable.separate(gram(search.descent.R), 0.0, self.problem.order**2)
+            if violation > search.small:
+                self._feasible = False
+                self._add_rows(new)
+        elif found is None and not search.feasible:
+            self._polyhedron = self._polyhedron or PolyhedronSearch(self._listed)
+            found = self._polyhedron.run(steps, search.looks_empty, self.in_time)
+        self.proof = self._on_all_rows(found and certificate_of(self._listed, found))
 
-def _certificate(problem: Problem, proof: Multipliers) -> Certificate:
-    """For the user's own rows, with a largest multiplier of 1 on the divided ones."""
-    largest = max(np.abs(part).max(initial=0.0) for part in proof)
-    y, z, Z = (part / largest for part in proof)
-    point = problem.for_user(problem.origin()._replace(y=y, z=z))
-    return Certificate(point.y, point.z, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
+    def _add_rows(self, new: Indices) -> None:
+        """The searches then start afresh."""
+        self._rows = np.union1d(self._rows, new)
+        self._listed = self.problem.restricted(self._rows) if self.problem.separable else self.problem
+        self._search = self._polyhedron = self._rays = None
 
-
-def _plain_contradiction(problem: Problem) -> Certificate | None:
-    """Bounds that cross, or a row of zeros that is asked to be something else."""
-    if problem.box.crosses():
-        crossed, origin = (problem.box.lower > problem.box.upper).astype(float), problem.origin()
-        return Certificate(origin.y, origin.z, crossed, crossed.copy())
-    y, z = (
-        np.sign(side) * (rows.starts[1:] == rows.starts[:-1]) if isinstance(rows, SparseRows) else np.zeros(1)
-        for rows, side in ((problem.A, problem.b), (problem.B, problem.d))
-    )
-    if y.any() or (z > 0).any():
-        origin = problem.origin()
-        return _certificate(problem, Multipliers(origin.y + y, origin.z + np.maximum(z, 0.0), origin.Z))
-    return None
+    def _on_all_rows(self, found: Certificate | None) -> Certificate | None:
+        if found is None or not self.problem.separable:
+            return found
+        y = self.problem.for_user(self.problem.origin()._replace(y=found.y)).y
+        return found._replace(y=y, z=self.problem.sparse_z(self._rows, found.z))

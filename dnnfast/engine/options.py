@@ -1,5 +1,6 @@
 """The options that every solve takes."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -8,6 +9,8 @@ from typing import Any
 
 from ..errors import InputError
 from ..result import Progress, Result
+
+_DEFAULT_MAX_ITER = 50_000  # the paper's limit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,14 @@ class Options:
         self._require("callback", callable(self.callback), "a function of one Progress record")
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike), "a path")
 
+    @property
+    def iteration_limit(self) -> int:
+        return _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter
+
+    @property
+    def seconds_limit(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit
+
     def _require(self, name: str, holds: Any, expected: str) -> None:
         value = getattr(self, name)
         if not holds and (value is not None or name == "tol"):
@@ -45,3 +56,11 @@ class Options:
 
 
 _NAMES = tuple(field.name for field in fields(Options))
+
+
+def asks_to_stop(callback: Callable[[Any], Any] | None, record: Any) -> bool:
+    """Call the callback. It stops a run by a true reply or, as in SciPy, by raising StopIteration."""
+    try:
+        return callback is not None and bool(callback(record))
+    except StopIteration:
+        return True

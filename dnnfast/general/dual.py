@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, norm
+from ..certify.first_order import kkt_error
+from ..linalg.dense import Array
 from ..methods.imabcd_loop import Block
 from .majorant import Prox, ProximalBlocks
 
@@ -100,16 +101,9 @@ class Dual:
         return [weights / self.primal.curvature for weights in (self.A_weights, 1.0, g_weights, 1.0)]
 
     def _eta(self, at: Candidate, J: Array) -> float:
-        """The largest residual of the KKT system, in the units of x and relative to its length."""
-        curvature = self.primal.curvature
         stationarity = self.primal.gradient(at.x) - self._pull(at.y, at.s, at.z) - J.T @ at.lam
-        worst = [norm(stationarity) / curvature]
-        for prox, value, multiplier, m in zip(
-            self.chi_proxes, self._values(at.x), at[1:], self._metric(J), strict=True
-        ):
-            worst.append(norm((value - prox(value - m * multiplier, m)) / np.sqrt(m * curvature)))
-        # Where the solution is 0, only the unconstrained minimiser tells the size of the data.
-        return float(np.max(worst)) / max(norm(at.x), 1e-6 * norm(self.origin.x), _TINY)
+        terms = zip(self.chi_proxes, self._values(at.x), at[1:], self._metric(J), strict=True)
+        return kkt_error(at.x, self.origin.x, stationarity, self.primal.curvature, terms)
 
 
 def _weights(squared_norms: Array) -> Array:

@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from ..engine.driver import DEFAULT_MAX_ITER
-from ..engine.options import Options
+from ..certify.verdict import status_of
+from ..engine.options import Options, asks_to_stop
 from ..errors import ConvergenceWarning, InputError
 from ..linalg.dense import Array
 from ..result import Status
@@ -36,27 +36,27 @@ def follow(
     points: Iterator[tuple[T, float]], start: T, options: Options, observe: Callable[[T], Any] | None = None
 ) -> BestPoint[T]:
     """Take (point, η) until η <= tol or a limit. Warns the public function's caller of any other end."""
-    deadline = time.perf_counter() + (math.inf if options.time_limit is None else options.time_limit)
-    best, least, iterations, status = start, math.inf, 0, None
+    deadline = time.perf_counter() + options.seconds_limit
+    best, least, iterations, stopped = start, math.inf, 0, None
     try:
-        while status is None:
-            if least <= options.tol:
-                status = Status.OPTIMAL
-            elif iterations == (DEFAULT_MAX_ITER if options.max_iter is None else options.max_iter):
-                status = Status.MAX_ITER
+        while stopped is None and least > options.tol:
+            if iterations == options.iteration_limit:
+                stopped = Status.MAX_ITER
             elif time.perf_counter() >= deadline:
-                status = Status.TIME_LIMIT
+                stopped = Status.TIME_LIMIT
             else:
-                point, eta = next(points)
+                try:
+                    point, eta = next(points)
+                except FloatingPointError:
+                    break
                 iterations += 1
                 if eta <= least:
                     best, least = point, eta
-                if observe is not None and observe(point) and least > options.tol:
-                    status = Status.INTERRUPTED
+                if asks_to_stop(observe, point):
+                    stopped = Status.INTERRUPTED
     except KeyboardInterrupt:
-        status = Status.INTERRUPTED
-    except FloatingPointError:
-        status = Status.STALLED
+        stopped = Status.INTERRUPTED
+    status = status_of(least, options.tol, stopped)
     if status != Status.OPTIMAL:
         warnings.warn(f"{status}: {_ADVICE[status]}", ConvergenceWarning, stacklevel=4)
     return BestPoint(best, least, status, iterations)

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..certify.first_order import subgradient_error
 from ..engine.options import Options
 from ..errors import InputError
-from ..linalg.dense import Array, inner
+from ..linalg.dense import Array
 from ..methods.imabcd_loop import Block
 from ..result import Status
 from .functions import Bounds, Function, require_method
@@ -88,19 +89,10 @@ def _solution(
     blocks: ProximalBlocks, start: Block, restart: bool, options: Options, callback: Callable[..., Any] | None
 ) -> TwoBlockSolution:
     def points() -> Iterator[tuple[Block, float]]:
-        first = 0.0
+        first = None
         for w, gradient, subgradient in blocks.iterates(start, restart):
-            residual = _length(subgradient)
-            first = first or residual
-            # The last term is rounding, for a start that is already a solution at which ∇h vanishes.
-            size = max(_length(gradient), first, 1e-7 * blocks.factor * max(blocks.metric) * _length(w))
-            yield w, residual / (size or 1.0)
+            first = first or subgradient
+            yield w, subgradient_error(w, gradient, (first, subgradient), blocks.factor * max(blocks.metric))
 
-    outcome = follow(points(), start, options, callback and (lambda w: callback(*w)))
-    return TwoBlockSolution(
-        outcome.point[0], outcome.point[1], outcome.status, outcome.eta, outcome.iterations
-    )
-
-
-def _length(parts: Block) -> float:
-    return sum(inner(part, part) for part in parts) ** 0.5
+    (u, v), eta, status, iterations = follow(points(), start, options, callback and (lambda w: callback(*w)))
+    return TwoBlockSolution(u, v, status, eta, iterations)

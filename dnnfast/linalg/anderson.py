@@ -6,7 +6,7 @@ from scipy.linalg import blas, lapack
 from .dense import Array, mirror
 from .jit import kernel
 
-_RIDGE = 1e-10
+_RIDGE = 1e-10  # past residuals become nearly dependent as the iteration converges
 
 
 class Anderson:

@@ -11,10 +11,10 @@ from .jit import kernel
 from .simd import padded
 from .spectral import PsdProjection, project_on_face
 
-_SHARE = 0.5  # of the caller's residual, by which a linear projection may be expected to miss
-_POWER = 1.5  # the miss grows as this power of the distance, as eigenvalues near 0 change their sign
-_MEMORY = 0.5  # one small miss lowers the expected one by this factor at most
-_MOST_LINEAR = 12  # projections in a row, in case the miss is far larger than expected
+_SHARE = 0.5  # of the caller's residual: the expected error of a linear projection that is accepted
+_POWER = 1.5  # the error grows as this power of the distance, as eigenvalues near 0 change their sign
+_MEMORY = 0.5  # one small error lowers the expected one by this factor at most
+_MOST_LINEAR = 12  # projections in a row, in case the error is far larger than expected
 _LEAST_ORDER = 40  # below it, `eigh` costs less than the calls that would save it
 
 
@@ -52,11 +52,11 @@ class Derivative:
         return matmul(self.P_side, self.mix(matmul(H, self.P_side)).T)
 
 
-class Tracker:
+class LinearisedProjection:
     """Projects a matrix that moves less and less, for the most part linearly from the last exact projection.
 
-    That takes four products in single precision, at most a quarter of `eigh`. Each exact projection shows by
-    how much the linear one would have missed, and so when the next is due.
+    That takes four products in single precision, at most a quarter of `eigh`. Each exact projection measures
+    the error of the linear one, and so when the next is due.
     """
 
     def __init__(self, face: Array | None) -> None:
@@ -67,17 +67,17 @@ class Tracker:
         """The projection of T, to within about `residual`. T must not change afterwards."""
         if len(T) < _LEAST_ORDER:
             return project_on_face(T, self._face).X
-        guess, reach = None, 0.0
+        guess, distance_term = None, 0.0
         if self._last is not None:
             guess, distance = _linear(*self._last, T)
-            reach = distance**_POWER
-            if self._curvature * reach <= _SHARE * residual and self._linear_steps < _MOST_LINEAR:
+            distance_term = distance**_POWER
+            if self._curvature * distance_term <= _SHARE * residual and self._linear_steps < _MOST_LINEAR:
                 self._linear_steps += 1
                 return guess
         at = project_on_face(T, self._face)
-        if guess is not None and reach > 0:
+        if guess is not None and distance_term > 0:
             least = _MEMORY * self._curvature if self._curvature < math.inf else 0.0
-            self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / reach, least)
+            self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / distance_term, least)
         self._last, self._linear_steps = (at.X, T, norm(T) or 1.0, Derivative(at, np.float32)), 0
         return at.X
 

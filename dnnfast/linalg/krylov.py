@@ -9,6 +9,8 @@ import numpy as np
 
 from .dense import Array
 
+TOL_SHARE = 0.3  # a Newton system solved to this share of the outer tolerance leaves room for the curvature
+
 
 def conjugate_gradients(
     product: Callable[[Array], Array], rhs: Array, diagonal: Array, tol: float, max_steps: int

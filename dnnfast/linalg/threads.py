@@ -1,6 +1,7 @@
 """How many threads a solve may use."""
 
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
@@ -13,6 +14,7 @@ Value = TypeVar("Value")
 
 # Below this order a second thread costs more in waking and waiting than it saves.
 PARALLEL_ORDER = 700
+_VARIABLES = "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 _lock = threading.Lock()
 _holders: dict[Any, tuple[int, int]] = {}  # library: (solves that hold it at one thread, its own count)
@@ -26,9 +28,23 @@ class unlocked_property(cached_property[Value]):
         self.lock = nullcontext()
 
 
+class _UnseenBlas:
+    """Holds the limit for our own threads where threadpoolctl sees no BLAS, as with Apple's Accelerate."""
+
+    filepath = ""
+
+    def __init__(self) -> None:
+        settings = [os.environ.get(name, "") for name in _VARIABLES]
+        self.num_threads = min((int(n) for n in settings if n.isdecimal() and int(n)), default=sys.maxsize)
+
+    def set_num_threads(self, count: int) -> None:
+        self.num_threads = count
+
+
 @cache
 def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    seen = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [*seen, _UnseenBlas()] if all(map(_is_numpys_own, seen)) else seen
 
 
 def _is_numpys_own(library: Any) -> bool:

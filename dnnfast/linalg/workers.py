@@ -10,7 +10,6 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
 from functools import cache, partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -77,24 +76,6 @@ class Workers:
             if error is not None:
                 raise error
         return results
-
-    def aside(self, job: Callable[[], Value]) -> Callable[[], Value]:
-        """Start a long job that releases the GIL, and return the function that waits for its value.
-
-        Meanwhile the other threads take its helper's part of every `map`.
-        """
-        if self.size == 1:
-            return job
-        future: Future[Value] = Future()
-
-        def work() -> None:
-            try:
-                future.set_result(job())
-            except Exception as error:
-                future.set_exception(error)
-
-        _helper(0).give(work, np.zeros(1, np.int64))
-        return future.result
 
 
 def _take(waiting: list[int], end: int) -> int | None:

@@ -4,11 +4,12 @@ import math
 from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
+from queue import SimpleQueue
 from typing import Any
 
 from ..linalg import threads
 from ..support.meter import Meter
-from .job import Batch, Job, Slot
+from .job import Batch, Job, Slot, Submission
 
 # A task costs an executor up to a few milliseconds, as much as a solve of order 20. Small matrices
 # therefore travel together, up to this many entries, as long as enough tasks remain to share out.
@@ -89,10 +90,15 @@ class Dispatch:
         failed: list[tuple[Batch, BaseException]] = []
         for batch in batches:
             try:
-                self.pending[executor.submit(self.job, batch)] = batch
+                self.pending[executor.submit(Submission(self.job, batch))] = batch
             except Exception as error:
                 failed.append((batch, error))
-        for future in futures.as_completed(list(self.pending)):
+        # `as_completed` would wait for ever on a task that the executor's shutdown cancels.
+        done: SimpleQueue[Future[dict[int, Slot]]] = SimpleQueue()
+        for future in self.pending:
+            future.add_done_callback(done.put)
+        while self.pending:
+            future = done.get()
             reason = CancelledError("the task was cancelled") if future.cancelled() else future.exception()
             if reason is None:
                 self._keep(future.result())

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from typing import Any
 
+from ..engine.options import asks_to_stop
 from ..linalg import threads
 from ..result import Progress, Result, Status
 
@@ -21,8 +22,7 @@ class Job:
 
     def __init__(self, solver: Solver, options: dict[str, Any], folder: str | None, one_thread: bool) -> None:
         self.solver, self.options, self.folder, self.one_thread = solver, options, folder, one_thread
-        self.token = os.urandom(16)  # also keeps Dask from taking two jobs for one
-        self.__name__ = "dnnfast"  # what a cluster's dashboard calls the tasks
+        self.token = os.urandom(16)
 
     def __call__(self, batch: Batch) -> dict[int, Slot]:
         """Matrices that an interruption kept from starting are left out."""
@@ -51,7 +51,7 @@ class Job:
 
         def observe(progress: Progress) -> bool:
             nonlocal asked_to_stop
-            asked_to_stop = bool(callback and callback(progress))
+            asked_to_stop = asks_to_stop(callback, progress)
             return asked_to_stop or self.is_stopped()
 
         checkpoint = self.folder and os.path.join(self.folder, f"{index}.npz")
@@ -60,3 +60,17 @@ class Job:
         if result.status == Status.INTERRUPTED and not asked_to_stop:
             self.stop()
         return result
+
+
+class Submission:
+    """A job with its batch. Dask would hash the matrices if they were arguments, and fails on masked ones."""
+
+    def __init__(self, job: Job, batch: Batch) -> None:
+        self.job, self.batch, self.token = job, batch, os.urandom(16)
+        self.__name__ = "dnnfast"  # as a cluster's dashboard shows it
+
+    def __call__(self) -> dict[int, Slot]:
+        return self.job(self.batch)
+
+    def __dask_tokenize__(self) -> bytes:
+        return self.token

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..errors import InputError
+from ..problem import Problem
 from .auto import Auto
 from .base import Method
 from .baselines.abcgd import ABCGD
@@ -10,6 +11,8 @@ from .baselines.bcd import BCD
 from .baselines.erabcd import ERABCD
 from .imabcd import ImABCD
 from .paper import MABCD, PAPER
+from .proximal import Proximal
+from .row_generation import RowGeneration
 
 _BY_NAME: dict[str, Method] = {
     "auto": Auto(),
@@ -32,3 +35,10 @@ def resolve(method: Any) -> Method:
     if hasattr(method, "steps") and not isinstance(method, type):
         return method
     raise InputError(f"method must be one of {', '.join(NAMES)} or a method object, but got {method!r}")
+
+
+def adapted(method: Method, problem: Problem) -> Method:
+    """The method, inside the outer loops that it needs for this problem."""
+    if not (problem.is_projection or isinstance(method, Auto)):
+        method = Proximal(method)
+    return RowGeneration(method) if problem.separable else method

@@ -1,16 +1,15 @@
 """The default method: the cheapest stage that suits the problem, then the next where it does not pay."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..problem import Point, Problem
 from ..problem.face import find_face
-from ..result import Result
 from ..subsolvers import SNCG
 from .base import Step, while_gaining
 from .imabcd import ImABCD
 from .lowrank import lowrank_steps
-from .splitting import SPLITTING, splitting_steps
+from .splitting import splitting_steps
 
 # Newton steps that leave more of the error than this have met a degenerate system.
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 0.2
@@ -21,19 +20,11 @@ _SLOW_ORDER = 1000  # from here on one step takes long enough to be reported, an
 class Auto:
     """Low rank first, then Newton's method if there are only equalities, then splitting."""
 
-    low_rank: bool = True
-
-    def after(self, earlier: Result | None) -> "Auto":
-        """For a warm start: low rank is not tried again where the earlier run had to leave it."""
-        left = earlier is not None and [step.stage for step in earlier.history[-1:]] == [SPLITTING]
-        return replace(self, low_rank=not left)
-
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         # Without a Slater point the multipliers are unbounded, which only work on the face avoids.
         face = find_face(problem)
         if face is None:
-            if self.low_rank:
-                start = yield from lowrank_steps(problem, start, tol)
+            start = yield from lowrank_steps(problem, start, tol)
             if problem.is_projection and problem.B.size == 0 and problem.box.is_free:
                 # With no second block, imABCD is Newton's method.
                 at_a_time = 1 if problem.order >= _SLOW_ORDER else _NEWTON_STEPS

@@ -1,27 +1,16 @@
 """What a method owes the driver, which alone counts, times, tests and stops."""
 
 import math
-from collections.abc import Callable, Generator, Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Generator, Iterator
+from typing import Protocol
 
-from ..certify.optimality import Figures
+from ..certify.tester import Step as Step
 from ..errors import InputError
 from ..problem import Point, Problem
 
 
 class NoRoom(InputError):
     """A stage needs more memory than there is. The driver keeps what earlier stages have found."""
-
-
-class Step(NamedTuple):
-    """One iteration: a cheap estimate of its quality, and a function that builds its point on demand.
-
-    `point` may be called after later iterations, so it must hold on to arrays that no longer change.
-    """
-
-    stage: str
-    estimate: Figures
-    point: Callable[[], Point]
 
 
 class Method(Protocol):
@@ -34,9 +23,8 @@ def while_gaining(steps: Iterator[Step], share: float, patience: int) -> Generat
     record, idle = math.inf, 0
     for step in steps:
         yield step
-        record, idle = (
-            (step.estimate.error, 0) if step.estimate.error < share * record else (record, idle + 1)
-        )
+        error = step.estimate.error
+        record, idle = (error, 0) if error < share * record else (record, idle + 1)
         if idle >= patience:
             break
     return step

@@ -5,7 +5,6 @@ Where the squared violation is least over the PSD cone, its residuals are a cert
 
 import copy
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -24,12 +23,19 @@ from .lowrank.inner import Descent
 from .lowrank.spheres import Spheres
 
 _CHUNK = 20  # steps between two looks at the residuals
-_SUSPECT, _BOOST = 30.0, 10  # a shortfall below the first is rare on a feasible set, and earns more steps
-_SETTLED = 1e-3  # with a shortfall below this and no certificate, R lacks columns
+_EXTENSION = 5 * _CHUNK  # steps that a search may add for as long as it halves its error
+# The shortfall is the share of the squared violation that a certificate from the residuals would lose.
+_SUSPECT, _BOOST = 30.0, 10  # below the first it is rare on a feasible set, and the steps are multiplied
+_PROMISING = 0.1  # below this a certificate is tried, and sharpened whenever it falls by this factor again
+_SETTLED = 1e-3  # below this and with no certificate, R lacks columns
+_NOISE = 0.1, 0.003  # of the violation, added to R with new columns and without, where it mostly undoes work
+_FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these shares of the largest and the least right side
+_CURVATURE = 10  # times the size of X: a cautious first guess, which L-BFGS soon rescales
+_CANCELLED = 1e-2  # a gradient below this share of the violation shows residuals that nearly cancel
 
 
-class _LeastSquares(ABC):
-    """Minimises half the squared violation at X = R Rᵀ, plus `extra`, a chunk of steps at a time."""
+class _LeastSquares:
+    """Minimises half the squared violation at X = R Rᵀ, a chunk of steps at a time."""
 
     def __init__(self, problem: Problem, size: float) -> None:
         n = problem.order
@@ -41,23 +47,18 @@ class _LeastSquares(ABC):
         self.descent.move_to(self.rng.standard_normal((n, self.width)) * math.sqrt(size / self.width / n))
         self.descent.begin()
 
-    @abstractmethod
-    def extra(self, R: Array) -> tuple[float, Array]:
-        """The value and half the gradient of the term beside the violation."""
-
     def _evaluate(self, R: Array) -> tuple[float, float, Array]:
-        (extra, gradient), pull = self.extra(R), np.empty(R.shape)
-        penalty = self.rows.evaluate(R, pull)
-        return extra, extra + penalty, gradient + pull
+        gradient = np.empty(R.shape)
+        return 0.0, self.rows.evaluate(R, gradient), gradient
 
     def advance(self) -> None:
-        self.descent.descend(np.full(self.descent.R.shape, 10 * self.size), 0.0, _CHUNK)
+        self.descent.descend(np.full(self.descent.R.shape, _CURVATURE * self.size), 0.0, _CHUNK)
 
     def widen(self) -> None:
         """Give R more columns, up to n, and small new entries, which also lead it off a saddle."""
         R = self.descent.R
         self.width = padded(min(len(R), 2 * self.width))
-        share = 0.1 if self.width > R.shape[1] else 0.003  # without new columns, noise mostly undoes work
+        share = _NOISE[self.width == R.shape[1]]
         R = np.pad(R, ((0, 0), (0, self.width - R.shape[1])))
         noise = share * math.sqrt(min(self.violation(), self.size) / R.size)
         self.descent.move_to(R + noise * self.rng.standard_normal(R.shape))
@@ -71,18 +72,12 @@ class FeasibilitySearch(_LeastSquares):
     """Ends with `feasible` set, with `proof` set, or not yet; then `run` may be called again."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
-        self.push = np.zeros((problem.order, 1))
         super().__init__(problem, problem.forced_size)
         sides = np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
         smallest = sides.min(where=sides > NEGLIGIBLE * self.size, initial=self.size)
-        self.small = 0.1 * min(min(tol, 1e-6) * self.size, 1e-3 * smallest)
-        self.feasible, self.looks_empty, self.may_push = False, False, True
+        self.small = min(min(tol / 10, _FEASIBLE[0]) * self.size, _FEASIBLE[1] * smallest)
+        self.feasible, self.looks_empty = False, False
         self.proof: Multipliers | None = None
-
-    def extra(self, R: Array) -> tuple[float, Array]:
-        """A small reward for the trace, which makes the certificate definite and so safe from rounding."""
-        gradient = -self.push * R
-        return inner(gradient, R), gradient
 
     def run(self, steps: int, in_time: Callable[[], bool]) -> None:
         """Take about this many steps, and more while the set looks empty or a certificate comes closer."""
@@ -91,31 +86,23 @@ class FeasibilitySearch(_LeastSquares):
             self.advance()
             left -= _CHUNK // _BOOST if self.looks_empty else _CHUNK
             violation, R = self.violation(), self.descent.R
-            if self.push.any() and not norm(R) ** 2 < 100 * (norm(self.before) ** 2 + self.size):
-                self._give_up_reward()
-                continue
             if violation <= self.small:
                 self.feasible, self.looks_empty = True, False
                 return
             # ‖S R‖ ‖R‖ bounds ⟨S, X⟩, by which the certificate's value falls short of the violation squared.
             shortfall = self.descent.size * max(norm(R), math.sqrt(self.size)) / violation**2
             self.looks_empty = shortfall < _SUSPECT
-            if shortfall >= 0.1:
+            if shortfall >= _PROMISING:
                 continue
-            sharpen = shortfall < 0.1 * sharpened_at
+            sharpen = shortfall < _PROMISING * sharpened_at
             if self._prove(sharpen, in_time):
                 return
             if sharpen:
                 sharpened_at = shortfall
             if shortfall < _SETTLED and self.width < len(R):
-                self._give_up_reward()
                 self.widen()
-            elif self.may_push and not self.push.any():
-                self._reward(0.25 * violation**2)
-                closest, left = math.inf, max(left, 5 * _CHUNK)
-            elif shortfall < 0.5 * closest:
-                closest, left = shortfall, max(left, 5 * _CHUNK)
-        self._give_up_reward()
+            elif shortfall < closest / 2:
+                closest, left = shortfall, max(left, _EXTENSION)
         self.widen()
 
     def _prove(self, sharpen: bool, in_time: Callable[[], bool]) -> bool:
@@ -126,22 +113,6 @@ class FeasibilitySearch(_LeastSquares):
             if self.proof is None:
                 self.proof = proof_from(self.problem, sharpened(self.problem, first, rank, in_time), trace)
         return self.proof is not None
-
-    def _reward(self, total: float) -> None:
-        """Spread a reward of this total over the indices that the residuals involve."""
-        weight = np.abs(self.rows.updated.combined(self.problem)).max(axis=0)
-        involved, self.before = weight > 1e-2 * weight.max(), self.descent.R
-        self.push = involved[:, None] * total / max(norm(self.before[involved]) ** 2, self.size)
-        self.may_push = bool(involved.any())
-        self.descent.begin()
-
-    def _give_up_reward(self) -> None:
-        """Calls take turns with and without the reward, as the trace may be unbounded where it applies."""
-        self.may_push = not self.push.any()
-        if not self.may_push:
-            self.push = np.zeros(self.push.shape)
-            self.descent.move_to(self.before)
-            self.descent.begin()
 
 
 class PolyhedronSearch:
@@ -161,7 +132,7 @@ class PolyhedronSearch:
 
     def run(self, steps: int, looks_empty: bool, in_time: Callable[[], bool]) -> Multipliers | None:
         """Take about this many steps, and return a certificate if they find one."""
-        descent, sharpened_at = self.descent, 1e-2
+        descent, sharpened_at = self.descent, _CANCELLED
         for _ in range(steps * (_BOOST if looks_empty else 1) // _CHUNK):
             if self.feasible or not in_time():
                 break
@@ -169,7 +140,7 @@ class PolyhedronSearch:
             violation = math.sqrt(2 * descent.value)
             self.feasible = violation <= NEGLIGIBLE * self.problem.forced_size
             if descent.size < sharpened_at * violation:  # the residuals nearly cancel
-                sharpened_at = 0.01 * descent.size / violation
+                sharpened_at = _CANCELLED * descent.size / violation
                 guess = sharpened(self.problem, self.rows.updated, 0, in_time)
                 if (proof := proof_from(self.problem, guess, norm(descent.R))) is not None:
                     return proof
@@ -185,20 +156,23 @@ class RaySearch(_LeastSquares):
         cone.lower, cone.upper = (
             np.where(np.isinf(v), v, 0.0) for v in (problem.box.lower, problem.box.upper)
         )
-        self.gain, self.found = problem.G / problem.G_norm, False
+        self.gain = problem.G / problem.G_norm
         super().__init__(Problem(problem.G, cone, 0.0), 1.0)
 
-    def extra(self, R: Array) -> tuple[float, Array]:
-        GR = matmul(self.gain, R)
+    def _evaluate(self, R: Array) -> tuple[float, float, Array]:
+        (_, penalty, gradient), GR = super()._evaluate(R), matmul(self.gain, R)
         excess = inner(GR, R) - 1
-        return excess**2 / 2, excess * GR
+        return excess**2 / 2, excess**2 / 2 + penalty, gradient + excess * GR
 
-    def run(self, steps: int, in_time: Callable[[], bool]) -> None:
+    def run(self, steps: int, in_time: Callable[[], bool]) -> Array | None:
+        """The factor of such a direction, if about this many steps find one."""
         lowest, left = math.inf, steps
-        while left > 0 and in_time() and not self.found:
+        while left > 0 and in_time():
             self.advance()
             left -= _CHUNK
-            self.found = self.descent.value < 0.5 / REACH**2
-            if self.descent.value < 0.5 * lowest:
-                lowest, left = self.descent.value, max(left, 3 * _CHUNK)
+            if self.descent.value < 0.25 / REACH**2:
+                return self.descent.R
+            if self.descent.value < lowest / 2:
+                lowest, left = self.descent.value, max(left, _EXTENSION)
         self.widen()
+        return None

@@ -17,8 +17,10 @@ from ..subsolvers.base import PsdSolve
 from .base import Step
 from .imabcd_loop import Block, imabcd_iterates, summable
 
-# A subproblem is solved to this share of the distance that the last iteration moved X.
-_SHARE = 0.05
+_SHARE = 0.05  # a subproblem is solved to this share of the distance that the last iteration moved X
+_FIRST_MOVE = 0.1  # of a typical row of the data: stands for that distance at a cold start
+_TOL_SHARE = 0.1  # of the tolerance, left to AX = b so that the other terms decide the test
+_TIGHTENING = 0.9  # lowers the least accuracy once X moves by less, since the test has not passed yet
 
 
 @dataclass(frozen=True)
@@ -70,16 +72,16 @@ class _Blocks:
             _require_arguments("psd_block", self.solve_psd, "G1, y0, tol")
         if not isinstance(method.polyhedral_block, CoordinateDescent):
             _require_arguments("polyhedral_block", self.solve_polyhedral, "G2, z0, Z0, tol")
-        self.is_alone = problem.B.size == 0 and problem.box.is_free
+        self.one_block = problem.B.size == 0 and problem.box.is_free
         self.scale = problem.G_norm + problem.b_norm + problem.order * problem.forced_size
-        self.moved = 0.0 if self.is_alone or warm else 0.1 * self.scale / problem.order
-        self.floor = equality_target(problem, problem.forced_size, tol)
+        self.moved = 0.0 if self.one_block or warm else _FIRST_MOVE * self.scale / problem.order
+        self.least_tol = equality_target(problem, problem.forced_size, tol)
 
     def schedule(self, k: int) -> float:
         if self.exact:
             return 1e-14 * self.scale
-        # Below the floor, more accuracy would not show in the test.
-        return max(min(summable(self.scale, k), _SHARE * self.moved), self.floor)
+        # Below `least_tol`, more accuracy would not show in the test.
+        return max(min(summable(self.scale, k), _SHARE * self.moved), self.least_tol)
 
     def psd(self, u: Block, v: Block, epsilon: float) -> Block:
         self.point = first_block(self.problem, self.solve_psd, u[0], v[0], v[1], epsilon)
@@ -87,8 +89,8 @@ class _Blocks:
 
     def polyhedral(self, u_new: Block, u: Block, v: Block, epsilon: float) -> Block:
         (z, Z), X, B = v, self.point.X, self.problem.B
-        if self.is_alone:
-            self.floor /= 2  # the next iteration happens only if the test has failed
+        if self.one_block:
+            self.least_tol /= 2  # the next iteration happens only if the test has failed
             return v
         G2 = X - Z
         B.add_adjoint(-z, G2)
@@ -96,8 +98,8 @@ class _Blocks:
         G2 = G2 + Z_new
         B.add_adjoint(z_new, G2)
         self.moved = norm(G2 - X)
-        if _SHARE * self.moved < self.floor:
-            self.floor *= 0.9
+        if _SHARE * self.moved < self.least_tol:
+            self.least_tol *= _TIGHTENING
         return z_new, Z_new
 
 
@@ -114,7 +116,7 @@ def equality_target(problem: Problem, largest: float, tol: float) -> float:
     size = unit + problem.b_norm
     if (scale := problem.A_scale) is not None:  # the rows must also pass as the user scaled them
         size = min(size, (unit + norm(problem.b * scale)) / scale.max())
-    return 0.1 * tol * size
+    return _TOL_SHARE * tol * size
 
 
 def first_block(problem: Problem, solve: PsdSolve, y: Array, z: Array, Z: Array, epsilon: float) -> Point:

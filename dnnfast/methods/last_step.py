@@ -13,6 +13,7 @@ from .imabcd import equality_target, first_block
 
 # Near a solution two or three Newton steps meet AX = b. Where they do not, the system is degenerate.
 _NEWTON = SNCG(max_steps=3, max_cg_steps=50)
+_TOL_FACTOR = 5  # no later iteration depends on this solve, so AX = b may take half the tolerance
 
 
 def finish(
@@ -27,7 +28,7 @@ def finish(
 ) -> Point:
     """For a projection, imABCD's (y, S) block. Otherwise a projected gradient step of length 1 / sigma."""
     if problem.is_projection and face is None:
-        target = 5 * equality_target(problem, X.max(), tol)
+        target = equality_target(problem, X.max(), _TOL_FACTOR * tol)
         return first_block(problem, _NEWTON.setup(problem.constraints), y, z, Z, target)
     if problem.is_linear and problem.G_norm == 0:  # any feasible X is optimal, and needs no multipliers
         return problem.origin()._replace(X=X)

@@ -13,8 +13,9 @@ from ..problem import Point, Problem
 from .base import Method, Step
 
 _SHARE = 0.1  # each projection is solved to this share of the outer error
-_PATIENCE = 200  # iterations of one projection, after which the centre moves anyway
-_QUICK = 30  # a projection that takes fewer iterations earns a longer step
+_MOST_INNER = 200  # iterations of one projection, after which the centre moves anyway
+_FEW_INNER = 30  # σ is halved after a projection that takes fewer, unless the violation dominates η
+_MOST_STEP = 1e6  # times X: a longer step would lose X to rounding
 
 
 @dataclass(frozen=True)
@@ -25,34 +26,28 @@ class Proximal:
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         point = start or problem.origin()
-        sigma = float(np.max(problem.Q)) or (problem.G_norm or 1.0) / (
-            problem.order * (problem.forced_size or 1.0)
-        )
+        size = problem.order * (problem.forced_size or 1.0)
+        sigma = float(np.max(problem.Q)) or (problem.G_norm or 1.0) / size
         centre, t, outer = point.X, 1.0, measure(problem, point, spectral=False)
         while True:
             target = centre - (problem.Q * centre - problem.G) / sigma
-            accuracy, last, count = _SHARE * min(outer.error, 0.1), None, 0
+            accuracy, last, count = _SHARE * min(outer.error, _SHARE), None, 0
             projection = Problem(target, problem.constraints)
-            for last in self.inner.steps(projection, _scaled(point, 1 / sigma), max(accuracy, 0.01 * tol)):
+            for last in self.inner.steps(
+                projection, _scaled(point, 1 / sigma), max(accuracy, _SHARE**2 * tol)
+            ):
                 count += 1
-                if last.estimate.error <= accuracy or count >= _PATIENCE:
+                if last.estimate.error <= accuracy or count >= _MOST_INNER:
                     break
-                yield Step(
-                    "proximal",
-                    outer._replace(error=max(outer.error, 2 * tol)),
-                    partial(_unscaled, last.point, sigma),
-                )
+                unfinished = outer._replace(error=max(outer.error, 2 * tol))
+                yield Step("proximal", unfinished, partial(_unscaled, last.point, sigma))
             if last is None:
                 return
             previous, point = point.X, _unscaled(last.point, sigma)
             outer = measure(problem, point, spectral=False)
             yield Step("proximal", outer, partial(_scaled, point, 1.0))
-            if (
-                problem.is_linear
-                and count < _QUICK
-                and outer.violation < 0.5 * outer.eta
-                and norm(target) < 1e6 * norm(point.X)
-            ):
+            was_easy = count < _FEW_INNER and outer.violation < outer.eta / 2
+            if problem.is_linear and was_easy and norm(target) < _MOST_STEP * norm(point.X):
                 sigma, t = sigma / 2, 1.0
             t = 1.0 if inner(centre - point.X, point.X - previous) > 0 else t
             t, beta = next_momentum(t)

@@ -44,6 +44,11 @@ class Repeated:
         v = scipy.sparse.coo_array(v)
         return float(self[v.coords[0]] @ v.data)
 
+    def equals(self, other: Any) -> bool:
+        if isinstance(other, Repeated):
+            return other.size == self.size and np.array_equal(other.pattern, self.pattern)
+        return np.shape(other) == self.shape and np.array_equal(other, self)
+
     def norm(self) -> float:
         return math.sqrt(self.pattern @ self.pattern * (self.size // len(self.pattern)))
 
@@ -81,6 +86,11 @@ class AllTriangles(Operator):
             self.rows(v.coords[-1][part]).add_adjoint(v.data[part], out)
         return out
 
+    def normalised(self) -> tuple[Operator, Array | None]:
+        """Written out, which is what any other right side than their own calls for."""
+        require_memory(self.order, 2 * self.size, matrices=1, what="writing out every triangle")
+        return self.rows(np.arange(self.size)), None
+
     def rows(self, which: Indices) -> SparseRows:
         (triple, kind), index = np.divmod(which.astype(np.int64), 4), np.arange(self.order)
         k = (index * (index - 1) * (index - 2) // 6).searchsorted(triple, side="right") - 1
@@ -99,10 +109,7 @@ class AllTriangles(Operator):
         )
 
     def separate(self, X: Array, margin: float, most: int) -> tuple[Indices, float]:
-        """Up to `most` rows with a slack below `margin`, the worst first, and the norm of all violations.
-
-        Each pair (j, k) offers only its worst row, which spreads the chosen rows over the matrix.
-        """
+        """Each pair (j, k) offers only its worst row, which spreads the chosen rows over the matrix."""
         X = self._matrix(X)
         if self.binary:
             # In the ±1 variables 1 − 2x the rows are those of max-cut, with four times the slack.

@@ -1,7 +1,7 @@
 """What every operator can do, and the structure that some expose."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -9,6 +9,18 @@ from ..errors import InputError
 from ..linalg.dense import Array, Indices, norm
 
 EVERY = slice(None)
+_POWER_STEPS, _SETTLED, _MARGIN = 200, 1e-4, 1.02  # power iteration approaches its limit from below
+
+
+@runtime_checkable
+class Separable(Protocol):
+    """Inequalities that are too many to list, so that a scan has to find the violated ones."""
+
+    def right_side(self) -> Any:
+        """The one d for which `separate` holds."""
+
+    def separate(self, X: Array, margin: float, most: int) -> tuple[Indices, float]:
+        """Up to `most` rows with a slack below `margin`, the worst first, and the norm of all violations."""
 
 
 class Operator(ABC):
@@ -53,12 +65,12 @@ class Operator(ABC):
         """The largest eigenvalue of B B*, by power iteration, with a margin above it."""
         v = np.random.default_rng(0).standard_normal(self.size)
         value = 0.0
-        for _ in range(200):
+        for _ in range(_POWER_STEPS):
             v = self.apply(self.adjoint(v / (norm(v) or 1.0)))
             previous, value = value, norm(v)
-            if value - previous <= 1e-4 * value:
+            if value - previous <= _SETTLED * value:
                 break
-        return 1.02 * value
+        return _MARGIN * value
 
     def _matrix(self, X: Any) -> Array:
         """X as a kernel needs it. Kernels do not check their indices, so the shape is checked here."""

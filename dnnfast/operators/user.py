@@ -54,7 +54,9 @@ class UserOperator(Operator):
         return np.ascontiguousarray(symmetric_part(np.asarray(image, dtype=float)))
 
     def normalised(self) -> tuple[Operator, Array | None]:
-        if (rows := self._read_rows()) is not None:
+        if self.size * (self.order**2 + _CALL_COST) <= _MOST_ENTRIES_READ and (
+            rows := written_out(self, _MOST_TERMS)
+        ):
             return rows.normalised()
         rng, squares = np.random.default_rng(0), np.zeros(self.size)
         for _ in range(_PROBES):
@@ -62,21 +64,20 @@ class UserOperator(Operator):
         scale = power_of_two(np.sqrt(2 * squares / _PROBES))
         return ScaledRows(self, scale), scale
 
-    def _read_rows(self) -> SparseRows | None:
-        if self.size * (self.order**2 + _CALL_COST) > _MOST_ENTRIES_READ:
+
+def written_out(operator: Operator, most_terms: float) -> SparseRows | None:
+    """All rows, read off the adjoint if need be; None if that finds too many terms."""
+    if operator.has_rows:
+        return operator.rows(np.arange(operator.size))
+    rows = []
+    for k in range(operator.size):
+        row = operator.adjoint(np.eye(1, operator.size, k)[0])
+        i, j = np.nonzero(np.triu(row))
+        rows.append((i, j, row[i, j] * np.where(i == j, 1.0, 2.0)))
+        if (most_terms := most_terms - len(i)) < 0:
             return None
-        rows, terms, unit = [], 0, np.zeros(self.size)
-        for k in range(self.size):
-            unit[k - 1], unit[k] = 0.0, 1.0
-            row = self.adjoint(unit)
-            i, j = np.nonzero(row)
-            i, j = i[i <= j], j[i <= j]
-            rows.append((i, j, row[i, j] * np.where(i == j, 1.0, 2.0)))
-            terms += len(i)
-            if terms > _MOST_TERMS:
-                return None
-        starts = np.cumsum([0] + [len(row[0]) for row in rows])
-        return SparseRows(self.order, starts, *map(np.concatenate, zip(*rows, strict=True)))
+    starts = np.cumsum([0] + [len(row[0]) for row in rows])
+    return SparseRows(operator.order, starts, *map(np.concatenate, zip(*rows, strict=True)))
 
 
 class ScaledRows(Operator):

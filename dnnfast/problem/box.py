@@ -7,7 +7,7 @@ from ..linalg.dense import Array
 
 
 class Box:
-    """Bounds as matrices, which are views of one number where the bound is one; no bound is infinite."""
+    """Bounds as matrices, which are views of one number where the bound is one; an absent bound is ±inf."""
 
     def __init__(self, order: int, lower: Bound, upper: Bound) -> None:
         self._lower, self._upper = lower, upper

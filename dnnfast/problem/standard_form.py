@@ -5,24 +5,30 @@ from __future__ import annotations
 import copy
 import math
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from ..constraints import Constraints
-from ..linalg.dense import Array, inner, norm
+from ..linalg.dense import Array, Indices, inner, norm
+from ..operators.all_triangles import Repeated
+from ..operators.base import Separable
 from .box import Box
 
-_ROUNDING = 1e-14
+_ROUNDING = 1e-14  # of the size of the data
 _LARGEST_NOISE = 1e-6  # a larger right side is meant, however huge G or a far-off limit is
 
 
 class Point(NamedTuple):
-    """X with the multipliers of AX = b, BX >= d, the PSD cone and the box."""
+    """X with the multipliers of AX = b, BX >= d, the PSD cone and the box.
+
+    z is a sparse vector where the problem is `separable`.
+    """
 
     X: Array
     y: Array
-    z: Array
+    z: Any
     S: Array
     Z: Array
 
@@ -32,20 +38,24 @@ class Problem:
 
     Q is 1 for a projection, 0 for a linear objective, or a matrix of squared weights. The rows of A and B
     are divided by `A_scale` and `B_scale` (None for 1) so that their entries are about 1; multipliers
-    inside the solver belong to the divided rows.
+    inside the solver belong to the divided rows. No feasible X has a trace above `trace_bound`.
     """
 
-    def __init__(self, G: Array, constraints: Constraints, Q: float | Array = 1.0) -> None:
-        self.G, self.Q, self.order = G, Q, len(G)
+    def __init__(
+        self, G: Array, constraints: Constraints, Q: float | Array = 1.0, trace_bound: float = math.inf
+    ) -> None:
+        self.G, self.Q, self.order, self.trace_bound = G, Q, len(G), trace_bound
         self.is_projection = isinstance(Q, float) and Q == 1
         self.is_linear = isinstance(Q, float) and Q == 0
         self.A, self.A_scale = constraints.A.normalised() if constraints.A.size else (constraints.A, None)
-        self.B, self.B_scale = constraints.B.normalised() if constraints.B.size else (constraints.B, None)
+        B, d = constraints.B, constraints.d
+        #: B, if its rows are too many to list.
+        self.separable = B if isinstance(d, Repeated) and isinstance(B, Separable) else None
+        self.B, self.B_scale = B.normalised() if B.size and not self.separable else (B, None)
         self.b = constraints.b if self.A_scale is None else constraints.b / self.A_scale
-        self.d = constraints.d if self.B_scale is None else constraints.d / self.B_scale
+        self.d = d if self.B_scale is None else d / self.B_scale
+        self._d_values = getattr(self.d, "pattern", self.d)
         self.box = Box(self.order, constraints.lower, constraints.upper)
-        #: The norm of the violations of inequalities that are left out of B; see `cuts`.
-        self.omitted = 0.0
         #: The constraints with the divided rows, as subsolvers receive them.
         self.constraints = scaled = copy.copy(constraints)
         scaled.A, scaled.b, scaled.B, scaled.d = self.A, self.b, self.B, self.d
@@ -64,11 +74,11 @@ class Problem:
 
     @cached_property
     def d_norm(self) -> float:
-        return norm(self.d)
+        return self.d.norm() if isinstance(self.d, Repeated) else norm(self.d)
 
     @cached_property
     def d_largest(self) -> float:
-        return float(np.abs(self.d).max(initial=0.0))
+        return float(np.abs(self._d_values).max(initial=0.0))
 
     @cached_property
     def forced_size(self) -> float:
@@ -89,11 +99,13 @@ class Problem:
     @cached_property
     def largest_side(self) -> float:
         """The forced size with `noise` taken at its word, as the test of optimality takes it."""
-        return float(max(np.abs(self.b).max(initial=0.0), self.d.max(initial=0.0), self.box.forced_size()))
+        return float(
+            max(np.abs(self.b).max(initial=0.0), self._d_values.max(initial=0.0), self.box.forced_size())
+        )
 
     @cached_property
     def _free_size(self) -> float:
-        allowed = max(-self.d.min(initial=0.0), self.box.largest_finite())
+        allowed = max(-self._d_values.min(initial=0.0), self.box.largest_finite())
         # A linear cost tells nothing of X.
         return allowed if self.is_linear else min(allowed or math.inf, self.G_largest)
 
@@ -116,15 +128,30 @@ class Problem:
         """The point whose multipliers are all zero."""
         shape = self.G.shape
         X = self.G.copy() if self.is_projection else np.zeros(shape)
-        return Point(X, np.zeros(self.A.size), np.zeros(self.B.size), np.zeros(shape), np.zeros(shape))
+        z = scipy.sparse.coo_array((self.B.size,)) if self.separable else np.zeros(self.B.size)
+        return Point(X, np.zeros(self.A.size), z, np.zeros(shape), np.zeros(shape))
+
+    def restricted(self, rows: Indices) -> Problem:
+        """The relaxation that keeps only these inequalities. Its user's rows are this one's divided rows."""
+        constraints = copy.copy(self.constraints)
+        constraints.B, constraints.d = self.B.rows(rows), self.d[rows]
+        return Problem(self.G, constraints, self.Q, self.trace_bound)
+
+    def on_support(self, point: Point) -> tuple[Problem, Point]:
+        """Where z is sparse, the problem and the point for just the inequalities that it names."""
+        if not scipy.sparse.issparse(point.z):
+            return self, point
+        return self.restricted(point.z.coords[0].astype(np.int64)), point._replace(z=point.z.data)
+
+    def sparse_z(self, rows: Indices, z: Array) -> Any:
+        """The positive multipliers of some inequalities, as a vector over all."""
+        return scipy.sparse.coo_array((z[z > 0], (rows[z > 0],)), shape=(self.B.size,))
 
     def fitted(self, point: Point) -> Point:
         """The point with X as its multipliers define it, where they do."""
-        return (
-            point._replace(X=self.shifted(point.y, point.z, point.Z) + point.S)
-            if self.is_projection
-            else point
-        )
+        if not self.is_projection:
+            return point
+        return point._replace(X=self.shifted(point.y, point.z, point.Z) + point.S)
 
     def for_user(self, point: Point) -> Point:
         """The point with multipliers for the rows as the user gave them."""
@@ -135,4 +162,5 @@ class Problem:
     def from_user(self, point: Point) -> Point:
         y = point.y if self.A_scale is None else point.y * self.A_scale
         z = point.z if self.B_scale is None else point.z * self.B_scale
-        return point._replace(y=y, z=np.maximum(z, 0.0), Z=self.box.admissible(point.Z))
+        z = self.sparse_z(z.coords[0], z.data) if scipy.sparse.issparse(z) else np.maximum(z, 0.0)
+        return point._replace(y=y, z=z, Z=self.box.admissible(point.Z))

@@ -9,11 +9,13 @@ from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..operators import Operator, SparseRows
-from ..operators.sparse import no_rows
+from ..operators.user import written_out
 from ..problem.repair_task import Mask
 from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
-from ..support.memory import require_bytes
+from ..support.memory import memory_limit
 from .names import Names
+
+_BYTES_PER_TERM = 32
 
 
 class Target(NamedTuple):
@@ -111,18 +113,11 @@ def read_constraints(value: Any, order: int) -> Constraints | None:
 
 
 def _written_out(operator: Operator) -> SparseRows:
-    if isinstance(operator, SparseRows):
-        return operator
-    if operator.has_rows:
-        return operator.rows(np.arange(operator.size))
-    rows, terms = [no_rows(operator.order)], 0
-    for k in range(operator.size):
-        row = operator.adjoint(np.eye(1, operator.size, k)[0])
-        i, j = np.nonzero(row)
-        rows.append(SparseRows.from_terms(operator.order, 1, 0, i, j, row[i, j]))
-        terms += len(i)
-        require_bytes(32 * terms, "writing out the rows of the constraints")
-    return SparseRows.stack(rows)
+    if (rows := written_out(operator, memory_limit()[0] / _BYTES_PER_TERM)) is None:
+        raise InputError(
+            "writing out the rows of the constraints needs more memory than this process may use"
+        )
+    return rows
 
 
 def _require_shape(array: Array, name: str, *shapes: tuple[int, ...]) -> None:

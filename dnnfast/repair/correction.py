@@ -22,9 +22,9 @@ _MARGIN = 0.1
 _FORCING = 0.02  # CG must cut the error to below the margin
 _DAMPING = 0.1  # times the mean error; rows may depend on each other
 _LEVEL = 0.1  # μ, as a share of the mean eigenvalue
-_MOST_CG_STEPS = 300
+_MOST_CG_STEPS, _MOST_HALVINGS = 300, 12  # beyond these a round is left to the next one
 _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor only
-_PATIENCE = 8  # rounds that may pass without a gain of a tenth
+_PATIENCE, _GAIN = 8, 0.9  # so many rounds may pass that leave more of the error
 
 
 def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) -> Array | None:
@@ -36,11 +36,7 @@ def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) 
     reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
     if hurry and null is None:
         reach = math.inf
-    if (
-        _may_blend(task, snapped, (1 + 1 / _NEAR) * reach)
-        and (found := blend()) is not None
-        and norm(found - X) <= reach
-    ):
+    if (found := blend()) is not None and norm(found - X) <= reach:
         return found
     mended = _mended(task, X, null)
     return blend() if mended is None else mended
@@ -73,12 +69,6 @@ def _factors(task: Task, diagonal: Array) -> Array:
     return np.sqrt((1 - task.floor) / np.where(diagonal > 1e-150, diagonal, np.inf))
 
 
-def _may_blend(task: Task, X: Array, reach: float) -> bool:
-    """False where a Cholesky factorisation shows that `_blended` would move X further than this."""
-    towards = task.snapped(np.eye(task.order)) - X
-    return norm(towards) <= reach or task.accepts(X + reach / norm(towards) * towards)
-
-
 def _blended(task: Task, X: Array) -> Array | None:
     """X, which meets the entries, moved towards the allowed matrix nearest the identity, if that is valid."""
     anchor = task.snapped(np.eye(task.order))
@@ -105,7 +95,7 @@ def _mended(task: Task, X: Array, null: Array | None) -> Array | None:
         if task.accepts(X := task.snapped(_plus_floor(task, P)), 0.5):
             return X
         error = _error(task, P)
-        record, idle = (error, 0) if error < 0.9 * record else (record, idle + 1)
+        record, idle = (error, 0) if error < _GAIN * record else (record, idle + 1)
         if idle > _PATIENCE:
             break
         margin = max(_MARGIN * error / math.sqrt(order), rounding(order) / 16)
@@ -143,7 +133,7 @@ def _step(task: Task, P: Array, face: Array | None) -> Array:
     target = max(_FORCING * norm(residual), rounding(order) / 64)
     weights, _ = conjugate_gradients(product, residual, rows.squared_norms, target, _MOST_CG_STEPS)
     change = matmul(combined(weights), K)
-    for halvings in range(12):
+    for halvings in range(_MOST_HALVINGS):
         trial = _congruent(add_to_diagonal(change / 2**halvings, 1.0), P)
         if _error(task, trial) < error:
             return trial

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ..changes import Change, Changes
-from ..linalg.dense import Array, Indices
-from ..linalg.jit import kernel
+from ..linalg.dense import Array
 from ..linalg.spectral import eigenvalues, is_definite
 from ..problem.repair_task import rounding
 from .arguments import Target
@@ -29,25 +28,12 @@ def changes(target: Target, X: Array, size: Array, distance: float, floor: float
 
 
 def _largest(target: Target, X: Array, size: Array, names: Names) -> tuple[Change, ...]:
-    i, j = _heaviest(size, _MOST_CHANGES)
+    size = np.triu(size).ravel()
+    top = np.argpartition(size, -min(_MOST_CHANGES, len(size)))[-_MOST_CHANGES:]
+    top = top[np.lexsort((top, -size[top]))]
+    i, j = np.divmod(top[size[top] > 0], len(X))
     before = (
         target.G[i, j] if target.missing is None else np.where(target.missing[i, j], np.nan, target.G[i, j])
     )
     rows, columns = (map(names.labels.__getitem__, indices.tolist()) for indices in (i, j))
     return tuple(map(Change, rows, columns, before.tolist(), X[i, j].tolist()))
-
-
-@kernel
-def _heaviest(size: Array, most: int) -> tuple[Indices, Indices]:
-    """The positions of the largest positive entries in the upper triangle, the largest first."""
-    values, rows, columns = np.zeros(most), np.zeros(most, np.int64), np.zeros(most, np.int64)
-    count = 0
-    for i in range(len(size)):
-        for j in range(i, len(size)):
-            if size[i, j] > values[-1]:
-                k, count = most - 1, min(count + 1, most)
-                while k > 0 and size[i, j] > values[k - 1]:
-                    values[k], rows[k], columns[k] = values[k - 1], rows[k - 1], columns[k - 1]
-                    k -= 1
-                values[k], rows[k], columns[k] = size[i, j], i, j
-    return rows[:count], columns[:count]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..constraints import Constraints
-from ..engine.conclusion import announced
+from ..engine.conclusion import warn_unless_optimal
 from ..result import Result
 from .request import Kind, Request
 
@@ -39,7 +39,7 @@ def nearest_correlation(
     request = Request(
         Kind.CORRELATION, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
     )
-    return announced(request.answer(options))
+    return warn_unless_optimal(request.answer(options))
 
 
 def nearest_covariance(
@@ -66,7 +66,7 @@ def nearest_covariance(
     request = Request(
         Kind.COVARIANCE, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
     )
-    return announced(request.answer(options))
+    return warn_unless_optimal(request.answer(options))
 
 
 def nearest_doubly_stochastic(
@@ -90,4 +90,4 @@ def nearest_doubly_stochastic(
     request = Request(
         Kind.STOCHASTIC, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
     )
-    return announced(request.answer(options))
+    return warn_unless_optimal(request.answer(options))

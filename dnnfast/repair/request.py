@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.conclusion import OUT_OF_MEMORY
+from ..engine.conclusion import ADVICE, OUT_OF_MEMORY
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg import threads
@@ -113,16 +113,17 @@ class Request:
             return self._result(run(self.task, options, start, self.started))
 
     def _result(self, outcome: Outcome) -> Result:
-        units, figures, X, floor = self.units, outcome.figures, outcome.point.X, self.floor
+        (point, figures, is_valid), units = outcome.repaired, self.units
+        X, floor = point.X, self.floor
         size, objective = np.abs(X - self.task.G), figures.objective * units.factor
         if (scale := self.variances) is not None:
             X, floor = scale.covariances(X, self.task.G, self.target.G), floor * float(scale.variances.min())
-            if outcome.is_valid:
+            if is_valid:
                 X = Box(len(X), self.lower, self.upper).clip(X)
             size = np.abs(X - self.target.G) / scale.divisor
         return Result(
             self.names.wrap(X),
-            *units.multipliers(outcome.point)[1:],
+            *units.multipliers(point)[1:],
             status=outcome.status,
             objective=objective,
             eta=float(figures.eta),
@@ -144,12 +145,12 @@ class Request:
                 f"{self._crossing()}no {self.kind.value} meets the fixed entries, bounds or constraints "
                 f"on the variables {variables}{floor}; free or loosen one of them"
             )
-        message = outcome.message
-        if outcome.status == Status.STALLED and not message.startswith(OUT_OF_MEMORY):
-            message = _SHORT_OF_TOL
-        if outcome.status == Status.INTERRUPTED and not message:
-            message = "the run was interrupted; go on with warm_start=result"
-        if not outcome.is_valid:
+        message = ADVICE.get(outcome.status, "")
+        if outcome.status == Status.STALLED:
+            message = (
+                OUT_OF_MEMORY.format(outcome.lack_of_memory) if outcome.lack_of_memory else _SHORT_OF_TOL
+            )
+        if not outcome.repaired.is_valid:
             message += f". X is a {self.kind.value}, but does not keep the fixed entries and bounds"
         return message
 

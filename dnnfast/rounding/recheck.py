@@ -1,6 +1,5 @@
 """Prove the bound of a result again for the data at hand, which may not be the data that was solved."""
 
-import copy
 import math
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..certify.dual_bound import Multipliers, certified_bound
+from ..certify.dual_bound import certified_bound
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, norm
@@ -41,14 +40,9 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
 
 
 def _bound(result: Result, cost: Array, constraints: Any) -> float:
-    z = result.z
-    if hasattr(constraints.B, "separate"):  # too many rows to write out, so keep those with a multiplier
-        used, constraints = scipy.sparse.coo_array(z), copy.copy(constraints)
-        rows, z = used.coords[0].astype(np.int64), used.data
-        constraints.B, constraints.d = constraints.B.rows(rows), constraints.d[rows]
-    problem = Problem(-cost, constraints, 0.0)
-    point = problem.from_user(Point(result.X, result.y, z, result.S, result.Z))
-    return certified_bound(problem, Multipliers.of(problem, point), constraints.trace_bound)
+    problem = Problem(-cost, constraints, 0.0, constraints.trace_bound)
+    z = scipy.sparse.coo_array(result.z) if problem.separable else result.z
+    return certified_bound(problem, problem.from_user(Point(result.X, result.y, z, result.S, result.Z)))
 
 
 def _foreign(name: str, reason: str) -> InputError:

@@ -14,6 +14,7 @@ from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
 from ..operators import Operator, SparseRows
+from ..operators.base import Separable
 from ..result import Result, from_members
 from ..support.files import PathLike, check_writable
 
@@ -103,7 +104,7 @@ def _digest(G: Array, constraints: Constraints, Q: float | Array) -> str:
 
 def _probe(rows: Operator) -> Array:
     """What an operator that is only code does to a fixed matrix. Rounding may vary, so it is not hashed."""
-    if isinstance(rows, SparseRows) or hasattr(rows, "separate"):  # hashed, or too long to apply
+    if isinstance(rows, SparseRows | Separable):  # hashed, or too long to apply
         return np.zeros(0)
     X = np.sin(np.arange(1.0, rows.order**2 + 1) ** 1.5).reshape(rows.order, rows.order)
     values = rows.apply(symmetric_part(X))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..linalg.dense import Array, norm
-from ..linalg.krylov import conjugate_gradients
+from ..linalg.krylov import TOL_SHARE, conjugate_gradients
 from ..linalg.momentum import next_momentum
 
 Product = Callable[[Array], Array]
@@ -68,7 +68,7 @@ def minimize_composite(problem: Composite, x: Array, tol: float, max_steps: int 
     for _ in range(max_steps):
         if not at.residual > max(tol, 1e-15 * norm(at.forward)):
             break
-        target = max(min(_FORCING, at.residual / first) * at.residual, 0.3 * tol)
+        target = max(min(_FORCING, at.residual / first) * at.residual, TOL_SHARE * tol)
         if (better := _newton_step(problem, at, target)) is not None:
             newton_steps += 1
         else:

@@ -14,7 +14,8 @@ from ..problem.box import Box
 from .sweep import WorkingRows
 
 _MOST_ROUNDS = 4  # scans for newly violated rows in one call; the caller's next call goes on from there
-_MOST_GRADIENT_STEPS = 200
+_MOST_GRADIENT_STEPS = 200  # in one call, likewise
+_SPARE_FACTOR, _SPARE_ROWS = 1.3, 20  # sweeping this many idle rows costs less than gathering a new set
 
 
 class Polyhedron:
@@ -79,10 +80,10 @@ class Polyhedron:
         return V, Y
 
     def _covering(self, needed: Any) -> Indices:
-        """The last working set if it holds the needed rows without much waste, as a new one is dear."""
+        """The last working set if it holds the needed rows and few others; otherwise a new one."""
         if self._last is not None:
             last, count = self._last[0], np.count_nonzero(needed)
-            if len(last) <= 1.3 * count + 20:
+            if len(last) <= _SPARE_FACTOR * count + _SPARE_ROWS:
                 if np.count_nonzero(needed[last]) == count:
                     return last
                 needed[last] = True

@@ -7,7 +7,7 @@ import numpy as np
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
-from ..linalg.krylov import conjugate_gradients
+from ..linalg.krylov import TOL_SHARE, conjugate_gradients
 from ..linalg.spectral import PsdProjection
 from .base import PsdSolve
 from .jacobian import Jacobian
@@ -15,6 +15,9 @@ from .jacobian import Jacobian
 _ARMIJO = 1e-4
 _MOST_BACKTRACKS = 12
 _FORCING = 0.1  # CG reduces the residual at least this much, and more as Newton's method takes hold
+# The Newton system is singular where the rank is low or rows depend on each other. It is damped by a
+# multiple of the relative residual, which adapts within this range as in Levenberg and Marquardt's method.
+_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 0.1, 1e6
 
 
 @dataclass(frozen=True)
@@ -38,9 +41,7 @@ class SNCG:
 class _Newton:
     def __init__(self, options: SNCG, constraints: Constraints) -> None:
         self.options, self.A, self.b = options, constraints.A, constraints.b
-        #: The Newton system is singular where the rank is low or rows depend on each other. It is damped
-        #: by this multiple of the relative residual, which adapts as in Levenberg and Marquardt's method.
-        self.damping = 0.1
+        self.damping = _FIRST_DAMPING
         self._last: PsdProjection | None = None
 
     def solve(self, G1: Array, y: Array, tol: float) -> tuple[Array, Array]:
@@ -69,7 +70,7 @@ class _Newton:
     ) -> Array:
         jacobian, relative = Jacobian(self.A, at), residual / (size + residual)
         shift = max(self.damping * relative, 1e-14)
-        target = max(min(_FORCING, 10 * relative) * residual, 0.3 * tol)
+        target = max(min(_FORCING, relative / _FORCING) * residual, TOL_SHARE * tol)
         direction, _ = conjugate_gradients(
             lambda d: jacobian.product(d) + shift * d,
             -gradient,
@@ -92,7 +93,8 @@ class _Newton:
                 new_gradient = self.A.apply(trial.X) - self.b
                 if change > -noise and norm(new_gradient) >= norm(gradient):
                     return None
-                self.damping = max(self.damping / 4, 1e-6) if step == 1 else min(self.damping / step, 1e6)
+                damping = self.damping / (4 if step == 1 else step)
+                self.damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
                 return y + step * direction, trial, new_gradient
             # The minimum of the parabola through what is known, kept between a tenth and a half.
             step *= min(0.5, max(0.1, -slope * step / (2 * (change - slope * step))))

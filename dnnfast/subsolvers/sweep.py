@@ -1,4 +1,4 @@
-"""The dual of a polyhedral projection on a working set: sweeps, and Newton steps where they crawl."""
+"""The dual of a polyhedral projection on a working set: sweeps, and Newton steps where they are slow."""
 
 import math
 
@@ -12,10 +12,12 @@ from ..operators import SparseRows
 from ..problem.box import Box
 
 _BATCH, _MOST_BATCHES = 10, 5  # sweeps; the caller's next call goes on from wherever these end
-_CRAWL = 0.5  # a batch that leaves more of the residual than this earns a Newton step
+_SLOW_BATCH = 0.5  # a Newton step follows a batch that leaves more than this share of the residual
 _MOST_TRIALS = 14  # for one root; most take two
 _MOST_CG_STEPS = 100
-_RIDGE = 1e-8
+_RIDGE = 1e-8  # rows may depend on each other, or touch only clipped entries
+_FORCING = 1e-3  # Newton steps are rare, so each is solved well
+_ROOT_SHARE = 0.05  # a row is solved to this share of its residual; the next sweep disturbs it anyway
 
 
 class WorkingRows:
@@ -45,13 +47,13 @@ class WorkingRows:
             )  # fmt: skip
             if residual <= tol:
                 break
-            if residual > _CRAWL * previous:
+            if residual > _SLOW_BATCH * previous:
                 self._newton_step(multipliers, sides, c, values, self.share / w, tol)
         _scatter(self.i, self.j, values, V)
         return residual
 
     def _newton_step(
-        self, multipliers: Array, sides: Array, c: float, values: Array, give: Array, tol: float
+        self, multipliers: Array, sides: Array, c: float, values: Array, rate: Array, tol: float
     ) -> None:
         """One projected step on the equalities and the rows with a multiplier."""
         rows, bounded = self.rows, np.arange(len(sides)) >= self.equalities
@@ -59,23 +61,22 @@ class WorkingRows:
         matrix = scipy.sparse.csr_array((rows.coef, self.entry, rows.starts), shape=(len(sides), len(values)))
         clipped = np.clip(values, self.lower, self.upper)
         residual = (matrix @ clipped - sides + c * bounded * multipliers) * free
-        slope = give * (clipped == values)
-        # Rows may depend on each other, or touch only clipped entries, so the system needs a ridge.
-        ridge = c * bounded + _RIDGE * rows.squared_norms * give.max() + 1e-300
+        slope = rate * (clipped == values)
+        ridge = c * bounded + _RIDGE * rows.squared_norms * rate.max() + 1e-300
         transposed = matrix.T
         direction, _ = conjugate_gradients(
             lambda d: free * (matrix @ (slope * (transposed @ d)) + ridge * d),
             -residual,
-            rows.sum_by_row(rows.coef**2 * (slope + 1e-3 * give)[self.entry]) + ridge,
-            max(0.5 * tol, 1e-3 * norm(residual)),
+            rows.sum_by_row(rows.coef**2 * (slope + 1e-3 * rate)[self.entry]) + ridge,
+            max(0.5 * tol, _FORCING * norm(residual)),
             _MOST_CG_STEPS,
         )
         for step in 0.25 ** np.arange(10):
             move = np.where(bounded, np.maximum(step * direction, -multipliers), step * direction)
-            new = values + give * (transposed @ move)
+            new = values + rate * (transposed @ move)
             shift = np.clip(new, self.lower, self.upper) - clipped
             # The change in the dual objective, in a form that does not cancel.
-            curved = inner(shift / give, new - clipped - shift / 2) + c * inner(move * bounded, move) / 2
+            curved = inner(shift / rate, new - clipped - shift / 2) + c * inner(move * bounded, move) / 2
             if curved + inner(residual, move) < 0:
                 multipliers += move
                 values[:] = new
@@ -119,7 +120,7 @@ def _sweep(
                     total += min(abs(residual), -floor * steepest if residual > 0.0 else np.inf) ** 2
                 overshot = residual * first < 0.0
                 # Short of the root the dual has surely fallen; past it, only if little was given back.
-                if abs(residual) <= 0.05 * abs(first) and (
+                if abs(residual) <= _ROOT_SHARE * abs(first) and (
                     not overshot or 4 * abs(residual * s) * steepest <= first**2
                 ):
                     break

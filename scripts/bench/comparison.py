@@ -40,6 +40,14 @@ class Batch:
     finished: dict[tuple[str, str], Record] = field(default_factory=dict)
 
 
+Case = Callable[[Batch], Record]
+
+
+class Suite(NamedTuple):
+    title: str
+    cases: dict[str, Case]
+
+
 @dataclass(frozen=True)
 class Comparison:
     """Cases whose `task` has the same function and arguments share a peer's finished solve within a run."""

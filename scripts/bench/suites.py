@@ -1,26 +1,22 @@
 """The cases, in named suites. A peer's time limit leaves a margin above the ratio that the suite aims at."""
 
+import importlib
+import pkgutil
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
 from reproduce_paper import INSTANCES
 
 from . import studies, tasks
-from .comparison import TO_THE_END, Batch, Comparison, Limit, Record
+from .comparison import TO_THE_END, Case, Comparison, Limit, Record, Suite
 from .tasks import Task
 from .timing import in_child
-
-Case = Callable[[Batch], Record]
 
 BQP500 = [name for name in INSTANCES if name.startswith("bqp500-")]
 _FAMILIES = [name for name in INSTANCES if name.endswith((".1", "-1")) and name != "bqp50-1"]
 _FAMILIES += ["gka1d", "gka1e", "gka1f"]
-
-
-class Suite(NamedTuple):
-    title: str
-    cases: dict[str, Case]
 
 
 def _solve(task: Callable[..., Task], *arguments: Any, scs: Limit | None = None, **keywords: Any) -> Case:
@@ -160,3 +156,8 @@ SUITES = {
         },
     ),
 }
+
+# A topic with its own peers has a module of its own, with its own SUITES.
+for _module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+    if _module.name not in ("report", "suites"):
+        SUITES |= getattr(importlib.import_module(f".{_module.name}", __package__), "SUITES", {})

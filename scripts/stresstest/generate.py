@@ -10,6 +10,7 @@ from numpy.random import Generator
 import dnnfast
 
 Array = np.ndarray
+_LARGE_ORDERS = 33, 35, 40, 45
 
 
 @dataclass
@@ -59,16 +60,16 @@ _FORMS: dict[str, Any] = {
 }
 
 
-def generate(seed: int) -> Case:
+def generate(seed: int, large: bool = False) -> Case:
+    """A `large` problem has the order, the rank and the few rows with which "auto" begins in low rank."""
     rng = np.random.default_rng(seed)
-    n = int(
-        rng.choice(
-            [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32, 48],
-            p=np.array([1, 2, 3, 3, 3, 3, 3, 3, 2, 2, 1, 1, 1]) / 28,
-        )
+    orders, odds = (
+        [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32, 48],
+        np.array([1, 2, 3, 3, 3, 3, 3, 3, 2, 2, 1, 1, 1]),
     )
+    n = int(rng.choice(_LARGE_ORDERS) if large else rng.choice(orders, p=odds / odds.sum()))
     expected = str(rng.choice(["optimal", "infeasible", "unbounded"], p=[0.74, 0.22, 0.04]))
-    linear = expected == "unbounded" or rng.random() < 0.25
+    linear = expected == "unbounded" or rng.random() < (0.5 if large else 0.25)
     case = {"optimal": _solvable, "infeasible": _infeasible, "unbounded": _unbounded}[expected](
         rng, n, linear
     )
@@ -88,10 +89,14 @@ def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
         int(rng.integers(0, n + 1) if rng.random() < 0.5 else rng.integers(1, 2 + n // 6)),
         rng.integers(4),
     )
-    R = rng.standard_normal((n, min(rank, n)))
+    large = n in _LARGE_ORDERS
+    R = rng.standard_normal((n, 1 + rank % 6 if large else min(rank, n)))
     R = np.abs(R) * (rng.random(R.shape) < 0.7) if box == 0 else R
     X, density = R @ R.T / max(rank, 1), float(rng.choice([1.0, 0.3, 2 / n**2]))
-    A, B = (_symmetric(rng, int(rng.integers(0, k * n + 1)), n, n, density=density) for k in (1, 3))
+    A, B = (
+        _symmetric(rng, int(rng.integers(large, k * n // (3 if large else 1) + 1)), n, n, density=density)
+        for k in (1, 3)
+    )
     lower, upper, tags = (
         np.full((n, n), 0.0 if box == 0 else -np.inf),
         np.full((n, n), np.inf),
@@ -104,7 +109,9 @@ def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
     if rng.random() < 0.2:
         A, tags = np.r_[A, np.eye(n)[:, None] * np.eye(n)[:, :, None]], [*tags, "diagonal"]
     null = np.linalg.svd(R)[0][:, np.linalg.matrix_rank(R) :] if R.size else np.eye(n)
-    if null.size and rng.random() < 0.1:
+    if large and rng.random() < 0.6:  # so that a bound can be certified
+        A, tags = np.r_[A, [np.eye(n)]], [*tags, "trace"]
+    if null.size and rng.random() < (0.03 if large else 0.1):
         A, tags = np.r_[A, [np.outer(null[:, 0], null[:, 0])]], [*tags, "no-slater"]
     if n <= 4 and rng.random() < 0.15:
         A, tags = _symmetric(rng, n * (n + 1) // 2, n, n), [*tags, "one-point"]

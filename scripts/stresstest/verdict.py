@@ -13,12 +13,13 @@ MAX_ITER = 10_000
 
 
 def judge(case: Case) -> tuple[str, str]:
-    """("right" or "undecided" or "wrong", the reason)."""
+    """("right" or "undecided" or "wrong", the reason). The stages that ran join the tags of the case."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", dnnfast.ConvergenceWarning)
         solve = dnnfast.minimize if case.linear else dnnfast.project
         result = solve(case.matrix, case.constraints(), max_iter=MAX_ITER)
+    case.tags += dict.fromkeys(record.stage for record in result.history)
     fault = _bound_fault(case, result) if case.linear and case.expected != "infeasible" else ""
     if result.status not in ("optimal", "infeasible", "unbounded"):
         return "wrong" if fault else "undecided", fault or repr(result)

@@ -14,7 +14,8 @@ from .spheres import Spheres, retract, to_tangent
 Function = Callable[[Array], tuple[float, float, Array]]
 
 _PAIRS = 6  # more pairs save a few gradients, and cost as much as they save
-_ARMIJO = 1e-4
+_ARMIJO = 1e-4  # the usual share of the slope's promise that a step must keep
+_ROUNDING = 1e-13  # of the value
 _MOST_BACKTRACKS = 12
 
 
@@ -66,7 +67,7 @@ class Descent:
         def move(rows: slice) -> None:
             retract(self.R, step, direction, spheres.centre, spheres.radius, rows.start, rows.stop, R)
 
-        def aim_and_move(rows: slice) -> float:
+        def direct_and_move(rows: slice) -> float:
             slope = memory.direction(self.gradient, direction, rows)
             move(rows)
             return 2 * slope
@@ -76,8 +77,8 @@ class Descent:
             return squares, memory.record(self.R, R, self.gradient, gradient, rows)
 
         memory.plan()
-        slope = sum(workers.map(aim_and_move, workers.bands))
-        noise = 1e-13 * (abs(self.value) + self.units[0] * self.units[1])
+        slope = sum(workers.map(direct_and_move, workers.bands))
+        noise = _ROUNDING * (abs(self.value) + self.units[0] * self.units[1])
         for _ in range(_MOST_BACKTRACKS if slope < 0 else 0):
             value, gradient = self._evaluate(R)
             squares, products = zip(*workers.map(arrive, workers.bands), strict=True)

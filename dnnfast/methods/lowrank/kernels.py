@@ -28,8 +28,8 @@ def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out
 
 
 @kernel
-def add_up(R: Array, GR: Array, pulls: Array, first: int, end: int, gradient: Array) -> float:
-    """In some rows, add the pulls and −G R to the quadratic term's gradient.
+def add_up(R: Array, GR: Array, penalties: Array, first: int, end: int, gradient: Array) -> float:
+    """In some rows, add the penalties' gradients and −G R to the quadratic term's gradient.
 
     Returns these rows' share of the objective without the penalties.
     """
@@ -38,8 +38,8 @@ def add_up(R: Array, GR: Array, pulls: Array, first: int, end: int, gradient: Ar
         quadratic, linear = load(gradient, c), fma(minus, load(GR, c), zero)
         plain = fma(fma(half, quadratic, linear), load(R, c), plain)
         value = fma(splat(1.0), quadratic, linear)
-        for k in range(len(pulls)):
-            value = fma(splat(1.0), load(pulls, k * R.size + c), value)
+        for k in range(len(penalties)):
+            value = fma(splat(1.0), load(penalties, k * R.size + c), value)
         store(gradient, c, value)
     return total(plain)
 

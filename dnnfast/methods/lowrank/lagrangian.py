@@ -9,7 +9,6 @@ import numpy as np
 from ...certify.dual_bound import Multipliers
 from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ...linalg.dense import Array, norm
-from ...linalg.spectral import is_definite
 from ...linalg.workers import Workers
 from ...problem import Point, Problem
 from . import rank
@@ -21,30 +20,33 @@ from .spheres import Spheres
 from .working_set import WorkingSet, working_sets
 
 # The penalty σ, in units of ‖G‖ / ‖X‖. A larger one needs fewer outer steps and harder inner solves.
-_FIRST_SIGMA, _WARM_SIGMA, _CEILING = 3.0, 200.0, 600.0
-_GROWTH = 1.7
+_FIRST_SIGMA, _WARM_SIGMA, _SIGMA_MAX = 3.0, 200.0, 600.0
+_GROWTH = 1.7  # of σ, in each step that leaves the constraints unmet
 _REDUCTION = 0.3  # of the gradient, in an inner solve; from about 0.5 on, the multipliers oscillate
-_MOST_STEPS = 300  # an inner solve that needs more, or fewer early on, is a struggle and halves σ
+_MOST_STEPS = 300  # an inner solve that needs more, or fewer early on, has failed and halves σ
 _ROOM = 0.7  # the constraints count as met at this share of the tolerance
-_RETRIES, _RETRY_REDUCTION = 2, 0.2  # short inner solves, each for one more try of `refit`
+_REFIT_FROM = 1.5  # `refit` is tried from this multiple of the gradient at which it should succeed
+_REFIT_SHARE = 0.3  # of the tolerance, which it may leave in S
+_NOISE, _UNUSED = 0.3, 0.01  # shares of the error in S at which an eigenvalue is negative, and a weight is 0
+_MOST_TRACE = 100  # a trace bound counts up to this multiple of the trace
 _SPECTRAL_SHARE = 6.0  # an error in S is about this many times the eigenvalue that it adds
-_SOFT = 0.4  # the curvature that S gives every entry of R, as a share of the root mean square eigenvalue of G
-_MARGINS = 0.002, 0.05  # rows with this little slack, or as little as X just moved, join the working set
+_BASE_CURVATURE = 0.4  # of G's typical eigenvalue: the curvature that S gives every entry of R
+# A row joins the working set if its slack is below a share of X's last move, within these shares of its size.
+_MOVE_SHARE, _MARGINS = 0.1, (0.002, 0.05)
 
 
 class Lagrangian:
     multipliers: Callable[[], Multipliers]
 
     def __init__(
-        self, problem: Problem, spheres: Spheres, workers: Workers, R: Array, size: float, 
+        self, problem: Problem, spheres: Spheres, workers: Workers, R: Array, size: float,
         start: Point | None, tol: float,
     ) -> None:  # fmt: skip
         self.problem, self.spheres, self.workers = problem, spheres, workers
-        self.ceiling = _CEILING * problem.G_norm / size
+        self.sigma_max = _SIGMA_MAX * problem.G_norm / size
         self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
-        self.aim, self.primal_error, self.struggles = tol, math.inf, 0
+        self.target_tol, self.primal_error, self.failed_inner_solves = tol, math.inf, 0
         self._has_rows = problem.A.has_rows and problem.B.has_rows
-        self._retries = _RETRIES if self._has_rows else 0
         first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
         self.shares: Sequence[WorkingSet | AllRows] = (
             working_sets(problem, spheres.other_rows, first, len(workers.bands))
@@ -56,70 +58,64 @@ class Lagrangian:
         self.descent = Descent(objective, spheres, workers, x_unit, self.eigenvalue * x_unit)
         self.descent.move_to(R)
         self._X = np.empty(problem.G.shape)
-        self._scan(math.inf if start is None else 0.1 * x_unit**2)  # a warm X will not move far
+        self._scan(math.inf if start is None else _MOVE_SHARE * x_unit**2)  # a warm X will not move far
 
     @property
-    def is_closing(self) -> bool:
+    def is_feasible(self) -> bool:
         """Whether the constraints are met, so that only the multipliers have to get better."""
-        return self.primal_error <= _ROOM * self.aim
+        return self.primal_error <= _ROOM * self.target_tol
 
     def iterate(self, most_steps: int) -> Figures:
         """One inner solve, and one update of the multipliers."""
-        descent, closing = self.descent, self.is_closing
+        descent, feasible = self.descent, self.is_feasible
         descent.begin()
         before, target = descent.R, _REDUCTION * descent.size
-        if closing:
-            enough = (
-                min(_RETRY_REDUCTION * descent.size, self._refit_gradient()) if self._retries > 0 else 0.0
-            )
-            target = min(target, max(enough, _ROOM * self.aim / self._dual_error(1.0)))
-            self._retries -= 1
-        descent.descend(self._curvature(), target, _MOST_STEPS if closing else min(most_steps, _MOST_STEPS))
+        if feasible:
+            target = min(target, _ROOM * self.target_tol / self._dual_error(1.0))
+        descent.descend(self._curvature(), target, _MOST_STEPS if feasible else min(most_steps, _MOST_STEPS))
         writers = self.workers.map(lambda rows: rows.update(), self.shares)
         self.multipliers = partial(
             _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
         )
-        self.is_stuck = descent.size > target
-        if self.is_stuck:
-            self.struggles += 1
-            self.sigma = self.ceiling = self.sigma / 2
-        elif not closing:
-            self.sigma = min(self.sigma * _GROWTH, self.ceiling)
+        self.inner_failed = descent.size > target
+        if self.inner_failed:
+            self.failed_inner_solves += 1
+            self.sigma = self.sigma_max = self.sigma / 2
+        elif not feasible:
+            self.sigma = min(self.sigma * _GROWTH, self.sigma_max)
         moved = descent.R - before
         self._scan(2 * math.sqrt(np.max(np.einsum("ij,ij->i", moved, moved)) * self.largest))
         return self._estimate()
 
     def refitted(self) -> Point | None:
         """A point that is worth the test, if there is one to be had without an accurate inner solve."""
-        if not (self._has_rows and self.is_closing and self.descent.size <= 1.5 * self._refit_gradient()):
+        if not (
+            self._has_rows and self.is_feasible and self.descent.size <= _REFIT_FROM * self._refit_gradient()
+        ):
             return None
         R = self.spheres.placed(
-            rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.aim)
+            rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.target_tol)
         )
-        residual = 0.3 * self.aim / self._dual_error(self._column())
-        return refit(self.problem, R, self.multipliers(), self.sigma, self.aim, residual)
+        residual = _REFIT_SHARE * self.target_tol / self._dual_error(self._column_norm())
+        return refit(self.problem, R, self.multipliers(), self.sigma, self.target_tol, residual)
 
     def _refit_gradient(self) -> float:
         """About the largest gradient at which `refit` succeeds: ⟨X, S⟩ is then about its square over S."""
         size = unit_of(self.problem, self.largest) + self.X_norm
-        return most_slackness(self.problem, size, self.aim) * math.sqrt(self.eigenvalue) / 2
+        return most_slackness(self.problem, size, self.target_tol) * math.sqrt(self.eigenvalue) / 2
 
-    def screen_rank(self) -> Callable[[], bool]:
-        """Find out, beside the next inner solve, whether R is clear of any saddle."""
-        return self.workers.aside(partial(is_definite, self._stiffened(), self._noise()))
-
-    def review_rank(self, is_clear: Callable[[], bool] | None) -> bool:
+    def review_rank(self) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
         R, noise, stiffness = self.descent.R, self._noise(), self.sigma + np.max(self.problem.Q)
-        new = R[:, :0] if is_clear and is_clear() else rank.descents(self._stiffened(), noise, stiffness)
+        new = rank.descents(self._shifted_S(), noise, stiffness)
         highest = rank.highest_rank(len(R), sum(rows.active_count for rows in self.shares))
-        resized = rank.resized(R, new, 0.01 * noise / stiffness, highest)
+        resized = rank.resized(R, new, _UNUSED * noise / stiffness, highest)
         if resized is not None and resized is not R:
             self.descent.move_to(resized)
             self._scan(0.0)
         return resized is not None
 
-    def _stiffened(self) -> Array:
+    def _shifted_S(self) -> Array:
         """S + σ X, from the multipliers that are not zero."""
         problem, y = self.problem, np.zeros(self.problem.A.size)
         M = (problem.Q + self.sigma) * self._X
@@ -132,13 +128,13 @@ class Lagrangian:
 
     def _noise(self) -> float:
         """About how far the inexact inner solve moves an eigenvalue of S."""
-        return 0.3 * self.descent.size / self._column()
+        return _NOISE * self.descent.size / self._column_norm()
 
     def _scan(self, moved: float) -> None:
         R, X = self.descent.R, self._X
         self.workers.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.workers.bands)
         self.X_norm, self.largest, self._trace = norm(R.T @ R), X.diagonal().max(), X.trace()
-        margin = min(max(0.1 * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
+        margin = min(max(_MOVE_SHARE * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
 
         def scan(rows: WorkingSet | AllRows) -> tuple[float, float, float, float]:
             rows.prepare(X, self.sigma, margin)
@@ -150,13 +146,15 @@ class Lagrangian:
         """About the diagonal of the inner Hessian. Columns of R differ by orders of magnitude in it."""
         R = self.descent.R.copy()
         curvature = np.empty(R.shape)
-        curvature[:] = _SOFT * self.eigenvalue + np.max(self.problem.Q) * np.einsum("ij,ij->j", R, R)
+        curvature[:] = _BASE_CURVATURE * self.eigenvalue + np.max(self.problem.Q) * np.einsum(
+            "ij,ij->j", R, R
+        )
         R[:, 0] -= self.spheres.centre
         for stiffness in self.workers.map(lambda rows: rows.stiffness(R), self.shares):
             curvature += stiffness
         return curvature
 
-    def _column(self) -> float:
+    def _column_norm(self) -> float:
         """The typical norm of a column of R, which turns a gradient S R into an error in S."""
         return math.sqrt(self._trace / self.descent.R.shape[1]) or 1e-150
 
@@ -164,10 +162,10 @@ class Lagrangian:
         problem, unit = self.problem, unit_of(self.problem, self.largest)
         size = unit + self.X_norm if problem.is_projection else dual_unit_of(problem, unit) + problem.G_norm
         if problem.is_linear:  # the certified bound loses the trace bound times the error in S
-            trace = min(problem.constraints.trace_bound or math.inf, 100 * (unit + self._trace))
+            trace = min(problem.trace_bound, _MOST_TRACE * (unit + self._trace))
             objective = unit * dual_unit_of(problem, unit) + abs(self.descent.plain)
-            size = min(size, _SPECTRAL_SHARE * GAP_FACTOR * objective / trace)
-        return gradient / self._column() / size
+            size = min(size, _SPECTRAL_SHARE * GAP_FACTOR * objective / (trace or unit))
+        return gradient / self._column_norm() / size
 
     def _estimate(self) -> Figures:
         problem, objective, unit = self.problem, self.descent.plain, unit_of(self.problem, self.largest)

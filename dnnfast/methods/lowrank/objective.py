@@ -32,11 +32,11 @@ class Objective:
     def __call__(self, R: Array) -> tuple[float, float, Array]:
         bands, gradient = self.workers.bands, np.empty(R.shape)
         if self._GR.shape != R.shape:
-            self._pulls, self._GR = np.zeros((len(self.penalties), *R.shape)), np.zeros(R.shape)
+            self._penalty_gradients, self._GR = np.zeros((len(self.penalties), *R.shape)), np.zeros(R.shape)
         has_squares = isinstance(self.Q, float) and self.Q != 0
 
         def begin(k: int) -> tuple[float, Array | float]:
-            penalty = self.penalties[k](R, self._pulls[k]) if k < len(self.penalties) else 0.0
+            penalty = self.penalties[k](R, self._penalty_gradients[k]) if k < len(self.penalties) else 0.0
             own, GR = R[bands[k]], self._GR[bands[k]]
             if self.sparse is None:
                 np.matmul(self.G[bands[k]], R, out=GR)
@@ -46,7 +46,7 @@ class Objective:
 
         def end(rows: slice) -> float:
             self._quadratic(R, rows, RtR, gradient[rows])
-            return add_up(R, self._GR, self._pulls, rows.start, rows.stop, gradient)
+            return add_up(R, self._GR, self._penalty_gradients, rows.start, rows.stop, gradient)
 
         penalties, squares = zip(*self.workers.map(begin, range(len(bands))), strict=True)
         RtR = sum(squares[1:], squares[0])

@@ -1,4 +1,12 @@
-"""The outer loop of the low-rank start: when to look at the rank, to finish, and to give up."""
+"""The outer loop of the low-rank start.
+
+repeat:
+    minimise the augmented Lagrangian over R, roughly; update the multipliers and σ
+    yield the refitted point if there is one, and otherwise one made from R Rᵀ
+    if the constraints are met and that point will not do: take steps of imABCD from it
+    every few steps, and after a failed test: add columns to R at a saddle, and drop unused ones
+until the violation runs away or stops falling, or the rank is too high
+"""
 
 import itertools
 import math
@@ -19,10 +27,13 @@ from . import rank
 from .lagrangian import Lagrangian
 from .spheres import Spheres
 
-_LAG, _LIFT = 8, 1.25  # after this many steps in which the violation has not halved, the ceiling gives way
-_MOST_STRUGGLES, _PATIENCE = 30, 100  # beyond either, the problem is too degenerate for this method
-_LOST = 0.1  # a larger violation that is also 50 times the best so far shows a run gone astray
+_LAG, _LIFT = 8, 1.25  # raise `sigma_max` by this factor if the violation has not halved in this many steps
+_PATIENCE = 100  # leave after so many such steps, or as many as it took to get there
+_MOST_FAILED = 30, 3  # or after so many failed inner solves, cold and warm: the problem is degenerate
+_DIVERGED, _SETBACK = 0.1, 50  # or at a violation above the first that is also this many times the least
+_RUNAWAY = 100  # an X this many times larger than n times its expected size is no start for another method
 _FINISHING_STEPS = 10  # imABCD goes on for as long as this many of its iterations halve the error
+_FIRST_STEPS, _MORE_STEPS = 40, 10  # the limit on an inner solve, and its growth: early ones need no accuracy
 _REVIEW_EVERY = 5  # outer steps between two looks at the rank
 
 
@@ -40,35 +51,33 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
     record, record_at = math.inf, 0
     for k in itertools.count(1):
         with threads.limited():
-            screen = state.screen_rank() if k % _REVIEW_EVERY == 0 else None
-            estimate = state.iterate(40 + 10 * k)
+            estimate = state.iterate(_FIRST_STEPS + _MORE_STEPS * k)
         point = cache(partial(_point, problem, state.descent.R, state.multipliers, state.sigma, tol))
-        if (refitted := state.refitted()) is None:
-            yield Step("low-rank", estimate, point)
-        else:
+        if (refitted := state.refitted()) is not None:
             estimate = estimate._replace(eta=estimate.violation, error=state.primal_error)
-            yield Step("low-rank", estimate, partial(Point, *refitted))
+        yield Step("low-rank", estimate, point if refitted is None else partial(Point, *refitted))
 
-        if not state.primal_error < max(50 * record, _LOST):
+        error, failed_test = state.primal_error, estimate.error < state.target_tol
+        if not error < max(_SETBACK * record, _DIVERGED):
             return start
-        if state.primal_error < record / 2:
-            record, record_at = state.primal_error, k
-        elif k > record_at + _LAG and state.primal_error > state.aim:
-            state.ceiling = max(state.ceiling, state.sigma * _LIFT)
-        failed_test = estimate.error < state.aim
-        is_left = failed_test or (state.is_stuck and state.primal_error < state.aim)
-        if problem.is_projection and refitted is None and is_left:
+        if error < record / 2:
+            record, record_at = error, k
+        elif k > record_at + _LAG and error > state.target_tol:
+            state.sigma_max = max(state.sigma_max, state.sigma * _LIFT)
+        needs_finish = failed_test or (state.inner_failed and error < state.target_tol)
+        if problem.is_projection and refitted is None and needs_finish:
             # What is left lies along the smallest eigenvalues of X, where imABCD is quick and R is slow.
-            yield from while_gaining(ImABCD().steps(problem, point(), tol), 0.5, _FINISHING_STEPS)
+            yield from while_gaining(ImABCD().steps(problem, point(), tol), 1 / 2, _FINISHING_STEPS)
         if failed_test:
-            state.aim /= 2
-        if state.struggles > _MOST_STRUGGLES or k > record_at + max(_PATIENCE, record_at):
+            state.target_tol /= 2
+        if state.failed_inner_solves > _MOST_FAILED[start is not None] or k > record_at + max(
+            _PATIENCE, record_at
+        ):
             break
-        if failed_test or screen is not None:
-            with threads.limited():
-                if not state.review_rank(None if failed_test else screen):
-                    break
-    if not state.primal_error < _LOST or state.X_norm > 100 * problem.order * size:
+        with threads.limited():
+            if (failed_test or k % _REVIEW_EVERY == 0) and not state.review_rank():
+                break
+    if not state.primal_error < _DIVERGED or state.X_norm > _RUNAWAY * problem.order * size:
         return start
     X, (y, z, Z) = gram(state.descent.R), state.multipliers()
     return Point(X, y, z, problem.Q * X - problem.shifted(y, z, Z), Z)

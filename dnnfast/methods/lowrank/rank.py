@@ -11,12 +11,14 @@ from .spheres import Spheres
 
 _SPARE = 2  # columns beyond the rank, in which a new direction can grow without a review
 _SMALL = 300  # times the tolerance: a direction with less of the weight can go without harm
+_NEGLIGIBLE = 1e-7  # of the largest weight, in the X of a warm start
+_SEED = 1e-3  # the entries of a spare column, as a share of those that count
+_WIDTH = 2.2  # times √n: with about n active constraints the rank is at most √(2n), and cuts add a little
 _FADING = 0.03  # of σ: about the curvature that the penalty gives a direction of X
 
 
 def first_width(order: int) -> int:
-    """With about n active constraints, the rank of a solution is at most about √(2n); cuts add a little."""
-    return padded(int(2.2 * math.sqrt(order)))
+    return padded(int(_WIDTH * math.sqrt(order)))
 
 
 def highest_rank(order: int, active: int) -> float:
@@ -39,13 +41,13 @@ def first_factor(order: int, size: float, spheres: Spheres) -> Array:
 
 def factor_of(X: Array, highest: float) -> Array | None:
     """R for a warm start, or None if the rank of X is too high, or 0."""
-    R = pivoted_cholesky(X, 1e-9)
+    R = pivoted_cholesky(X, _NEGLIGIBLE / 100)
     if not 0 < R.shape[1] <= 2 * highest:
         return None
-    V, weights = principal_axes(R, 1e-7)
+    V, weights = principal_axes(R, _NEGLIGIBLE)
     if len(weights) > highest:
         return None
-    return _filled((V * np.sqrt(weights))[:, ::-1], 1e-3 * math.sqrt(weights[-1] / len(X)))
+    return _filled((V * np.sqrt(weights))[:, ::-1], _SEED * math.sqrt(weights[-1] / len(X)))
 
 
 def principal_axes(R: Array, least: float = 1e-12) -> tuple[Array, Array]:
@@ -87,7 +89,7 @@ def resized(R: Array, new: Array, least: float, highest: float) -> Array | None:
     if new.size == 0 and width >= R.shape[1]:
         return R
     kept = matmul(R, V)[:, ::-1][:, : width - new.shape[1]]
-    return _filled(np.c_[kept, new], 1e-3 * np.abs(new).max(initial=0.0), width)
+    return _filled(np.c_[kept, new], _SEED * np.abs(new).max(initial=0.0), width)
 
 
 def _filled(R: Array, size: float, width: int | None = None) -> Array:

@@ -23,7 +23,11 @@ from ...subsolvers.jacobian import Jacobian
 from ..imabcd import equality_target
 from .rank import principal_axes
 
-_MOST_STEPS, _MOST_CG_STEPS = 6, 150
+_MOST_STEPS, _MOST_CG_STEPS = 6, 150  # two or three Newton steps are usual
+_EQUALITY_SHARE, _ROW_SHARE = (
+    5,
+    0.1,
+)  # of their targets, by which the term may move the equalities, and all rows
 _FORCING = 3e-3  # about as much as the linearisation is good for
 _DAMPING = 0.1  # over σ; it keeps the multipliers of dependent rows in place
 _SLACKNESS = 300  # √⟨X, S⟩ over ‖X‖ may be this many times the tolerance; X is off by a fifth of that
@@ -53,8 +57,10 @@ def refit(
         VD = matmul(V, within, -1.0)
         change = active.apply(VD, V)
         if problem.is_projection:
-            equalities = norm(change[: problem.A.size]) / (5 * equality_target(problem, unit, tol))
-            miss = max(equalities, norm(change) / (0.1 * tol * size))
+            equalities = norm(change[: problem.A.size]) / (
+                _EQUALITY_SHARE * equality_target(problem, unit, tol)
+            )
+            miss = max(equalities, norm(change) / (_ROW_SHARE * tol * size))
         else:
             miss = norm(within) / residual
         if miss <= 1:

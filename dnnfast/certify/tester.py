@@ -1,0 +1,105 @@
+"""Decides which steps are worth the full test, which costs eigendecompositions, and keeps the best point."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.dense import norm
+from ..problem import Point, Problem
+from .optimality import Figures, measure
+from .verdict import Verdict, full_test
+
+_ROUNDING = 1e-12  # an X below this share of G may be rounding alone
+_FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
+_RETEST = 0.1, 0.9  # after a failed test, the estimate must fall to a share in this range
+_RECOVERY = 1.02  # and that demand eases by this factor a step, in case the estimate has reached rounding
+
+
+class Step(NamedTuple):
+    """One iteration: a cheap estimate of its quality, and a function that builds its point on demand.
+
+    `point` may be called after later iterations, so it must hold on to arrays that no longer change.
+    """
+
+    stage: str
+    estimate: Figures
+    point: Callable[[], Point]
+    wants_test: bool = False
+
+
+class Tester:
+    def __init__(self, problem: Problem, tol: float, start: Point | None) -> None:
+        self.problem, self.tol = problem, tol
+        self._best: Verdict | None = None
+        self._strongest: Verdict | None = None  # the one with the highest bound
+        #: Points that are tested only if the run ends short: the start, and the step with the best estimate.
+        self._reserves: dict[str, Callable[[], Point]] = {}
+        if start is not None:
+            self._reserves["start"] = lambda: problem.fitted(start)
+        self._lowest, self._stage, self._count, self._spot_check = math.inf, "", 0, _FIRST_SPOT_CHECK
+        self._threshold = tol  # an estimate at or below this is tested
+
+    @property
+    def passed(self) -> bool:
+        return self._best is not None and self._best.figures.error <= self.tol
+
+    def offer(self, step: Step) -> Figures:
+        """The step's true figures if it was tested, and otherwise its estimate."""
+        estimate, self._count = step.estimate.error, self._count + 1
+        if step.stage != self._stage:
+            self._stage, self._threshold = step.stage, self.tol
+        if step.wants_test:
+            return self._test(step.point())
+        if estimate <= self._threshold or self._count >= self._spot_check:
+            figures = self._test(step.point())
+            # The next test waits until the estimate has fallen by as much as this one fell short.
+            shortfall = self.tol / (figures.error or 1.0)
+            if self._count >= self._spot_check:
+                self._spot_check, self._threshold = (
+                    2 * self._count,
+                    max(self._threshold, estimate * shortfall),
+                )
+            else:
+                self._threshold = estimate * float(np.clip(shortfall, *_RETEST))
+            return figures
+        if self._threshold < self.tol:
+            self._threshold = _RECOVERY * self._threshold + self.tol**2  # the sum lets it leave 0
+        if estimate <= self._lowest:
+            self._lowest, self._reserves["step"] = estimate, step.point
+        return step.estimate
+
+    def best(self) -> Verdict:
+        """The best X so far, with the multipliers of the best bound unless they would fail the test."""
+        for name in list(self._reserves):
+            if not self.passed:
+                with contextlib.suppress(FloatingPointError):
+                    self._test(self._reserves[name]())
+            del self._reserves[name]
+        if self._best is None:
+            self._test(self.problem.origin())
+        assert self._best is not None
+        if self._strongest is None or self._strongest.bound == self._best.bound:
+            return self._best
+        joined = full_test(self.problem, self._strongest.point._replace(X=self._best.point.X))
+        return self._best if self.passed and joined.figures.error > self.tol else joined
+
+    def _test(self, point: Point) -> Figures:
+        verdict = full_test(self.problem, point)
+        if verdict.figures.error > self.tol and (zero := self._at_zero(point)) is not None:
+            verdict = min(verdict, full_test(self.problem, zero), key=lambda v: v.figures.error)
+        if self._best is None or verdict.figures.error <= self._best.figures.error:
+            self._best = verdict
+        if verdict.bound is not None and verdict.bound > getattr(self._strongest, "bound", -math.inf):
+            self._strongest = verdict
+        return verdict.figures
+
+    def _at_zero(self, point: Point) -> Point | None:
+        """The point with X = 0, where that may be the answer: no test of the gap would pass its rounding."""
+        problem = self.problem
+        if problem.forced_size or (not problem.is_linear and norm(point.X) > _ROUNDING * problem.G_norm):
+            return None
+        zero = point._replace(X=np.zeros(point.X.shape), S=point.S - problem.Q * point.X)
+        return zero if measure(problem, zero, spectral=False).error <= self.tol else None

@@ -1,0 +1,46 @@
+"""The full test of a point on the whole problem, and the one place that gives a status."""
+
+import math
+from typing import NamedTuple
+
+from ..problem import Point, Problem
+from ..result import Certificate, Status
+from .dual_bound import certified_bound
+from .infeasibility import Ray
+from .optimality import Figures, bound_error, hidden_descent, measure, unit_of
+
+Proof = Certificate | Ray  # that there is no solution
+
+# A point this feasible disproves a trace bound that it exceeds by this factor, and by this share of the unit.
+_FEASIBLE, _TRACE_FACTOR, _TRACE_SLACK = 1e-6, 1.01, 1e-3
+
+
+class Verdict(NamedTuple):
+    """A point with its true figures and, for a linear objective, the bound that its multipliers prove."""
+
+    point: Point
+    figures: Figures
+    bound: float | None
+
+
+def full_test(problem: Problem, point: Point) -> Verdict:
+    figures = measure(problem, point)
+    if not problem.is_linear:
+        return Verdict(point, figures, None)
+    bound = certified_bound(problem, point)
+    error = max(figures.error, bound_error(problem, point.X, figures.objective, bound))
+    if problem.trace_bound == math.inf:
+        error = max(error, hidden_descent(*problem.on_support(point)) ** 2)  # so that √tol is asked of it
+    return Verdict(point, figures._replace(error=error), bound)
+
+
+def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | None = None) -> Status:
+    """`error` is that of the best point, and `stopped` the limit or interruption that ended the run."""
+    if proof is not None:
+        return Status.UNBOUNDED if isinstance(proof, Ray) else Status.INFEASIBLE
+    return Status.OPTIMAL if error <= tol else stopped or Status.STALLED
+
+
+def disproves_trace_bound(problem: Problem, verdict: Verdict, tol: float) -> bool:
+    most = _TRACE_FACTOR * problem.trace_bound + _TRACE_SLACK * unit_of(problem, 0.0)
+    return verdict.figures.violation <= min(tol, _FEASIBLE) and verdict.point.X.trace() > most
