@@ -212,7 +212,7 @@ def test_ctrl_c_keeps_the_best_point(run, monkeypatch, presses):
 
 
 def test_ctrl_c_before_there_is_a_result(run, monkeypatch):
-    def interrupt(path):
+    def interrupt(path, sparse):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(io, "read_biqmac", interrupt)
@@ -240,7 +240,7 @@ def test_long_work_shows_progress_and_mentions_compilation(monkeypatch, terminal
             if "iteration 7" in self.getvalue() and "compiling" in self.getvalue():
                 seen.set()
 
-    seen, screen, namespace = threading.Event(), Screen(), {}
+    seen, screen, namespace = threading.Event(), Screen(), {"__name__": "builtins"}
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(monitor, "_SILENT_SECONDS", 0.0)
     monkeypatch.setattr(meter, "_LOG_PAUSE", 0.0)

@@ -224,8 +224,8 @@ def test_matrix_market_from_scipy(tmp_path, storage, symmetry):
     [
         ("coordinate complex general\n1 1 1\n1 1 1 0", "line 1: expected the banner"),
         ("coordinate real general\n1000000000 1000000000 0", "line 2: .* of memory"),
-        ("coordinate real general\n2 2 2\n1 2 1\n1 2 3", "line 4: this entry is 3.0 here"),
-        ("coordinate pattern symmetric\n2 2 1\n3 1", "line 3: index 3"),
+        ("coordinate real symmetric\n2 2 2\n1 2 1\n2 1 3", "line 4: this entry is 3.0 here"),
+        ("coordinate pattern symmetric\n2 2 1\n3 1", "line 3: row 3"),
         ("array real symmetric\n2 2\n1\n2", "line 4: the file ends after 2 of the 3"),
         ("array real general\n1 2\n1\n2", "line 2: expected a square"),
     ],

@@ -1,5 +1,6 @@
 """Whatever happens to a file, a reader parses it or raises InputError."""
 
+import gzip
 import zipfile
 from io import BytesIO
 
@@ -9,7 +10,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_io_problems import SAMPLES
+from test_io_problems import SAMPLES, unlabelled
 from test_io_tables import FORMS, G
 
 from dnnfast import io
@@ -17,7 +18,7 @@ from dnnfast.errors import InputError
 from dnnfast.io.detect import FORMATS, detect_format
 from dnnfast.support import memory
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::UnicodeWarning", "ignore:.*vertex weights")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::UnicodeWarning", "ignore::UserWarning")
 
 PIECES = [
     b"",
@@ -60,7 +61,7 @@ def check(reader, path, content):
     if isinstance(result, str):
         assert result in FORMATS
         return
-    matrix = result.values if isinstance(result, io.Table) else result
+    matrix = result.values if isinstance(result, io.Table) else unlabelled(result)
     matrix = matrix[0] if isinstance(matrix, tuple) else matrix
     assert matrix.dtype == np.float64 and matrix.shape == (len(matrix),) * 2
     if isinstance(result, io.Table):
@@ -81,6 +82,8 @@ def originals(tmp_path_factory):
         io.write_matrix(folder / f"dense.{suffix}", G, "abc")
     scipy.io.savemat(folder / "packed.mat", {"A": G}, do_compression=True)
     scipy.io.savemat(folder / "sparse.mat", {"A": scipy.sparse.csc_array(G)})
+    scipy.io.savemat(folder / "struct.mat", {"P": {"name": "p", "A": G, "labels": ["a", "bb", "c"]}})
+    (folder / "packed.gz").write_bytes(gzip.compress(FORMS["full"][0].encode(), mtime=0))
     scipy.io.mmwrite(folder / "sparse.mtx", scipy.sparse.coo_array(G))
     # These formats record the time of writing, which must not steer a seeded test.
     return {
@@ -107,7 +110,18 @@ def test_tables(tmp_path, form, separator, edits):
 
 
 @pytest.mark.parametrize(
-    "name", ["dense.npy", "dense.mat", "packed.mat", "sparse.mat", "dense.mtx", "sparse.mtx", "dense.xlsx"]
+    "name",
+    [
+        "dense.npy",
+        "dense.mat",
+        "packed.mat",
+        "sparse.mat",
+        "struct.mat",
+        "packed.gz",
+        "dense.mtx",
+        "sparse.mtx",
+        "dense.xlsx",
+    ],
 )
 @settings(max_examples=60)
 @given(edits=EDITS, keep_length=st.booleans())

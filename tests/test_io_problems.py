@@ -1,5 +1,7 @@
 """The readers of benchmark problems, and the detection of their formats."""
 
+import gzip
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -13,6 +15,9 @@ SAMPLES = {
     "orlib": "1\n3 3\n1 1 2\n1 3 -4.5\n3 2 1\n",
     "rudy": "3 2\n1 2 -1\n3 2 2.5\n",
     "dimacs": "c café\np edge 3 2\ne 1 2\ne 3 2\n",
+    "qbsolv": "c café\np qubo 0 3 1 2\n0 0 -2\nc couplers\n0 2 9\n1 2 -2\n",
+    "coo": "# vartype=BINARY\n0 0 -2\n0 7 4.5\n7 0 4.5\n3 7 -2\n",
+    "edges": "1 2 -1\n3 2 2.5\n",
     "qaplib": "2\n\n0 1\n2 0\n\n0 -3\n4 0\n",
     "sdpa": '"two blocks\n* one diagonal\n2 = mDIM\n2=nBLOCK\n(2, -2) = sizes\n{1.5, -2D0}\n'
     "0 1 1 2 3\n0 2 2 2 -1\n1 1 1 1 1\n1 2 1 1 2\n2 1 2 1 5\n",
@@ -21,6 +26,9 @@ F = [[-2, 0, 4.5], [0, 0, -1], [4.5, -1, 0]]
 EXPECTED = {
     "biqmac": F,
     "orlib": F,
+    "qbsolv": F,
+    "coo": F,
+    "edges": [[0, -1, 0], [-1, 0, 2.5], [0, 2.5, 0]],
     "rudy": [[0, -1, 0], [-1, 0, 2.5], [0, 2.5, 0]],
     "dimacs": [[0, 1, 0], [1, 0, 1], [0, 1, 0]],
     "qaplib": [[[0, 1], [2, 0]], [[0, -3], [4, 0]]],
@@ -29,6 +37,7 @@ EXPECTED = {
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 SPELLINGS = {
     **{name: lambda text, name=name: text.encode(name) for name in [*ENCODINGS, "cp1252"]},
+    "gzip": lambda text: gzip.compress(text.encode()),
     "crlf": lambda text: text.replace("\n", "\r\n").encode() + b"\x1a",
     "cr": lambda text: text.replace("\n", "\r").rstrip().encode(),
     "spacing": lambda text: ("\n# note\n" + text.replace(" ", " \t").replace("\n", " \n\n  ")).encode(),
@@ -45,8 +54,12 @@ def saved(tmp_path):
     return save
 
 
-def read(kind, path):
-    return getattr(io, f"read_{kind}")(path)
+def unlabelled(result):
+    return getattr(result, "F", getattr(result, "W", result))
+
+
+def read(kind, path, **options):
+    return unlabelled(getattr(io, f"read_{kind}")(path, **options))
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
@@ -55,7 +68,7 @@ def test_every_spelling_reads_alike(saved, kind, spelling):
     path = saved(SPELLINGS[spelling](SAMPLES[kind]))
     result = read(kind, path)
     assert_array_equal(result[0] if kind == "sdpa" else result, EXPECTED[kind])
-    if kind != "rudy":
+    if kind not in ("rudy", "edges"):
         assert detect_format(path) == kind
 
 
@@ -102,9 +115,8 @@ def test_other_forms(saved, kind, text, expected):
         ("rudy", "3 2\n1 2 3\n2 3\n", "line 3: expected 'i j weight'"),
         ("rudy", "1000000000 0\n", "of memory"),
         ("dimacs", "e 1 2\n", "line 1: expected the problem line"),
-        ("dimacs", "c\np edge 3 2\ne 1 2\n", "line 2: 2 edges are announced, but the file lists 1"),
+        ("dimacs", "c\np edge 3 3\ne 1 2\n", "line 2: 3 edges are announced, but the file lists 1"),
         ("dimacs", "p edge 3 1\nc\ne 1 4\n", "line 3: index 4"),
-        ("dimacs", "p edge 3 1\ne 2 2\n", "line 2: an edge joins a vertex to itself"),
         ("dimacs", "p edge 1000000000 0\n", "of memory"),
         ("qaplib", "2\n1 2 3 4\n1 2 3\n", "line 3: the file ends after 7 of the 8 numbers"),
         ("qaplib", "1\n1\n2\n3\n", "line 4: the file goes on"),
@@ -114,7 +126,7 @@ def test_other_forms(saved, kind, text, expected):
         ("sdpa", "1\n1\n2\n1\n1 2 1 1 1\n", "line 5: block 2"),
         ("sdpa", "1\n1\n-2\n1\n1 1 1 2 1\n", "line 5: this entry is off the diagonal"),
         ("sdpa", "1\n1\n2\n1\n1 1 1 2 1\n1 1 2 1 2\n", "line 6: this entry is 2.0 here"),
-        ("sdpa", "2\n1\n2\n1 0\n1 1 1 2 1\n", "line 5: the file ends without an entry of matrix 2"),
+        ("sdpa", "2\n1\n2\n1 1\n1 1 1 2 1\n", "line 5: the file ends without an entry of matrix 2"),
         ("sdpa", "2\n1\n2\n1\n1 1 1 2 1\n", "line 5: expected the right-hand sides"),
         ("sdpa", "1\n1\n0\n1\n", "line 3: expected block sizes"),
         ("sdpa", "1\n1\n1000000000\n1\n", "of memory"),
@@ -133,7 +145,8 @@ def test_what_is_no_text_file_is_named(saved, tmp_path, reader):
         (saved("", "empty"), "empty: the file is empty"),
         (saved(" \n", "blank"), "blank: .* no (data|numbers)"),
         (saved(b"1 1\n\x01\x02\xfe", "junk"), "junk: line 2: expected text"),
-        (saved(b"\x1f\x8b\x08\x00", "packed"), "packed: this is a compressed file"),
+        (saved(b"\x1f\x8b\x08\x00", "packed"), "packed: damaged, or not a gzip file"),
+        (saved(b"\xfd7zXZ\x00", "xz"), "xz: this is a compressed file"),
         (saved("1 1\n".encode("utf-16")[:-1], "cut"), "cut: truncated"),
     ]:
         with pytest.raises(InputError, match=message):

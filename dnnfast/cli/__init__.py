@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, TextIO
 
 from ..errors import ConvergenceWarning, InputError
@@ -30,11 +31,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         with suppress(OSError):
             _emit(sys.stdout, "")  # the help text is still in the buffer
         return int(stop.code or 0)
+    doubts: list[str] = []
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the report says it in the command's terms
-            warnings.showwarning = _show_warning
+            warnings.showwarning = partial(_show_warning, doubts)
             report = arguments.run(arguments)
+        report.add(warnings=doubts)
         _emit(sys.stdout, to_json(report.fields) if arguments.json else report.text())
     except (InputError, OSError) as error:
         return _fail(BAD_INPUT, "error", reworded(str(error)), arguments.json)
@@ -53,9 +56,10 @@ def _fail(code: int, status: str, message: str, as_json: bool) -> int:
     return code
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(shown: list[str], message: Warning | str, *_: Any, **__: Any) -> None:
+    shown.append(reworded(str(message)))
     with suppress(OSError):
-        _emit(sys.stderr, f"dnnfast: warning: {reworded(str(message))}\n")
+        _emit(sys.stderr, f"dnnfast: warning: {shown[-1]}\n")
 
 
 def _emit(stream: TextIO | None, text: str) -> None:

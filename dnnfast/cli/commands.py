@@ -12,6 +12,7 @@ from ..support.files import atomic_write
 from . import instances, outputs
 from .instances import Instance
 from .monitor import Monitor
+from .options import given
 from .summary import Summary
 
 _NO_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
@@ -34,9 +35,10 @@ def bound(arguments: Namespace) -> Summary:
     if arguments.solution and instance.round is None:
         raise InputError("--solution needs a combinatorial problem; --output writes X of an SDPA problem")
     with Monitor(arguments) as monitor:
-        trace = instances.given(arguments, "trace_bound")
+        trace = given(arguments, "trace_bound")
         result = solve.minimize(instance.cost, instance.constraints, **trace, **monitor.options())
     report = Summary(arguments, instance.description, result, instance.constraints)
+    report.read_as(instance.format, instance.notes, instance.sense)
     assert result.bound is not None
     sign = 1 if instance.sense == "min" else -1
     report.fields["duality_gap"] = report.fields.pop("gap")
@@ -55,6 +57,7 @@ def _project(arguments: Namespace, instance: Instance) -> Summary:
     with Monitor(arguments) as monitor:
         result = solve.project(-instance.cost, instance.constraints, **monitor.options())
     report = Summary(arguments, instance.description, result, instance.constraints)
+    report.read_as(instance.format, instance.notes, instance.sense if instance.round else None)
     report.line("objective", f"{result.objective:.10g} (half the squared distance)")
     outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
     return report
@@ -65,7 +68,7 @@ def _round(arguments: Namespace, instance: Instance, result: Result, report: Sum
     with Monitor(arguments, "looking for a good solution"):
         best = instance.round(result, seed=arguments.seed)
     value = (best.value if best.sense == instance.sense else -best.value) + 0.0
-    x = (best.x + instance.origin).tolist()
+    x = best.x if isinstance(best.x, dict) else (best.x + instance.origin).tolist()
     report.add(value=value, gap=best.gap, relative_gap=best.relative_gap)
     report.add(proved_optimal=best.proved_optimal, solution=x)
     report.line("best found", f"{value:.15g}" + (", proved optimal" if best.proved_optimal else ""))
@@ -74,8 +77,9 @@ def _round(arguments: Namespace, instance: Instance, result: Result, report: Sum
     elif math.isfinite(best.gap):
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if value else ""))
     if arguments.solution:
+        lines = [f"{label}\t{entry}" for label, entry in x.items()] if isinstance(x, dict) else x
         with atomic_write(arguments.solution) as file:
-            file.write("".join(f"{entry}\n" for entry in x).encode())
+            file.write("".join(f"{line}\n" for line in lines).encode())
         report.wrote(arguments.solution)
 
 

@@ -1,7 +1,9 @@
 """The masks, bounds and weights that accompany the matrix of `dnnfast repair`."""
 
 import os
+import warnings
 from argparse import Namespace
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,9 +14,10 @@ from ..io.cells import readings
 from ..io.delimited import parse_grid
 from ..io.labels import align, is_numbering, strangers
 from ..io.matrix import binary_format
-from ..io.text import read_text, reading
+from ..io.square import mirror
+from ..io.text import ChoiceNeeded, read_text, reading
 from ..repair.names import listed
-from .instances import TABLE_OPTIONS, given
+from .options import TABLE_OPTIONS, given
 
 # What an empty cell, or a variable that a file leaves out, stands for. A weight must be given.
 _ABSENT = {"fixed": 0.0, "lower": -np.inf, "upper": np.inf, "weights": None}
@@ -57,24 +60,22 @@ def _value(table: io.Table, name: str, arguments: Namespace) -> Any:
 
 
 def _read(path: str, order: int, arguments: Namespace) -> io.Table:
-    try:
+    """The file as a table, unless that is in doubt and its cells as they stand have the right order."""
+    grid = _read_grid(path, order, arguments)
+    if grid is None:
+        return _read_table(path, arguments)
+    with suppress(InputError), warnings.catch_warnings(record=True, action="always") as doubts:
         table = _read_table(path, arguments)
-    except InputError:
-        if (grid := _read_grid(path, order, arguments)) is None:
-            raise
-        return grid
-    if table.labels or len(table.values) == order:
-        return table
-    return _read_grid(path, order, arguments) or table
+        if not doubts and (table.labels or len(table.values) == order):
+            return table
+    return mirror(grid)
 
 
 def _read_table(path: str, arguments: Namespace) -> io.Table:
     """--sheet and --variable count only where the file leaves a choice, as its names may be others."""
     try:
         return io.read_table(path, **given(arguments, "encoding", "decimal"))
-    except InputError as error:
-        if "; choose a" not in str(error):
-            raise
+    except ChoiceNeeded:
         if os.path.samefile(path, arguments.file):
             raise InputError(
                 f"{path}: --sheet and --variable already pick the matrix to repair from this file; "

@@ -7,28 +7,21 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .. import io, models, rounding
 from ..constraints import Constraints
 from ..errors import InputError
 from ..io.detect import detect_format
 from ..io.text import reading
-from ..linalg.dense import Array
-from ..models.qubo import qubo, symmetric_form
+from ..models.graph import as_graph
+from ..models.qubo import as_qubo, relaxed
 from ..repair.names import Names
-from ..support.checks import as_symmetric
+from ..support.checks import as_array, as_symmetric
+from . import problem_files
+from .options import TABLE_OPTIONS, flag, given
+from .problem_files import MODELS_OF, QUBO_MODELS
 
-MODELS = ("qubo", "biq", "maxcut", "stable-set", "clique")
-TABLE_OPTIONS = ("encoding", "decimal", "sheet", "variable")
-
-# The models that the data of each format can stand for, the usual one first.
-_MODELS_OF: dict[str, tuple[str | None, ...]] = {
-    "biqmac": ("qubo", "biq"),
-    "orlib": ("qubo", "biq"),
-    "rudy": ("maxcut", "stable-set", "clique"),
-    "dimacs": ("stable-set", "clique", "maxcut"),
-    "matrix": (None, *MODELS),
-}
 _FORMAT_OF = {"nonnegative": "sdpa", "trace_bound": "sdpa", "problem": "orlib"}
 _FORMAT_OF |= dict.fromkeys(TABLE_OPTIONS, "matrix")
 
@@ -38,22 +31,14 @@ class Instance:
     """`cost` is always minimised; `sense` is that of the problem in the file."""
 
     description: str
-    cost: Array
+    cost: Any
     constraints: Constraints
     sense: str = "min"
     round: Callable[..., rounding.Solution] | None = None
-    labels: tuple[str, ...] | None = None
+    labels: tuple[str, ...] | None = None  # of the rows of X
     origin: int = 0  # added to a solution: QAPLIB counts locations from 1
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def given(arguments: Namespace, *names: str) -> dict[str, Any]:
-    """Those of the named options that the user gave."""
-    values = {name: getattr(arguments, name, None) for name in names}
-    return {name: value for name, value in values.items() if value is not None and value is not False}
+    format: str | None = None
+    notes: tuple[str, ...] = ()  # on how the file was understood
 
 
 def names_of(table: io.Table) -> list[Any]:
@@ -62,10 +47,16 @@ def names_of(table: io.Table) -> list[Any]:
 
 
 def load(arguments: Namespace) -> Instance:
+    in_doubt = next((form for form in ("biqmac", "rudy") if arguments.model in MODELS_OF[form]), None)
+    try:
+        form = arguments.format or detect_format(arguments.file, in_doubt)
+        return replace(_load(arguments, form, _model(arguments, form)), format=form)
+    except InputError as error:
+        raise problem_files.with_advice(error, arguments) from None
+
+
+def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
     path = arguments.file
-    in_doubt = next((form for form in ("biqmac", "rudy") if arguments.model in _MODELS_OF[form]), None)
-    form = arguments.format or detect_format(path, in_doubt)
-    model = _model(arguments, form)
     if form == "sdpa":
         description = "semidefinite program" + (" with X >= 0" if arguments.nonnegative else "")
         return Instance(description, *io.read_sdpa(path, arguments.nonnegative), "max")
@@ -73,44 +64,43 @@ def load(arguments: Namespace) -> Instance:
         F, D = io.read_qaplib(path)
         description = f"quadratic assignment of {len(F)} facilities"
         return Instance(description, *models.qap(F, D), round=partial(rounding.qap, F, D), origin=1)
-    if form == "matrix":
-        table = io.read_table(path, **given(arguments, *TABLE_OPTIONS))
-        with reading(path):
-            if table.mirrored and model in ("qubo", "biq"):
-                raise InputError(
-                    "one triangle is blank, which leaves open whether x'Qx counts each coupling once or "
-                    "twice; fill it with zeros for once, or with the mirror image for twice"
-                )
-            try:
-                if model is not None:
-                    return build(model, table.values, arguments.triangles)
-                G = as_symmetric(table.values, "G")
-            except InputError as error:
-                raise Names(names_of(table)).translated(error) from None
-        return Instance("nearest doubly nonnegative matrix", -G, Constraints(), labels=table.labels)
-    assert model is not None
-    if form == "orlib":
-        return replace(build(model, io.read_orlib(path, arguments.problem), arguments.triangles), sense="max")
-    read = {"biqmac": io.read_biqmac, "rudy": io.read_rudy, "dimacs": io.read_dimacs}[form]
-    return build(model, read(path), arguments.triangles)
+    content = problem_files.read(arguments, form, model)
+    table = content.table
+    with reading(path):
+        try:
+            if model is None:
+                cost, labels = -as_symmetric(content.data, "G"), table.labels if table else None
+                instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
+            elif form == "orlib":  # its reader has changed the sign already
+                instance = replace(build(model, content.data, arguments.triangles), sense="max")
+            else:
+                instance = build(model, content.data, arguments.triangles, arguments.maximize)
+        except InputError as error:
+            names = names_of(table) if table else range(1, getattr(content.data, "shape", [0])[0] + 1)
+            raise Names(names).translated(error) from None
+    return replace(instance, notes=content.notes)
 
 
-def build(model: str, data: Array, triangles: bool = False) -> Instance:
-    """One of MODELS for a matrix."""
-    n, extra = len(data), " with all triangles" if triangles else ""
-    if model in ("qubo", "biq"):
-        name, relax = ("ex-BIQ", qubo) if model == "qubo" else ("BIQ", models.biq)
-        F = symmetric_form(data)[0]
-        description = f"QUBO in {n:,} variables, {name}{extra}"
-        return Instance(description, *relax(F, triangles), round=partial(rounding.qubo, F))
+def build(model: str, data: Any, triangles: bool = False, maximize: bool = False) -> Instance:
+    """One of MODELS for a QUBO or a graph."""
+    extra = " with all triangles" if triangles else ""
+    if model in QUBO_MODELS:
+        name, relax = ("ex-BIQ", models.exbiq) if model == "qubo" else ("BIQ", models.biq)
+        energy, sense = (-as_qubo(data), "max") if maximize else (as_qubo(data), "min")
+        description = f"QUBO in {len(energy.F):,} variables, {name}{extra}"
+        return Instance(
+            description, *relaxed(energy, relax, triangles), sense, partial(rounding.qubo, energy)
+        )
+    graph = as_graph(data, "W" if model == "maxcut" else "adjacency")
+    n = graph.W.shape[0]
     if model == "maxcut":
+        relaxation = models.maxcut(graph, triangles, sparse=scipy.sparse.issparse(graph.W) and not triangles)
         description = f"max-cut on {n:,} vertices{extra}"
-        return Instance(description, *models.maxcut(data, triangles), "max", partial(rounding.maxcut, data))
-    edges = as_symmetric(data, "adjacency") != 0
-    if model == "clique":
-        edges = ~edges & ~np.eye(n, dtype=bool)
+        return Instance(description, *relaxation, "max", partial(rounding.maxcut, graph))
+    edges = as_array(graph.W, "adjacency") != 0
+    graph = replace(graph, W=~edges & ~np.eye(n, dtype=bool) if model == "clique" else edges)
     description = f"largest {model.replace('-', ' ')} among {n:,} vertices, theta+"
-    return Instance(description, *models.theta_plus(edges), "max", partial(rounding.stable_set, edges))
+    return Instance(description, *models.theta_plus(graph), "max", partial(rounding.stable_set, graph))
 
 
 def _model(arguments: Namespace, form: str) -> str | None:
@@ -119,7 +109,7 @@ def _model(arguments: Namespace, form: str) -> str | None:
     for name in given(arguments, *_FORMAT_OF):
         if _FORMAT_OF[name] != form:
             raise InputError(f"{flag(name)} is for the format {_FORMAT_OF[name]}, but {found}")
-    allowed = _MODELS_OF.get(form, (None,))
+    allowed = MODELS_OF.get(form, (None,))
     model = arguments.model or allowed[0]
     if model not in allowed:
         choice = f"whose models are {', '.join(map(str, allowed))}" if allowed[0] else "which has one model"
@@ -130,8 +120,9 @@ def _model(arguments: Namespace, form: str) -> str | None:
             f"{arguments.file} holds a matrix, which could be a QUBO or a graph; "
             "give --model qubo to minimise x'Qx, or --model maxcut, stable-set or clique"
         )
-    if arguments.triangles and model not in ("qubo", "biq", "maxcut"):
-        raise InputError(
-            f"--triangles is for QUBO and max-cut, but {arguments.file} is read as {model or form}"
-        )
+    taken_as = f"{arguments.file} is read as {model or form}"
+    if arguments.triangles and model not in (*QUBO_MODELS, "maxcut"):
+        raise InputError(f"--triangles is for QUBO and max-cut, but {taken_as}")
+    if arguments.maximize and model not in QUBO_MODELS:
+        raise InputError(f"--maximize is for a QUBO, but {taken_as}")
     return model

@@ -12,7 +12,7 @@ from numba.core import event
 
 from ..result import Progress
 from ..support.meter import Meter
-from .instances import given
+from .options import given
 
 _SILENT_SECONDS = 1.0
 _TICK = 0.1
@@ -79,6 +79,6 @@ class Monitor(event.Listener):
             state = self._activity
             if (now := self._latest) is not None:
                 state = f"iteration {now.iteration}, eta {now.eta:.1e}, violation {now.violation:.1e}"
-                state += f", gap {now.gap:.1e}"
+                state += f", gap {now.gap:.1e}, {now.stage}"
             self._meter.show(f"{self._meter.seconds:6.1f} s  {state}")
         self._meter.clear()

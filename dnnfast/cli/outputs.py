@@ -5,10 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..errors import InputError
-from ..io.matrix import check_output, write_matrix
+from ..io.matrix import SUFFIXES, check_output, write_matrix
 from ..result import Result
 from ..support.files import check_writable
-from .instances import flag, given
+from .options import flag, given
 from .summary import Summary
 
 _READ = ("file", "fixed", "weights", "lower", "upper")
@@ -21,12 +21,12 @@ def check(arguments: Namespace) -> None:
     for name, path in given(arguments, *_WRITTEN).items():
         check_writable(path)
         if name == "output" and not _is_archive(path):
-            try:
-                check_output(path)
-            except InputError as error:
-                if "must end in" not in str(error):
-                    raise
-                raise InputError(f"{error}; a name in .npz gets the whole result") from None
+            if Path(path).suffix.lower() not in SUFFIXES:
+                raise InputError(
+                    f"cannot write {path}: the name must end in one of {', '.join(SUFFIXES)}; "
+                    "a name in .npz gets the whole result"
+                )
+            check_output(path)
         place = os.path.realpath(path)
         if place in taken:
             raise InputError(f"{flag(name)} {path} would overwrite {taken[place]}; choose another name")

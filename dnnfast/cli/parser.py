@@ -10,7 +10,7 @@ from ..io.detect import FORMATS
 from ..methods import NAMES
 from ..support.version import __version__
 from . import commands
-from .instances import MODELS
+from .problem_files import MODELS
 from .repair_command import KINDS, repair
 
 _EXAMPLES = """\
@@ -93,6 +93,7 @@ def _problem(parser: argparse.ArgumentParser) -> None:
     add("--format", choices=FORMATS, metavar="NAME", help=f"one of {', '.join(FORMATS)} (default: detected)")
     add("--model", choices=MODELS, metavar="NAME", help=f"for a matrix or a graph: {', '.join(MODELS)}")
     add("--triangles", action="store_true", help="add all triangle inequalities (QUBO, max-cut)")
+    add("--maximize", action="store_true", help="maximise a QUBO, as MQLib's files ask")
     add("--nonnegative", action="store_true", help="add X >= 0 (SDPA)")
     add("--problem", type=_POSITIVE, metavar="K", help="which problem of an OR-Library file, from 1")
 
@@ -113,7 +114,10 @@ def _repair(parser: argparse.ArgumentParser) -> None:
     add("--upper", metavar="U", help="the same from above")
     add("--fixed", metavar="MASK", help="a matrix file with 1 at the entries that must stay")
     add("--weights", metavar="FILE", help="a matrix file; entries of larger weight move less")
-    add("--fill-missing", action="store_true", help="choose values for empty entries")
+    add("--fill-missing", action="store_true", help="choose any values for empty entries that fit")
+    add("--max-det", action="store_true", help="fill empty entries so that the determinant is largest")
+    add("--decimals", type=_COUNT, metavar="K", help="round to K decimals, and keep the matrix valid")
+    add("--symmetrize", action="store_true", help="average the two triangles")
     add("--plot", metavar="PNG", help="draw what changed, as .png, .pdf or .svg")
 
 

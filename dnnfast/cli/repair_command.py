@@ -15,8 +15,10 @@ from ..result import Result, Status
 from ..support.files import atomic_write
 from . import outputs
 from .companion_files import keywords_beside
-from .instances import TABLE_OPTIONS, given, names_of
+from .instances import names_of
 from .monitor import Monitor
+from .options import TABLE_OPTIONS, given
+from .problem_files import table_notes
 from .summary import Summary
 
 KINDS = {
@@ -33,11 +35,15 @@ def repair(arguments: Namespace) -> Summary:
     outputs.check(arguments)
     _check_plot(arguments.plot)
     table = io.read_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
-    keywords = keywords_beside(table, arguments) | given(arguments, "min_eigenvalue", "fill_missing")
+    keywords = keywords_beside(table, arguments)
+    keywords |= given(arguments, "min_eigenvalue", "fill_missing", "decimals", "symmetrize")
+    if arguments.max_det:
+        keywords["fill_missing"] = "max_det"
     labels = names_of(table)
     with Monitor(arguments) as monitor:
         result = KINDS[arguments.kind](table.values, labels=labels, **keywords, **monitor.options())
     report = Summary(arguments, f"nearest {arguments.kind.replace('-', ' ')} matrix", result)
+    report.read_as("matrix", table_notes(table))
     # A run that was cut short may have a valid matrix, though not the nearest.
     valid = result.status == Status.OPTIMAL or (
         result.status != Status.INFEASIBLE and result.violation <= _ROUNDING

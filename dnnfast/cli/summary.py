@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 from ..constraints import Constraints
@@ -12,6 +13,10 @@ _FIGURES = ("objective", "eta", "violation", "gap", "iterations", "seconds")
 # The library's messages name its keywords. The command has options for them.
 _OPTIONS = {
     "fill_missing=True": "--fill-missing",
+    'fill_missing="max_det"': "--max-det",
+    "symmetrize=True": "--symmetrize",
+    "decimals=": "--decimals ",
+    "decimals must": "--decimals must",
     "min_eigenvalue=": "--min-eigenvalue ",
     "min_eigenvalue must": "--min-eigenvalue must",
     "pass trace_bound": "pass --trace-bound",
@@ -62,6 +67,13 @@ class Summary:
 
     def line(self, name: str, text: str) -> None:
         self._lines.append((name, text))
+
+    def read_as(self, form: str | None, notes: Sequence[str], sense: str | None = None) -> None:
+        """How the file was understood. It stands below the name of the file."""
+        self.add(format=form, notes=list(notes))
+        if form is not None:
+            goal = {"min": ", to be minimised", "max": ", to be maximised", None: ""}[sense]
+            self._lines[1:1] = [("read as", f"format {form}{goal}"), *(("", note) for note in notes)]
 
     def wrote(self, path: str) -> None:
         self.fields["written"].append(path)

@@ -17,13 +17,14 @@ _MISSING = {"", "na", "n/a", "n.a.", "<na>", "#n/a", "#nv", "nan", "-nan", "null
 # What a spreadsheet shows for a formula that failed, as the correlation with a constant series does.
 _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#wert!", "#zahl!", "#bezug!"}
 _TRUTH = {"true": 1.0, "false": 0.0}
+_BRACKETS = re.compile(r"\( ?([\d.,][^()]*?) ?\)( ?%)?")  # how accountants write a minus sign
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I | re.A)
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d+"
     return re.compile(
-        rf"([+-]?) ?(?=[{mark}]?\d)({whole})?(?:[{mark}](\d*))?(?:[ed]([+-]?\d{{1,9}}))? ?(%?)\**",
+        rf"([+-]?) ?(?=[{mark}]?\d)({whole})?(?:[{mark}](\d*))?(?:[ed]([+-]?\d{{1,9}}))? ?(%?)[*†‡]*",
         re.I | re.A,
     )
 
@@ -82,6 +83,12 @@ class Row:
         typed = None if self.typed is None else np.r_[self.typed, [np.nan] * padding][list(columns)]
         return self.of(self.number, [cells[k] for k in columns], typed)
 
+    def spelled_out(self) -> Self:
+        """With NA in each empty cell that the file holds."""
+        width = len(self.typed) if self.typed is not None else self.width or 0
+        cells = [cell or "NA" for cell in self.cells + [""] * (width - self.size)]
+        return self.of(self.number, cells, self.typed)
+
     def values(self, mark: str | None) -> np.ndarray:
         """The cells as numbers. `mark` is the decimal mark of those that could have either."""
         cells = self.cells
@@ -104,6 +111,8 @@ class Row:
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number."""
     cell = plain(cell)
+    if negative := _BRACKETS.fullmatch(cell):
+        cell = "-" + "".join(negative.groups(""))
     if _INFINITE.fullmatch(cell):
         return dict.fromkeys(".,", float(cell))
     if cell.lower() in _TRUTH:

@@ -12,12 +12,15 @@ import numpy as np
 
 from ..errors import InputError
 from .cells import Row, decimal_mark, is_text, readings
-from .layout import to_table
+from .sheet import to_table
+from .square import Spelling
 from .table import Table
 from .text import quote
 
 _SEPARATORS = "\t;, "  # where two explain a file equally well, the earlier one is taken
 _SAMPLE_LINES, _SAMPLE_LENGTH = 20, 1000
+# The cost of a row with some words, with a word that holds a likelier separator, and with no number.
+_MOST_WORDS, _UNSPLIT, _ONLY_WORDS = 2, 2.5, 3
 # A spreadsheet would evaluate these. The writer puts an apostrophe in front, and the reader removes it.
 _FORMULA = re.compile(r"'*[=+\-@]")
 # Western words have few accented letters in a row; other code pages, read as Western, give long runs.
@@ -25,17 +28,21 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za
 
 
 def parse_delimited(text: str, decimal: str | None) -> Table:
-    lines = text.removeprefix("# ").split("\n")  # NumPy writes a header as a comment
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
-        separator, lines[0] = declared[1], ""
-    else:
-        separator = _separator(lines)
-    rows = [row for number, cells in _split(lines, separator) if (row := Row.of(number, cells)).size]
-    table = to_table(rows, decimal, usual=None if separator == ";" else ".", words=separator == " ")
+    rows, separator = split_rows(text.removeprefix("# ").split("\n"))  # NumPy writes a header as a comment
+    table = to_table(rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " "))
     if table.labels is None:
         return table
     labels = (label[1:] if label[:1] == "'" and _FORMULA.match(label) else label for label in table.labels)
     return replace(table, labels=tuple(labels))
+
+
+def split_rows(lines: list[str]) -> tuple[list[Row], str]:
+    """The rows, the empty ones included, and the separator that was found."""
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
+        separator, lines = declared[1], ["", *lines[1:]]
+    else:
+        separator = _separator(lines)
+    return [Row.of(number, cells) for number, cells in _split(lines, separator)], separator
 
 
 def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
@@ -118,7 +125,7 @@ def _separator(lines: list[str]) -> str:
         with suppress(InputError):
             rows = [cells for line in sample for _, cells in _split([_shorten(line)], separator)]
             if any(len(cells) > 1 for cells in rows):
-                costs[separator] = sum(_cost([cell.strip() for cell in cells]) for cells in rows)
+                costs[separator] = sum(_cost([cell.strip() for cell in cells], separator) for cells in rows)
     return min(costs, key=costs.__getitem__, default=" ")
 
 
@@ -126,7 +133,10 @@ def _shorten(line: str) -> str:
     return line if len(line) <= 2 * _SAMPLE_LENGTH else line[:_SAMPLE_LENGTH] + line[-_SAMPLE_LENGTH:]
 
 
-def _cost(cells: list[str]) -> int:
-    """Capped, so that a header costs the same whether it is split or not."""
-    texts = sum(map(is_text, cells))
-    return 3 if texts == sum(map(bool, cells)) else min(texts, 2)
+def _cost(cells: list[str], separator: str) -> float:
+    """The words in a row. Capped, so that a header costs the same whether it is split or not."""
+    texts = list(filter(is_text, cells))
+    if len(texts) == sum(map(bool, cells)):
+        return _ONLY_WORDS
+    likelier = set(_SEPARATORS.partition(separator)[0])
+    return _UNSPLIT if any(map(likelier.intersection, texts)) else min(len(texts), _MOST_WORDS)

@@ -1,24 +1,26 @@
 """Tell the format of a file from its content and its suffix."""
 
 import re
-from pathlib import Path
 
 from ..errors import InputError
 from ..support.files import PathLike
+from .coo import VARTYPE
 from .market import BANNER
 from .matrix import binary_format
 from .records import Records, to_count, to_number
 from .sdpa import sdpa_records
-from .text import read_text, reading
+from .text import read_text, reading, suffix_of
 
-FORMATS = ("biqmac", "rudy", "orlib", "dimacs", "sdpa", "qaplib", "matrix")
+FORMATS = ("biqmac", "rudy", "orlib", "qbsolv", "coo", "dimacs", "edges", "sdpa", "qaplib", "matrix")
 
 _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".npy", ".mtx"), "matrix"),
     **dict.fromkeys((".dat-s", ".sdpa"), "sdpa"),
     **dict.fromkeys((".clq", ".col", ".dimacs"), "dimacs"),
 }
+_LISTS = {".edges": "edges", ".edgelist": "edges", ".coo": "coo"}  # suffixes that the content may overrule
 _PROBLEM_LINE = re.compile(r"p\s+[a-z]+\s+\d+\s+\d+", re.I)
+_PROGRAM_LINE = re.compile(r"p\s+qubo\b", re.I)
 
 
 def detect_format(path: PathLike, in_doubt: str | None = None) -> str:
@@ -26,7 +28,7 @@ def detect_format(path: PathLike, in_doubt: str | None = None) -> str:
 
     A file that could be a QUBO or a graph gets the format `in_doubt`, and without that is an error.
     """
-    suffix = Path(path).suffix.lower()
+    suffix = suffix_of(path)
     with reading(path):
         if binary_format(path):
             return "matrix"
@@ -36,12 +38,19 @@ def detect_format(path: PathLike, in_doubt: str | None = None) -> str:
         if BANNER.match(text):
             return "matrix"
         records = Records.split(text)
-        if _PROBLEM_LINE.fullmatch(next((line for line in records.lines if line[0] not in "cC"), "")):
+        first = next((line for line in records.lines if line[0] not in "cC"), "")
+        if _PROGRAM_LINE.match(first):
+            return "qbsolv"
+        if "vartype" in text.lower() and VARTYPE.search(text):
+            return "coo"
+        if _PROBLEM_LINE.fullmatch(first):
             return "dimacs"
         if _is_sdpa(text):
             return "sdpa"
         header = [to_count(field) for field in records.lines[0].split()]
         widths = [len(line.split()) for line in records.lines]
+        if suffix in _LISTS and not (len(header) == 2 and header[1] == len(widths) - 1 and 3 in widths):
+            return _LISTS[suffix]  # unless the first line counts the others, as no edge or term does
         if suffix == ".sparse" and len(header) == 2:
             return _qubo_or_graph(records, suffix, in_doubt)
         if not header[0] or None in header or len(header) > 3 or _is_table(records, widths):

@@ -1,26 +1,29 @@
 """Graphs in the text format of the DIMACS clique and colouring challenge."""
 
-import warnings
+from typing import Any
 
 import numpy as np
 
 from ..support.files import PathLike
-from ..support.memory import require_memory
 from .records import COMMENTS, Records
-from .text import reading
+from .text import reading, warn
 
+DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 _DESCRIPTORS = ("n", "d", "v", "x")  # vertex weights, and how a generator placed the vertices
 
 
-def read_dimacs(path: PathLike) -> np.ndarray:
-    """Read the symmetric 0/1 adjacency matrix of a graph: `p edge n edges`, then `e i j`, counted from 1."""
+def read_dimacs(path: PathLike, *, sparse: bool = False) -> Any:
+    """Read the symmetric 0/1 adjacency matrix of a graph: `p edge n edges`, then `e i j`, counted from 1.
+
+    Loops are ignored, with a warning. `sparse` asks for a SciPy CSR array.
+    """
     with reading(path):
-        records = Records.read(path, ("c", "C", *COMMENTS))
+        records = Records.read(path, DIMACS_COMMENTS)
         header = records.lines[0].lower().split()
         if len(header) != 4 or header[0] != "p" or header[1] not in ("edge", "edges", "col", "clq"):
             records.expected(0, "the problem line 'p edge n edges'")
         order, count = Records([" ".join(header[2:])], records.numbers).counts(0, "n edges")
-        require_memory(order, matrices=1, what=f"line {records.numbers[0]}: the graph")
+        records.require_room(0, order, sparse)
 
         edges, weighted = Records([], []), False
         for index in range(1, len(records)):
@@ -32,15 +35,24 @@ def read_dimacs(path: PathLike) -> np.ndarray:
                 records.expected(index, "an edge 'e i j'")
             weighted |= kind == "n"
 
-        table = np.column_stack([edges.table("i j"), np.ones(len(edges))])
-        loops = table[:, 0] == table[:, 1]
+        ends = edges.table("i j")
+        loops = ends[:, 0] == ends[:, 1]
+        adjacency = edges.symmetric(order, np.column_stack([ends, ~loops]), sparse)
+        if count != len(edges):
+            _check_count(records, count, ends, loops)
         if loops.any():
-            edges.fail(int(loops.argmax()), "an edge joins a vertex to itself")
-        adjacency = edges.symmetric(order, table)
-        # Published files that list each edge in both directions count either the lines or the edges.
-        if count != len(edges) and count != len(np.unique(np.sort(table[:, :2]), axis=0)):
-            hint = "; is it truncated?" if len(edges) < count else ""
-            records.fail(0, f"{count:,} edges are announced, but the file lists {len(edges):,}{hint}")
-    if weighted:
-        warnings.warn(f"{path}: the vertex weights ('n' lines) are ignored", stacklevel=2)
-    return adjacency
+            warn(f"line {edges.numbers[loops.argmax()]}: an edge joins a vertex to itself; loops are ignored")
+        if weighted:
+            warn("the vertex weights ('n' lines) are ignored")
+        return adjacency
+
+
+def _check_count(records: Records, count: int, ends: np.ndarray, loops: np.ndarray) -> None:
+    """Published files count their lines, their edges, or each edge from both of its ends."""
+    with_loops, without = (len(np.unique(np.sort(part), axis=0)) for part in (ends, ends[~loops]))
+    if count in (with_loops, without):
+        return
+    mismatch = f"{count:,} edges are announced, but the file lists {len(ends):,}"
+    if count not in (2 * with_loops, 2 * without):
+        records.fail(0, mismatch + ("; is it truncated?" if len(ends) < count else ""))
+    warn(f"line {records.numbers[0]}: {mismatch}; taken to count each edge twice, and not to be truncated")

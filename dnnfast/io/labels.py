@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 
-from .cells import is_missing, is_text, readings, tidy
+from .cells import is_text, readings, tidy
 
 _NUMBERED = re.compile(r"(?:V|X|[(\[],?)?(\d{1,9})(?:\.0?|,?[)\]])?")  # 1, (1), and R's V1 and [,1]
 
@@ -15,7 +15,12 @@ def _loose(label: str) -> str:
     return re.sub(r"^x(?=\d)", "", letters) or label
 
 
-_KEYS: tuple[Callable[[str], str], ...] = (tidy, lambda label: tidy(label).casefold(), _loose)
+def _numeric(label: str) -> str:
+    """pandas may write the same label as 1 above a column and as 1.0 beside a row."""
+    return str(readings(label).get(".", label))
+
+
+_KEYS: tuple[Callable[[str], str], ...] = (tidy, lambda label: tidy(label).casefold(), _numeric, _loose)
 
 
 def is_numbering(labels: Sequence[str]) -> bool:
@@ -25,7 +30,7 @@ def is_numbering(labels: Sequence[str]) -> bool:
 
 
 def are_labels(corner: str, cells: Sequence[str]) -> bool:
-    """Whether a first row is a header, given that it repeats the first column.
+    """Whether a first row is plainly a header, given that it repeats the first column.
 
     That alone proves nothing, since the first row of a symmetric matrix does so too. Numbers are labels
     where they look like years, identifiers or maturities and no value stands in the corner.
@@ -36,14 +41,17 @@ def are_labels(corner: str, cells: Sequence[str]) -> bool:
         return True
     if corner and not is_text(corner):
         return False
-    if corner and not any(map(str.isdigit, corner)):
+    if is_numbering(cells) or (corner and not any(map(str.isdigit, corner))):
         return True
-    if any(map(is_missing, cells)):
-        return False
-    numbers = [min(readings(cell).values()) for cell in cells]
-    increasing = all(a < b for a, b in pairwise(numbers))
+    numbers = distinct_numbers(cells)
     whole = all(number.is_integer() for number in numbers)
-    return len(set(numbers)) == len(numbers) and increasing + whole + (max(numbers) > 1) >= 2
+    return bool(numbers) and (numbers == sorted(numbers)) + whole + (max(numbers) > 1) >= 2
+
+
+def distinct_numbers(cells: Sequence[str]) -> list[float]:
+    """The values of the cells if all are numbers and no two are the same, and otherwise none."""
+    numbers = [min(values.values()) for values in map(readings, cells) if values]
+    return numbers if len(set(numbers)) == len(cells) else []
 
 
 def align(columns: Sequence[str], rows: Sequence[str]) -> list[int] | None:

@@ -1,25 +1,41 @@
-"""Matrix Market files. SciPy's reader is not used, since it adds up entries that contradict each other."""
+"""Matrix Market files. SciPy's reader would double a symmetric matrix that is listed whole."""
 
 import json
 import re
 from contextlib import suppress
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+import scipy.sparse
 
 from ..errors import InputError
-from .records import Records
+from ..support.files import PathLike
+from .records import Records, repeats
 from .table import Table, check_shape
-from .text import plain, quote
+from .text import plain, quote, read_text, reading, suffix_of, warn
 
 BANNER = re.compile(r"\s*(?:```\w*\s*)?%%?MatrixMarket\b(.*)", re.I)
 _KINDS = re.compile(
-    "matrix (array|coordinate) (real|double|integer|pattern) (general|symmetric|skew-symmetric)"
+    "matrix (array|coordinate) (real|double|integer|unsigned-integer|pattern) "
+    "(general|symmetric|skew-symmetric)"
 )
 _LABELS = re.compile(r"^% labels: (\[.*\]) *$", re.M)
 
 
 def parse_market(text: str) -> Table:
+    values = _matrix(text, sparse=False)
+    return Table(values, _labels(text, len(values)))
+
+
+def read_sparse_market(path: PathLike) -> Any:
+    """A CSR array if this is a Matrix Market file that lists coordinates, and otherwise None."""
+    with reading(path):
+        text = read_text(path)[0] if suffix_of(path) == ".mtx" else ""
+        banner = BANNER.match(text)
+        return _matrix(text, sparse=True) if banner and "coordinate" in banner[1].lower() else None
+
+
+def _matrix(text: str, sparse: bool) -> Any:
     banner = BANNER.match(text)
     declared = " ".join(plain(banner[1]).lower().split()) if banner else ""
     if not (kinds := _KINDS.fullmatch(declared)) or " array pattern " in declared:
@@ -28,14 +44,13 @@ def parse_market(text: str) -> Table:
     records = Records.split(text)
     sizes = records.counts(0, "rows columns" if storage == "array" else "rows columns entries")
     try:
-        order = check_shape(sizes[:2], matrices=3 if storage == "array" else 1)
+        order = check_shape(sizes[:2], matrices=3 if storage == "array" else 0)
     except InputError as error:
         records.fail(0, str(error))
     if storage == "array":
-        values = _array(records, order, symmetry)
-    else:
-        values = _coordinate(records.body(0, sizes[2]), order, field, symmetry)
-    return Table(values, _labels(text, order))
+        return _array(records, order, symmetry)
+    records.require_room(0, order, sparse)
+    return _coordinate(records.body(0, sizes[2]), order, field, symmetry, sparse)
 
 
 def write_market(file: BinaryIO, table: Table) -> None:
@@ -59,22 +74,21 @@ def _array(records: Records, order: int, symmetry: str) -> np.ndarray:
     return values
 
 
-def _coordinate(entries: Records, order: int, field: str, symmetry: str) -> np.ndarray:
-    if field == "pattern":
-        table = np.column_stack([entries.table("i j"), np.ones(len(entries))])
-    else:
-        table = entries.table("i j value", finite=False)
-    if symmetry == "symmetric":
-        return entries.symmetric(order, table)
+def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse: bool) -> Any:
+    """Repeated entries add up, as in SciPy and MATLAB."""
+    table = entries.table("i j" if field == "pattern" else "i j value", finite=False)
+    values = np.ones(len(entries)) if field == "pattern" else table[:, 2]
     i, j = entries.indices(table[:, 0], "row", order), entries.indices(table[:, 1], "column", order)
-    entries.distinct((i, j), table[:, 2])
-    values = np.zeros((order, order))
+    if symmetry == "symmetric":
+        if len(repeats(np.minimum(i, j), np.maximum(i, j))[0]) > len(repeats(i, j)[0]):
+            warn("the matrix is declared symmetric, but has entries in both triangles; a pair counts once")
+        return entries.summed(order, i, j, values, sparse)
     if symmetry == "skew-symmetric":
         if (i <= j).any():
             entries.fail(int((i <= j).argmax()), "a skew-symmetric matrix lists entries below the diagonal")
-        values[j, i] = -table[:, 2]
-    values[i, j] = table[:, 2]
-    return values
+        i, j, values = np.r_[i, j], np.r_[j, i], np.r_[values, -values]
+    matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order))
+    return matrix.tocsr() if sparse else matrix.toarray()
 
 
 def _labels(text: str, order: int) -> tuple[str, ...] | None:

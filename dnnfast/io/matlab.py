@@ -18,14 +18,15 @@ import numpy as np
 from ..errors import InputError
 from ..support.memory import require_bytes
 from .table import Table, check_real, check_shape
-from .text import parsing
+from .text import ChoiceNeeded, parsing
 
 _HEADER = 128  # bytes before the first variable
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name
-_MATRIX, _COMPRESSED = 14, 15  # types of element
+_TEXT, _MATRIX, _COMPRESSED = 1, 14, 15  # types of element
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # the types of element that hold numbers or letters
-_CELL, _CHAR, _SPARSE, _NUMERIC = 1, 4, 5, range(5, 16)  # classes of array
+_CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(5, 16)  # classes of array
 _COMPLEX = 0x800  # a flag beside the class
+_SUITESPARSE = "Problem.A"  # that collection keeps further square matrices beside this one
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
         if struct.unpack_from(endian + "H", data, 124)[0] != 0x100:
             raise InputError("this is a MATLAB 7.3 (HDF5) file; save it again with -v7")
         variables = dict(_variables(data[_HEADER:], endian))
+        if not _squares(variables) or "." in (variable or ""):
+            for name, parent in list(variables.items()):
+                variables.update(_fields(name, parent, endian))
         name = _choose(variables, variable)
         order = check_shape(variables[name].shape, matrices=4)
         values = _load(data, endian, variables[name])
@@ -51,14 +55,11 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
             if values.shape != (order, order) or (np.diff(values.indptr) < 0).any():
                 raise ValueError("invalid column pointers")
             values = values.toarray(order="C")
-        labels = None
-        names = variables.get("labels")
-        if names and names.kind == _CELL and math.prod(names.shape) == order:
-            cells = _load(data, endian, names).ravel()
-            if all(cell.dtype.kind == "U" and cell.size == 1 for cell in cells):
-                labels = tuple(str(cell.item()) for cell in cells)
+        source = _label_variable(variables, name)
+        labels = None if source is None else _texts(_load(data, endian, variables[source]))
+        note = f"the variable {name}" + (f", with the labels in {source}" if labels else "")
         with np.errstate(all="ignore"):
-            return Table(np.ascontiguousarray(values, dtype=np.float64), labels)
+            return Table(np.ascontiguousarray(values, dtype=np.float64), labels, notes=(note,))
 
 
 def write_matlab(file: BinaryIO, table: Table) -> None:
@@ -100,24 +101,64 @@ def _variables(data: memoryview, endian: str) -> Iterator[tuple[str, _Variable]]
             yield name, _Variable(flags & 0xFF, shape, (kind, content))
 
 
+def _fields(name: str, variable: _Variable, endian: str) -> Iterator[tuple[str, _Variable]]:
+    """The fields of a single struct, and of the structs in it, each as a variable such as Problem.A."""
+    if variable.kind != _STRUCT or math.prod(variable.shape) != 1:
+        return
+    (_, length), (_, names), *fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    (step,) = struct.unpack(endian + "i", length)
+    for k, (kind, content) in enumerate(fields):
+        if kind == _MATRIX and len(content):
+            flags, shape, _ = _describe(content, endian)
+            path = name + "." + bytes(names[k * step : (k + 1) * step]).partition(b"\0")[0].decode("latin-1")
+            yield path, (field := _Variable(flags & 0xFF, shape, (kind, content)))
+            yield from _fields(path, field, endian)
+
+
+def _squares(variables: dict[str, _Variable], least: int = 2) -> list[str]:
+    shapes = {name: each.shape for name, each in variables.items() if each.kind in _NUMERIC}
+    return [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] >= least]
+
+
+def _label_variable(variables: dict[str, _Variable], matrix: str) -> str | None:
+    """`labels` beside the matrix, or else the only list there that has one text for each row."""
+    order, scope = variables[matrix].shape[0], matrix[: matrix.rfind(".") + 1]
+    lists = [
+        name
+        for name, each in variables.items()
+        if name[: name.rfind(".") + 1] == scope
+        and order == {_CELL: math.prod(each.shape), _CHAR: math.prod(each.shape[:-1])}.get(each.kind)
+    ]
+    if scope + "labels" in lists:
+        return scope + "labels"
+    return lists[0] if len(lists) == 1 and order > 1 and matrix != _SUITESPARSE else None
+
+
+def _texts(array: np.ndarray) -> tuple[str, ...] | None:
+    """The rows of a character array, which are padded with spaces, or the texts in a cell array."""
+    cells = [np.asarray(cell) for cell in array.ravel()]
+    if all(cell.dtype.kind == "U" and cell.size == 1 for cell in cells):
+        return tuple(str(cell.item()).rstrip(" ") for cell in cells)
+    return None
+
+
 def _choose(variables: dict[str, _Variable], name: str | None) -> str:
     numeric = {key: each.shape for key, each in variables.items() if each.kind in _NUMERIC}
     if name is not None:
         if name not in numeric:
             raise InputError(f"there is no numeric variable {name!r}; the file has {list(numeric)}")
         return name
-    square = [key for key, shape in numeric.items() if len(shape) == 2 and shape[0] == shape[1] > 0]
-    square = [key for key in square if numeric[key][0] > 1] or square
+    square = _squares(variables) or _squares(variables, least=1)
+    if _SUITESPARSE in square:
+        return _SUITESPARSE
     if len(square) > 1:
-        raise InputError(f"there are several square matrices; choose a variable from {square}")
+        raise ChoiceNeeded(f"there are several square matrices; choose a variable from {square}")
     if not square:
         raise InputError(f"found no square matrix; the numeric variables have the shapes {numeric}")
     return square[0]
 
 
-def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
-    from scipy.io import loadmat
-
+def _unpacked(variable: _Variable, endian: str) -> memoryview:
     kind, array = variable.element
     if kind == _COMPRESSED:
         _, size = struct.unpack(endian + "II", zlib.decompressobj().decompress(array, 8))
@@ -126,9 +167,22 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
         array = memoryview(stream.decompress(array, size + 16))[8 : 8 + size]
         if not stream.eof:
             raise ValueError("the compressed data do not end where they should")
+    return array
+
+
+def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
+    """Through a file of its own, in which it is called x, since a field has no name."""
+    from scipy.io import loadmat
+
+    array = _unpacked(variable, endian)
     _check(array, endian)
-    single = b"".join([data[:_HEADER], struct.pack(endian + "II", _MATRIX, len(array)), array])
-    return loadmat(io.BytesIO(single), spmatrix=False)[_describe(array, endian)[2]]
+    elements = list(_elements(array, endian))
+    elements[2] = _TEXT, memoryview(b"x")
+    pieces: list[bytes | memoryview] = []
+    for kind, content in elements:
+        pieces += [struct.pack(endian + "II", kind, len(content)), content, bytes(-len(content) % 8)]
+    single = b"".join([data[:_HEADER], struct.pack(endian + "II", _MATRIX, sum(map(len, pieces))), *pieces])
+    return loadmat(io.BytesIO(single), spmatrix=False)["x"]
 
 
 def _check(array: memoryview, endian: str) -> None:

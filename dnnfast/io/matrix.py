@@ -31,6 +31,7 @@ _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
     ".mat": write_matlab,
     ".mtx": write_market,
 }
+SUFFIXES = tuple(_WRITERS)
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufeff\ufffe\uffff]")
 
 

@@ -1,20 +1,19 @@
 """Binary quadratic programs of the OR-Library."""
 
 from numbers import Integral
-
-import numpy as np
+from typing import Any
 
 from ..errors import InputError
 from ..support.files import PathLike
-from ..support.memory import require_memory
 from .records import Records
 from .text import reading
 
 
-def read_orlib(path: PathLike, problem: int | None = None) -> np.ndarray:
+def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = False) -> Any:
     """Read one problem of an OR-Library bqp file, as the symmetric F of "minimise x'Fx".
 
     The file maximises x'Qx, so F = -Q. `problem` counts from 1, and is needed where there are several.
+    `sparse` asks for a SciPy CSR array.
     """
     with reading(path):
         records = Records.read(path)
@@ -26,9 +25,9 @@ def read_orlib(path: PathLike, problem: int | None = None) -> np.ndarray:
             raise InputError(f"expected a problem from 1 to {total}, got {problem!r}")
         header = headers[(problem or 1) - 1]
         order, count = records.counts(header, "n entries")
-        require_memory(order, matrices=1, what=f"line {records.numbers[header]}: the matrix")
+        records.require_room(header, order, sparse)
         entries = records.body(header, count, last=False)
-        return entries.symmetric(order, entries.table("i j value"), sign=-1)
+        return entries.symmetric(order, entries.table("i j value") * (1, 1, -1), sparse)
 
 
 def _headers(records: Records, total: int) -> list[int]:

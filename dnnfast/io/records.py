@@ -4,15 +4,18 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
+import scipy.sparse
 
 from ..errors import InputError
 from ..support.files import PathLike
-from .text import plain, quote, read_text
+from ..support.memory import require_bytes, require_memory
+from .text import plain, quote, read_text, warn
 
 COMMENTS = ("#", "%", "```")
+_BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
 _COUNT = re.compile(r"\+?(\d{1,30})(?:\.0*)?", re.A)
 
@@ -138,21 +141,62 @@ class Records:
             self.fail(k, f"{name} {column[k]:.15g} is not a whole number from {first} to {limit}")
         return column.astype(np.int64) - first
 
+    def require_room(self, index: int, order: int, sparse: bool) -> None:
+        """Raise unless a matrix fits that has the order which this line announces."""
+        what = f"line {self.numbers[index]}: the matrix"
+        if sparse:
+            require_bytes(_BYTES_PER_ROW * order, f"{what} (order {order:,})")
+        else:
+            require_memory(order, matrices=1, what=what)
+
     def distinct(self, keys: tuple[np.ndarray, ...], values: np.ndarray) -> np.ndarray:
         """The first line with each key. Lines that repeat a key must agree on its value."""
-        order = np.lexsort(keys)
-        repeats = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
-        earlier, later = order[:-1][repeats], order[1:][repeats]
+        earlier, later = repeats(*keys)
         conflicts = (values[earlier] != values[later]) & ~np.isnan(values[[earlier, later]]).all(axis=0)
         if conflicts.any():
             old, new = earlier[conflicts][0], later[conflicts][0]
             self.fail(new, f"this entry is {values[new]} here, but {values[old]} on line {self.numbers[old]}")
-        return np.delete(order, np.flatnonzero(repeats) + 1)
+        return np.delete(np.arange(len(values)), later)
 
-    def symmetric(self, order: int, table: np.ndarray, sign: int = 1) -> np.ndarray:
-        """The matrix with `sign * value` at (i, j) and (j, i), for each row `i j value` of this table."""
+    def warn_of_repeats(self, keys: tuple[np.ndarray, ...], consequence: str) -> None:
+        earlier, later = repeats(*keys)
+        if len(later):
+            k, more = later.argmin(), f" (one of {len(later):,} repeats)" if len(later) > 1 else ""
+            warn(
+                f"line {self.numbers[later[k]]} repeats line {self.numbers[earlier[k]]}{more}; {consequence}"
+            )
+
+    def symmetric(self, order: int, table: np.ndarray, sparse: bool = False) -> Any:
+        """The matrix with `value` at (i, j) and (j, i), for each row `i j value`, counted from 1."""
         i, j = self.indices(table[:, 0], "index", order), self.indices(table[:, 1], "index", order)
-        self.distinct((np.minimum(i, j) * order + np.maximum(i, j),), table[:, 2])
-        matrix = np.zeros((order, order))
-        matrix[i, j] = matrix[j, i] = sign * table[:, 2]
-        return matrix
+        keep = self.distinct((np.minimum(i, j), np.maximum(i, j)), table[:, 2])
+        if len(keep) < len(i):  # an entry that is listed once in each direction is in no doubt
+            self.warn_of_repeats((i, j), "it counts once, so write the sum on one line if they should add up")
+        return mirrored(order, i[keep], j[keep], table[keep, 2], sparse)
+
+    def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:
+        """Like `symmetric`, but counted from 0, and lines with the same i and the same j add up."""
+        _, first, group = np.unique(i * order + j, return_index=True, return_inverse=True)
+        i, j, values = i[first], j[first], np.bincount(group, values, len(first))
+        firsts = type(self)([self.lines[k] for k in first], [self.numbers[k] for k in first])
+        keep = firsts.distinct((np.minimum(i, j), np.maximum(i, j)), values)
+        return mirrored(order, i[keep], j[keep], values[keep], sparse)
+
+
+def repeats(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The pairs of positions, the earlier and the later, at which all the keys are the same."""
+    order = np.lexsort(keys)
+    same = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
+    return order[:-1][same], order[1:][same]
+
+
+def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:
+    """The sum of these entries and, off the diagonal, their mirror images: dense, or a CSR array."""
+    off = i != j
+    entries = np.r_[values, values[off]], (np.r_[i, j[off]], np.r_[j, i[off]])
+    matrix = scipy.sparse.coo_array(entries, shape=(order, order), dtype=np.float64)
+    if not sparse:
+        return matrix.toarray()
+    matrix = matrix.tocsr()
+    matrix.eliminate_zeros()
+    return matrix

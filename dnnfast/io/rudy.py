@@ -1,22 +1,23 @@
 """Weighted graphs as the generator rudy writes them, which is also the format of Gset."""
 
+from typing import Any
+
 import numpy as np
 
 from ..support.files import PathLike
-from ..support.memory import require_memory
 from .records import Records
 from .text import reading
 
 
-def read_rudy(path: PathLike) -> np.ndarray:
+def read_rudy(path: PathLike, *, sparse: bool = False) -> Any:
     """Read the symmetric weight matrix W of a graph: `n edges`, then `i j weight`, counted from 1.
 
-    Where no edge has a weight, each weighs 1.
+    Where no edge has a weight, each weighs 1. `sparse` asks for a SciPy CSR array.
     """
     with reading(path):
         records = Records.read(path)
         order, count = records.counts(0, "n edges")
-        require_memory(order, matrices=1, what=f"line {records.numbers[0]}: the graph")
+        records.require_room(0, order, sparse)
         edges = records.body(0, count)
         if all(len(line.split()) == 2 for line in edges.lines):
             table = np.column_stack([edges.table("i j"), np.ones(count)])
@@ -25,4 +26,4 @@ def read_rudy(path: PathLike) -> np.ndarray:
         loops = (table[:, 0] == table[:, 1]) & (table[:, 2] != 0)
         if loops.any():
             edges.fail(int(loops.argmax()), "an edge joins a vertex to itself; is this a QUBO (biqmac) file?")
-        return edges.symmetric(order, table)
+        return edges.symmetric(order, table, sparse)

@@ -8,7 +8,7 @@ import numpy as np
 from ..support.files import PathLike
 from ..support.memory import require_memory
 from .records import COMMENTS, Records, to_number
-from .text import plain, read_text, reading
+from .text import plain, read_text, reading, warn
 
 if TYPE_CHECKING:
     from ..constraints import Constraints
@@ -38,8 +38,12 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
         require_memory(order, count, matrices=2 if len(sizes) == 1 and sizes[0] > 0 else 6, what=where)
         b, at = _numbers(records, at, count, "the right-hand sides")
         matrix, i, j, values = _entries(records[at:], count, np.array(sizes, dtype=np.int64))
-        if count and matrix.max(initial=0) < count:  # nothing else in the format shows where it should end
-            records.fail(-1, f"the file ends without an entry of matrix {count}; is it truncated?")
+        if (last := matrix.max(initial=0)) < count:  # nothing else in the format shows where it should end
+            if any(b[last:]):
+                records.fail(-1, f"the file ends without an entry of matrix {count}; is it truncated?")
+            warn(
+                f"no matrix after number {last} of {count} has an entry; read as 0 = 0, but is it truncated?"
+            )
 
         mirror = i != j
         matrix, values = np.r_[matrix, matrix[mirror]], np.r_[values, values[mirror]]
@@ -90,6 +94,8 @@ def _entries(entries: Records, count: int, sizes: np.ndarray) -> tuple[np.ndarra
         entries.fail(int(astray.argmax()), "this entry is off the diagonal of a diagonal block")
     i, j = np.minimum(i, j), np.maximum(i, j)
     keep = entries.distinct((j, i, matrix), table[:, 4])
+    if len(keep) < len(i):
+        entries.warn_of_repeats(tuple(table.T[:4]), "it counts once")
     return matrix[keep], i[keep], j[keep], table[keep, 4]
 
 

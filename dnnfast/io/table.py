@@ -14,11 +14,13 @@ class Table:
     """Square float64 `values`, with NaN where an entry is missing, and one label a row, or None.
 
     `mirrored` says that the file left one triangle blank, and that nonzero entries were copied into it.
+    `notes` says in words how the file was understood, and what of it was left out.
     """
 
     values: np.ndarray
     labels: tuple[str, ...] | None = None
     mirrored: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def check_shape(shape: Sequence[int], matrices: float) -> int:

@@ -1,18 +1,25 @@
-"""The one place that opens an input file, decodes it and names it in errors."""
+"""The one place that opens an input file, decodes it and names it in errors and warnings."""
 
 import codecs
+import gzip
 import os
 import re
 import stat
 import unicodedata
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
 
 from ..errors import InputError
 from ..support.files import PathLike
 from ..support.memory import require_bytes
 
 _BYTES_PER_BYTE = 6  # a text is held as bytes, as a string, as lines and as numbers
+_LONGEST_QUOTE = 40
+_CHUNK = 2**22  # bytes unpacked between two checks of the memory
+_DOUBTS: ContextVar[list[str]] = ContextVar("doubts")
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,7 +27,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ARCHIVES = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04")
+_GZIP = b"\x1f\x8b"
+_ARCHIVES = (_GZIP, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _CONTROL_BYTES = bytes([*range(9), *range(14, 32)])
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -33,11 +41,20 @@ _PLAIN = {
 }
 
 
+class ChoiceNeeded(InputError):
+    """A file holds several matrices, and the caller has named none."""
+
+
 @contextmanager
 def reading(path: PathLike) -> Iterator[None]:
-    """Turn whatever goes wrong with this file into one InputError that starts with its name."""
+    """Turn whatever goes wrong with this file into one InputError that starts with its name.
+
+    If nothing does, what was passed to `warn` meanwhile is issued, to the caller of the reader.
+    """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, got {type(path).__name__}")
+    doubts: list[str] = []
+    outer = _DOUBTS.set(doubts)
     try:
         if not os.path.exists(path):
             raise InputError("no such file")
@@ -48,11 +65,20 @@ def reading(path: PathLike) -> Iterator[None]:
             raise InputError("the file is empty")
         yield
     except InputError as error:
-        raise InputError(f"{os.fspath(path)}: {error}") from error.__cause__
+        raise type(error)(f"{os.fspath(path)}: {error}") from error.__cause__
     except OSError as error:
         raise InputError(f"{os.fspath(path)}: {error.strerror or error}") from error
     except MemoryError:
         raise InputError(f"{os.fspath(path)}: there is not enough free memory to read it") from None
+    finally:
+        _DOUBTS.reset(outer)
+    for doubt in doubts:
+        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=4)
+
+
+def warn(doubt: str) -> None:
+    """Say which of two readings of the file was taken, or what was ignored. Only inside `reading`."""
+    _DOUBTS.get().append(doubt)
 
 
 @contextmanager
@@ -68,11 +94,9 @@ def parsing(kind: str) -> Iterator[None]:
 
 def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
     """The text with "\\n" for every line end, and whether a legacy code page had to be assumed."""
-    require_bytes(_BYTES_PER_BYTE * os.path.getsize(path), "reading this file")
-    with open(path, "rb") as file:
-        data = file.read()
+    data = _read_bytes(path)
     if data.startswith(_ARCHIVES):
-        raise InputError("this is a compressed file; unpack it first")
+        raise InputError("this is a compressed file other than plain gzip; unpack it first")
     text, assumed = _decode(data, encoding)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # the end mark of DOS
@@ -82,6 +106,11 @@ def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(f"line {line}: expected text, found binary data ({found.group()!r})")
     return text, assumed
+
+
+def suffix_of(path: PathLike) -> str:
+    """In lower case, and the one before .gz if there is that."""
+    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
 
 
 def plain(text: str) -> str:
@@ -100,7 +129,20 @@ def plain(text: str) -> str:
 
 def quote(text: str) -> str:
     """A piece of a file, short enough for a message."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
+    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
+
+
+def _read_bytes(path: PathLike) -> bytes:
+    require_bytes(_BYTES_PER_BYTE * os.path.getsize(path), "reading this file")
+    with open(path, "rb") as file:
+        if not file.peek(2).startswith(_GZIP):
+            return file.read()
+        chunks: list[bytes] = []
+        with parsing("a gzip file"), gzip.open(file) as unpacked:
+            while chunk := unpacked.read(_CHUNK):  # the size in the trailer may be false
+                chunks.append(chunk)
+                require_bytes(_BYTES_PER_BYTE * _CHUNK * len(chunks), "unpacking this file")
+        return b"".join(chunks)
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:

@@ -15,9 +15,10 @@ from ..errors import InputError
 from ..support.memory import require_bytes
 from .cells import Row, readings
 from .delimited import corner
-from .layout import to_table
+from .sheet import to_table
+from .square import Spelling
 from .table import Table
-from .text import parsing
+from .text import ChoiceNeeded, parsing
 
 _ROWS, _COLUMNS, _LETTERS = 2**20, 2**14, 2**15 - 1  # the most that a sheet, or a cell, can hold
 
@@ -47,7 +48,7 @@ def read_xlsx(file: BinaryIO, sheet: str | None, decimal: str | None) -> Table:
             with closing(_open(file, values=False)) as book:
                 _refuse_formulas(book[page.title], blanks, budget)
     try:
-        return to_table(rows, decimal)
+        return to_table(rows, Spelling(decimal))
     except InputError as error:
         raise InputError(f"sheet {page.title!r}: {error}") from None
 
@@ -92,7 +93,7 @@ def _choose(book: Any, sheet: str | None, budget: int) -> Any:
         and any(readings(_text(cell.value)) for _, cells in _cells(page, budget) for cell in cells)
     ]
     if len(names) > 1:
-        raise InputError(f"several sheets hold numbers; choose a sheet from {names}")
+        raise ChoiceNeeded(f"several sheets hold numbers; choose a sheet from {names}")
     return pages[names[0]] if names else book.worksheets[0]
 
 
@@ -112,8 +113,7 @@ def _rows(page: Any, budget: int) -> tuple[list[Row], set[tuple[int, int]]]:
     for number, cells in _cells(page, budget):
         values = [cell.value for cell in cells]
         typed = np.array([value if type(value) in (int, float) else np.nan for value in values], float)
-        if (row := Row.of(number, list(map(_text, values)), typed)).size:
-            rows.append(row)
+        rows.append(Row.of(number, list(map(_text, values)), typed))
         for cell in cells:
             if cell.value is None and cell.data_type == "n" and hasattr(cell, "row"):
                 blanks.add((cell.row, cell.column))

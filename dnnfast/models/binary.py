@@ -28,7 +28,8 @@ def exbiq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
         return cost, constraints
     B = PairTriangles(len(cost))
     require_memory(len(cost), B.size // 4, matrices=2)
-    return cost, Constraints(constraints.A, constraints.b, B, B.right_side(), trace_bound=len(cost))
+    constraints.B, constraints.d = B, B.right_side()  # the constructor would copy d, which outweighs the cost
+    return cost, constraints
 
 
 def _equalities(order: int) -> tuple[SparseRows, Array]:

@@ -1,7 +1,9 @@
 """Quadratic unconstrained binary optimisation, in the forms that QUBO users have."""
 
-from collections.abc import Hashable, Mapping
+import sys
+from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import scipy.sparse
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
+from ..problem.combinatorial import Labels, Qubo
 from ..support.checks import LARGEST, as_array, as_square, require_finite
 from ..support.memory import require_memory
 from .binary import exbiq
@@ -20,20 +23,53 @@ def qubo(Q: Any, triangles: bool = False) -> tuple[Array, Constraints]:
 
     Q is a square matrix, which need not be symmetric, or a dict `{(i, j): value}` as dimod's `to_qubo`
     gives. Its labels number the rows in sorted order or, if they do not compare, as they first appear.
+
+    Q may also be a dimod `BinaryQuadraticModel`, whose variables keep their order. A spin s becomes
+    x = (s + 1) / 2, and the cost holds the offset, so the objective and the bound are the model's energies.
     """
-    return exbiq(symmetric_form(Q)[0], triangles=triangles)
+    return relaxed(as_qubo(Q), exbiq, triangles)
 
 
-def symmetric_form(Q: Any) -> tuple[Array, list[Hashable] | None]:
-    """The symmetric F with xᵀFx = xᵀQx, and the labels of a dict."""
-    labels = None
-    if isinstance(Q, tuple) and len(Q) == 2 and isinstance(Q[0], Mapping):
+def relaxed(
+    energy: Qubo, model: Callable[[Array, bool], tuple[Array, Constraints]], triangles: bool
+) -> tuple[Array, Constraints]:
+    """`biq` or `exbiq` with the offset, which is the cost of the corner of X."""
+    cost, constraints = model(energy.F, triangles)
+    cost[-1, -1] = energy.offset
+    return cost, constraints
+
+
+def as_qubo(Q: Any) -> Qubo:
+    """Whatever `qubo` takes, checked, with a dense symmetric F."""
+    dimod = sys.modules.get("dimod")  # a caller who holds such a model has imported it
+    if dimod is not None and isinstance(Q, dimod.BinaryQuadraticModel):
+        Q = _from_dimod(Q)
+    elif isinstance(Q, tuple) and len(Q) == 2 and isinstance(Q[0], Mapping):
         raise InputError("Q is a pair (dict, offset); pass the dict, and add the offset to the results")
-    if isinstance(Q, Mapping) and not scipy.sparse.issparse(Q):  # a dok_array is a dict as well
-        Q, labels = _from_dict(Q)
-    matrix = as_square(Q, "Q")
+    elif isinstance(Q, Mapping) and not scipy.sparse.issparse(Q):  # a dok_array is a dict as well
+        Q = Qubo(*_from_dict(Q))
+    elif not isinstance(Q, Qubo):
+        Q = Qubo(Q)
+    matrix = as_square(Q.F, "Q")
     require_finite(matrix, "Q")
-    return symmetric_part(matrix), labels
+    require_finite(np.array(Q.offset), "the offset of Q")
+    return replace(Q, F=symmetric_part(matrix))
+
+
+def symmetric_form(Q: Any) -> tuple[Array, Labels]:
+    """The symmetric F with xᵀFx = xᵀQx, and the labels of a dict."""
+    energy = as_qubo(Q)
+    return energy.F, energy.labels
+
+
+def _from_dimod(model: Any) -> Qubo:
+    labels = list(model.variables)
+    if not labels:
+        raise InputError("Q is a model without variables")
+    linear, (i, j, couplings), offset = model.to_numpy_vectors(labels)
+    half = scipy.sparse.coo_array((np.asarray(couplings, float) / 2, (i, j)), shape=(len(labels),) * 2)
+    terms = half + half.T + scipy.sparse.diags_array(np.asarray(linear, float))
+    return Qubo.from_terms(terms, labels, float(offset), spin=model.vartype.name == "SPIN")
 
 
 def _from_dict(Q: Mapping[Any, Any]) -> tuple[Array, list[Hashable]]:

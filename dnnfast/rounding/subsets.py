@@ -6,9 +6,10 @@ import numpy as np
 
 from .. import models
 from ..linalg.dense import Array
-from ..models.qubo import symmetric_form
+from ..models.graph import as_graph
+from ..models.qubo import as_qubo, relaxed
 from ..result import Result
-from ..support.checks import as_symmetric
+from ..support.checks import as_array
 from . import tabu
 from .solution import Relaxation, Solution
 
@@ -18,36 +19,45 @@ _HYPERPLANES = 200
 def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
     """Minimise xᵀQx, from the result for `models.qubo(Q)`, `models.biq(Q)` or `models.exbiq(Q)`.
 
-    `x` is a vector of 0 and 1 or, where Q is a dict, a dict from each label to 0 or 1.
+    `x` is a vector of 0 and 1 or, where Q has labels, a dict from each label to its value. For a dimod model
+    those are its own values, and `value` and `bound` are its energies.
     """
-    F, labels = symmetric_form(Q)
+    energy = as_qubo(Q)
+    F = energy.F
     terms = np.triu(F) + np.triu(F, 1)
     forms = (models.biq, False), (models.exbiq, False), (models.biq, True)
-    variants = (model(F, triangles) for model, triangles in forms)
+    variants = (relaxed(energy, model, triangles) for model, triangles in forms)
     relaxation = Relaxation(result, len(F) + 1, "qubo", variants, [terms], seed)
     # The spin 2x − 1 is cut by the hyperplane, and the constant's side of it is the side of 1.
     samples = relaxation.samples(_HYPERPLANES)
     points = (2 * samples[:, :-1] - samples[:, -1:]) * samples[:, -1:] > 0
-    x = tabu.search(F, points, relaxation.rng, relaxation.proves)
-    chosen = x.astype(int) if labels is None else dict(zip(labels, map(int, x), strict=True))
-    return relaxation.solution(chosen, float(x @ F @ x), "min")
+    x = tabu.search(F, points, relaxation.rng, lambda value: relaxation.proves(value + energy.offset))
+    return relaxation.solution(energy.decode(x), float(x @ F @ x) + energy.offset, "min")
 
 
 def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Maximise the cut, from the result for `models.maxcut(W)`. `x` gives each vertex its side, 0 or 1."""
-    F = as_symmetric(W, "W")
+    """Maximise the cut, from the result for `models.maxcut(W)`. `x` gives each vertex its side, 0 or 1.
+
+    It is a vector or, for a networkx graph, a dict by vertex.
+    """
+    graph = as_graph(W, "W")
+    F = as_array(graph.W, "W")
     np.fill_diagonal(F, 0.0)
     np.fill_diagonal(F, -F.sum(axis=1))  # xᵀFx is minus the weight of the cut
-    variants = (models.maxcut(W, triangles) for triangles in (False, True))
+    variants = (models.maxcut(graph, triangles) for triangles in (False, True))
     relaxation = Relaxation(result, len(F), "maxcut", variants, [F], seed)
     x = tabu.search(F, relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
     side = x != x[0]
-    return relaxation.solution(side.astype(int), -F[side][:, ~side].sum(), "max")
+    return relaxation.solution(graph.decode(side), -F[side][:, ~side].sum(), "max")
 
 
 def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Find a large stable set, from the result for `models.theta_plus(adjacency)`. `x` is 1 on the set."""
-    edges = as_symmetric(adjacency, "adjacency") != 0
+    """Find a large stable set, from the result for `models.theta_plus(adjacency)`. `x` is 1 on the set.
+
+    It is a vector or, for a networkx graph, a dict by vertex.
+    """
+    graph = as_graph(adjacency, "adjacency", weighted=False)
+    edges = as_array(graph.W, "adjacency") != 0
     np.fill_diagonal(edges, False)
     n = len(edges)
     relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(edges)], [np.ones(n)], seed)
@@ -57,7 +67,7 @@ def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
     # such an edge loses nothing.
     x = tabu.search(edges / 2 - np.eye(n), points, relaxation.rng, relaxation.proves)
     x = _greedy(edges, x)
-    return relaxation.solution(x.astype(int), -x.sum(), "max")
+    return relaxation.solution(graph.decode(x), -x.sum(), "max")
 
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:

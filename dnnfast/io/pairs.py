@@ -1,0 +1,73 @@
+"""A matrix as a list of pairs, `first, second, value`, as databases and `DataFrame.stack` give it."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..support.memory import require_memory
+from .cells import Row, is_text, tidy
+from .labels import is_numbering
+from .square import Reading, Spelling, left_out, mirror
+from .table import Table
+from .text import quote
+
+
+def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
+    """None unless the rows are such a list. Entries that it leaves out are missing.
+
+    Any three columns of numbers look like one, so labels that are numbers count only if no pair is left out.
+    """
+    if len(rows) > 2 and is_numbering([row.first for row in rows[1:]]) and rows[0].size > 3:
+        rows = [row.shifted(1) for row in rows]  # the index of a DataFrame
+    entries = [k for k, row in enumerate(rows) if _is_entry(row)]
+    if not entries:
+        return None
+    top, end = entries[0], entries[-1] + 1
+    first, others = rows[top].cells, {cell for row in rows[top + 1 :] for cell in row.cells[:2]}
+    if first[2] == "0" and others and others.isdisjoint(first[:2]):
+        top += 1  # pandas calls a column of values that has no name 0
+    while end < len(rows) and rows[end].size == 2 and (rows[end].width or 3) > 2:
+        end += 1  # a pair without a value
+    while top > 1 and rows[top - 1].size == 2 and (rows[top - 1].width or 3) > 2:
+        top -= 1
+    body = rows[top:end]
+    if any(row.size < 2 or row.indent for row in body):
+        return None
+    pairs = [(tidy(row.cells[0]), tidy(row.cells[1])) for row in body]
+    labels = tuple(dict.fromkeys(label for pair in pairs for label in pair))
+    if 2 * sum(is_text(first) and is_text(second) for first, second in pairs) <= len(pairs):
+        distinct = {frozenset(pair) for pair in pairs if pair[0] != pair[1]}
+        complete = 2 * len(distinct) == len(labels) * (len(labels) - 1) and len(set(pairs)) == len(pairs)
+        if not complete or len(labels) < 3 or any(row.size > 3 for row in body):
+            return None
+
+    header = rows[top - 1].cells if top else []
+    notes = ("a list of pairs", *left_out(rows[: max(top - 1, 0)] + rows[end:]))
+    doubts: tuple[str, ...] = ()
+    if any(row.size > 3 for row in body):
+        name = f" ({quote(header[2])})" if len(header) > 2 else ""
+        doubts = (f"the values are those of the column after the two labels{name}; later ones were left out",)
+    return Reading(mirror(Table(_matrix(body, pairs, labels, spelling), labels, notes=notes)), doubts)
+
+
+def _is_entry(row: Row) -> bool:
+    cells = row.cells
+    return len(cells) > 2 and all(cells[:2]) and not is_text(cells[2])
+
+
+def _matrix(
+    body: list[Row], pairs: list[tuple[str, str]], labels: tuple[str, ...], spelling: Spelling
+) -> np.ndarray:
+    require_memory(len(labels), matrices=2.5, what="the matrix")
+    column = [row.picked(range(3)).shifted(2) for row in body]
+    mark, number = spelling.mark(column), {label: k for k, label in enumerate(labels)}
+    values = np.full((len(labels), len(labels)), np.nan)
+    for k, (cell, (first, second)) in enumerate(zip(column, pairs, strict=True)):
+        place = number[first], number[second]
+        for value in cell.values(mark):
+            if values[place] < value or values[place] > value:
+                earlier = body[pairs.index((first, second))].place
+                raise InputError(
+                    f"{body[k].place}: this pair is {value} here, but {values[place]} in {earlier}"
+                )
+            values[place] = np.fmax(values[place], value)
+    return values

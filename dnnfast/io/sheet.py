@@ -1,0 +1,140 @@
+"""Choose among the ways in which the rows of a text file or a workbook may hold a matrix.
+
+A plain square comes first. The other forms are tried only where that fails, and where a sheet has two
+readings, a warning says which was taken and how to ask for the other.
+"""
+
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import InputError
+from .cells import Row, is_text
+from .labels import is_numbering
+from .layout import has_values
+from .pairs import read_pairs
+from .square import Reading, Spelling, left_out, read_square
+from .table import Table
+from .text import quote, warn
+
+_STATISTIC = re.compile(r"(m|mean|median|s\.?d|std\.? ?(dev)?|standard deviation|n|min|max|α|alpha)\.?", re.I)
+_LIST_WIDTH = 3  # of the lines `i j value`
+
+
+def to_table(rows: list[Row], spelling: Spelling) -> Table:
+    """The matrix in these rows, among which are the empty ones."""
+    filled = [row for row in rows if row.size]
+    margin = min((row.indent for row in filled if row.size - row.indent > 1), default=0)
+    filled = [row.shifted(margin) if 0 < margin <= row.indent else row for row in filled]
+    whole = _attempt(_with_empty_variables, rows, spelling)
+    try:
+        reading = _reconciled(read_square(filled, spelling), whole, filled, spelling)
+    except InputError:
+        forms = (_attempt(form, filled, spelling) for form in (_without_last_words, _without_statistics))
+        if not (other := whole or next(filter(None, forms), None) or read_pairs(filled, spelling)):
+            raise
+        reading = other
+    for doubt in reading.doubts:
+        warn(doubt)
+    return reading.table
+
+
+def _attempt(
+    form: Callable[[list[Row], Spelling], Reading | None], rows: list[Row], spelling: Spelling
+) -> Reading | None:
+    with suppress(InputError):
+        return form(rows, spelling)
+    return None
+
+
+def _reconciled(plain: Reading, whole: Reading | None, rows: list[Row], spelling: Spelling) -> Reading:
+    """The reading to take, given that a plain square is one of them."""
+    values = plain.table.values
+    if whole is not None:
+        if len(whole.table.values) == len(values):
+            return whole
+        doubt = (
+            f"an empty row and column were dropped as a margin, which leaves order {len(values)} of "
+            f"{len(whole.table.values)}; if they stand for a variable, write NA in its cells"
+        )
+        return Reading(plain.table, (*plain.doubts, doubt))
+    if _could_be_a_list(values) and rows[-1].size == _LIST_WIDTH:
+        if plain.table.labels and (pairs := _attempt(read_pairs, rows, spelling)):
+            return Reading(pairs.table, ("read as three pairs with their values, not as a 3 x 3 matrix",))
+        doubt = "read as a 3 x 3 matrix; if the lines are 'i j value', its format is coo or edges"
+        return Reading(plain.table, (*plain.doubts, doubt))
+    return plain
+
+
+def _could_be_a_list(values: np.ndarray) -> bool:
+    if len(values) != _LIST_WIDTH or not np.isfinite(values).all() or (values == values.T).all():
+        return False
+    ends = values[:, :2]
+    return bool(((ends >= 0) & (ends == np.floor(ends))).all()) and len(np.unique(ends, axis=0)) == len(ends)
+
+
+def _with_empty_variables(rows: list[Row], spelling: Spelling) -> Reading | None:
+    """Rows without values as variables, if their columns are empty too, as for a constant series."""
+    # A lone number is a label too, except at the top, where it begins a triangle.
+    spelled = [
+        row.spelled_out() if row.size <= 1 and (k or not has_values(row)) else row
+        for k, row in enumerate(rows)
+    ]
+    count = sum(new.size > max(old.size, 1) for new, old in zip(spelled, rows, strict=True))
+    if not count:
+        return None
+    reading = read_square([row for row in spelled if row.size], spelling)
+    missing = np.isnan(reading.table.values)
+    return reading if np.count_nonzero(missing.all(axis=0) & missing.all(axis=1)) >= count else None
+
+
+def _without_last_words(rows: list[Row], spelling: Spelling) -> Reading | None:
+    """A last column of words holds remarks, which are dropped, or else the labels, which go first."""
+    body = [row for row in rows if has_values(row)]
+    last = max((row.size for row in body), default=0) - 1
+    if last < 2 or not all(is_text(row.cells[last]) for row in body if row.size > last):
+        return None
+    if all(is_text(row.first) for row in body):
+        rows = [row.picked(range(last)) if row.size > last else row for row in rows if row.indent < last]
+        return _noted(read_square(rows, spelling), "left out a last column of words")
+    rows = [row.picked([last, *range(last)]) if 0 <= row.size - last <= 1 else row for row in rows]
+    return read_square(rows, spelling)
+
+
+def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
+    """A table from a journal: means and deviations stand beside or below the correlations.
+
+    Where the columns are numbered, any other column is such a statistic, and the last number, whose column
+    would hold no entry of the lower triangle, may be absent.
+    """
+    top = next((k for k, row in enumerate(rows) if row.size > 2), None)
+    if top is None:
+        return None
+    header, below = rows[top].cells, rows[top + 1 :]
+    kept = [k for k in range(1, len(header)) if header[k] and not is_text(header[k])]
+    if not (numbered := is_numbering([header[k] for k in kept])):
+        kept = [k for k in range(1, len(header)) if not _STATISTIC.fullmatch(header[k])]
+    dropped = [quote(header[k]) for k in range(1, len(header)) if k not in kept]
+    summaries = [row for row in below if _STATISTIC.fullmatch(row.first)]
+    body = [row.picked([0, *kept]) for row in below if not _STATISTIC.fullmatch(row.first)]
+    names = [header[k] for k in kept]
+    if numbered and len(body) > len(kept) and has_values(body[len(kept)]):
+        if any(
+            has_values(row.picked(range(k + 2, len(kept) + 2))) for k, row in enumerate(body[: len(kept)])
+        ):
+            return None  # entries above the diagonal, so a column is lacking
+        names = [str(k + 1) for k in range(len(kept) + 1)]
+        body = [row.picked(range(len(names) + 1)) for row in body]
+    elif not dropped and not summaries:
+        return None
+    head = Row.of(rows[top].number, ["variable", *names])
+    reading = read_square([*rows[:top], head, *body], spelling)
+    columns = [f"left out the columns {', '.join(dropped)}"] if dropped else []
+    return _noted(reading, *columns, *left_out(summaries))
+
+
+def _noted(reading: Reading, *notes: str) -> Reading:
+    return reading._replace(table=replace(reading.table, notes=(*reading.table.notes, *notes)))
