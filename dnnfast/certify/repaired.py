@@ -11,6 +11,7 @@ import numpy as np
 
 from ..linalg.dense import Array, inner, norm
 from ..problem import Point
+from ..problem.completion import Completion
 from ..problem.repair_task import Task, rounding
 from .optimality import GAP_FACTOR, Figures
 
@@ -41,6 +42,30 @@ def judge(task: Task, X: Array, source: Point, tested: Figures | None = None) ->
     gap /= unit + distance
     error = max(eta, violation, gap / GAP_FACTOR) if is_valid and math.isfinite(eta + excess) else math.inf
     return Repaired(source._replace(X=X), Figures(eta, violation, gap, objective, error), is_valid)
+
+
+def judge_filled(task: Task, X: Array, nearest: Repaired, problem: Completion, v: Array) -> Repaired:
+    """Test X, which is `nearest` with other values at the gaps, with the multipliers v of its completion.
+
+    The largest determinant is exact for sides within the residual of the given ones, so that joins η.
+    """
+    at = problem.maximiser(v)
+    miss = math.inf if at is None else norm(problem.residual(v, at.X)) + norm(X - at.X)
+    tested = nearest.figures._replace(eta=nearest.figures.eta + miss / (1 + norm(X)))
+    # The gaps are in no term of the objective, and the duality gap is measured at X itself.
+    return judge(task, X, nearest.point._replace(X=np.where(task.gaps, X, nearest.point.X)), tested)
+
+
+def judge_rounded(task: Task, X: Array, nearest: Repaired, off_grid: float) -> Repaired:
+    """Test X, which stands for `nearest` and lies this far from a matrix with the decimals asked for.
+
+    η and the gap stay those of `nearest`: nothing is proved about the best way to round it.
+    """
+    rounded = judge(task, X, nearest.point)
+    violation, is_valid = max(rounded.figures.violation, off_grid), rounded.is_valid and not off_grid
+    error = max(nearest.figures.error, violation) if is_valid else math.inf
+    figures = nearest.figures._replace(violation=violation, objective=rounded.figures.objective, error=error)
+    return Repaired(rounded.point, figures, is_valid)
 
 
 def _least_weight(task: Task) -> float:

@@ -14,6 +14,7 @@ from ..engine.options import Options
 from ..errors import ConvergenceWarning, InputError
 from ..methods import resolve
 from ..repair import nearest_correlation
+from ..repair.answer import answer
 from ..repair.request import Kind, Request
 from ..result import Result, Status
 from ..solve import solve
@@ -58,7 +59,7 @@ def _project(constraints: Constraints | None, G: Any, options: dict[str, Any]) -
 
 
 def _repair(request: dict[str, Any], G: Any, options: dict[str, Any]) -> Result:
-    return Request(Kind.CORRELATION, G, **request).answer(options)
+    return answer(Request(Kind.CORRELATION, G, **request), options)
 
 
 def _run(

@@ -80,6 +80,11 @@ class Task:
         """The entries that can move, and whose weights therefore matter."""
         return free_entries(self.box, self.stochastic)
 
+    @cached_property
+    def gaps(self) -> Mask:
+        """The entries that can move at no cost."""
+        return self.free & (False if self.W is None else self.W == 0)
+
     def relaxed(self) -> Task:
         """The task without the caller's own bounds and rows. The identity is always valid for it."""
         box = Box(self.order, 0.0, None) if self.stochastic else free_box(self.order)

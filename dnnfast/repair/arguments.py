@@ -1,13 +1,14 @@
 """Check the arguments of a repair. Errors name an entry by index; `Names.translated` adds the labels."""
 
-from numbers import Real
+from collections.abc import Callable
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constraints import Constraints
 from ..errors import InputError
-from ..linalg.dense import Array
+from ..linalg.dense import Array, symmetric_part
 from ..operators import Operator, SparseRows
 from ..operators.user import written_out
 from ..problem.repair_task import Mask
@@ -15,7 +16,9 @@ from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
 from ..support.memory import memory_limit
 from .names import Names
 
+MAX_DET = "max_det"
 _BYTES_PER_TERM = 32
+_MOST_DECIMALS = 15  # float64 holds no more
 
 
 class Target(NamedTuple):
@@ -25,24 +28,53 @@ class Target(NamedTuple):
     missing: Mask | None
 
 
-def read_target(G: Array, fill_missing: bool) -> Target:
-    if np.abs(G).max() <= LARGEST:  # false if any entry is NaN
-        return Target(symmetrised(G, "G"), None)
-    missing = np.isnan(G)
-    if not fill_missing:
-        count = np.count_nonzero(missing)
-        _refuse(missing, "G", f"is missing (NaN), one of {count}; pass fill_missing=True to have them filled")
-    G, missing = np.where(missing, G.T, G), missing & missing.T
-    G[missing] = 0.0
-    require_finite(G, "G")
-    return Target(symmetrised(G, "G"), missing if missing.any() else None)
+def read_target(G: Array, fill_missing: Any, symmetrize: bool, unit_diagonal: bool) -> Target:
+    """With `unit_diagonal`, the diagonal is known and may be missing."""
+    if isinstance(fill_missing, str) and fill_missing != MAX_DET:
+        raise InputError(f'fill_missing must be False, True or "{MAX_DET}", but got {fill_missing!r:.80}')
+    missing = None
+    if not max(G.max(), -G.min()) <= LARGEST:  # as it is not if any entry is NaN
+        G = G.copy()
+        if unit_diagonal:
+            np.fill_diagonal(G, np.where(np.isnan(G.diagonal()), 1.0, G.diagonal()))
+        missing = np.isnan(G)
+        if not fill_missing:
+            advice = (
+                f'pass fill_missing="{MAX_DET}" for the most neutral values, or fill_missing=True for any'
+            )
+            _refuse(missing, "G", f"is missing (NaN), one of {np.count_nonzero(missing)}; {advice}")
+        G, missing = np.where(missing, G.T, G), missing & missing.T
+        G[missing] = 0.0
+        require_finite(G, "G")
+    missing = missing if missing is not None and missing.any() else None
+    try:
+        return Target(symmetric_part(G) if symmetrize else symmetrised(G, "G"), missing)
+    except InputError as error:
+        raise (error if is_triangle(G) else InputError(f"{error}, as symmetrize=True does")) from None
 
 
-def read_weights(value: Any, names: Names) -> Array | None:
+def is_triangle(G: Array) -> bool:
+    """Whether just one triangle is all zeros, so that averaging would halve the other."""
+    return bool(np.triu(G, 1).any() != np.tril(G, -1).any())
+
+
+def read_decimals(value: Any) -> int | None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _MOST_DECIMALS
+    ):
+        raise InputError(f"decimals must be an integer from 0 to {_MOST_DECIMALS}, but got {value!r:.80}")
+    return None if value is None else int(value)
+
+
+def read_weights(value: Any, names: Names, idle: Callable[[], Mask]) -> Array | None:
+    """`idle` gives the entries whose weight cannot matter. It may be anything there."""
     if value is None:
         return None
     weights, order = names.aligned(value, "weights"), len(names.labels)
     _require_shape(weights, "weights", (order,), (order, order))
+    if weights.ndim == 2:
+        usable = (weights >= 0) & (weights <= LARGEST)
+        weights[idle() & ~(usable & (weights == weights.T))] = 0.0
     require_finite(weights, "weights")
     _refuse(weights < 0, "weights", "is negative; expected 0 or more")
     return weights if weights.ndim == 1 else symmetrised(weights, "weights")

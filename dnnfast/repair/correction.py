@@ -5,6 +5,7 @@ P = X − floor·I in the cone whatever T is, so Newton's method looks for a T t
 """
 
 import math
+from contextlib import suppress
 from functools import cache, partial
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
 from ..problem.repair_task import Task, add_to_diagonal, rounding
+from .watch import Overdue, Watch
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer
 # Each round first moves P into the cone by this share of the error. That keeps the Newton system definite,
@@ -27,26 +29,27 @@ _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor 
 _PATIENCE, _GAIN = 8, 0.9  # so many rounds may pass that leave more of the error
 
 
-def corrected(task: Task, X: Array, null: Array | None, *, hurry: bool = False) -> Array | None:
-    """A valid matrix near X, or None if none was found. In a `hurry` it may be less near."""
+def corrected(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | None:
+    """A valid matrix near X, or None if none was found in time. After a cut it may be less near."""
     if task.box.is_free:
         return _rescaled(task, X)
     if task.accepts(snapped := task.snapped(X), 0.5):
         return snapped
     reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
-    if hurry and null is None:
+    if watch.stopped and null is None:
         reach = math.inf
     if (found := blend()) is not None and norm(found - X) <= reach:
         return found
-    mended = _mended(task, X, null)
-    return blend() if mended is None else mended
+    with suppress(Overdue):
+        if (mended := _mended(task, X, null, watch)) is not None:
+            return mended
+    return blend()
 
 
 def fallback(task: Task, X: Array) -> Array:
     """A matrix of the right kind near X, without regard to the caller's own bounds and rows."""
-    found = corrected(
-        task.relaxed(), _plus_floor(task, project_psd(_plus_floor(task, X, -1))), None, hurry=True
-    )
+    plain, X = task.relaxed(), _plus_floor(task, project_psd(_plus_floor(task, X, -1)))
+    found = _rescaled(plain, X) if plain.box.is_free else _blended(plain, plain.snapped(X))
     return np.eye(task.order) if found is None else found
 
 
@@ -80,7 +83,7 @@ def _blended(task: Task, X: Array) -> Array | None:
     return blend if task.accepts(blend, 0.5) else anchor
 
 
-def _mended(task: Task, X: Array, null: Array | None) -> Array | None:
+def _mended(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | None:
     order = task.order
     face = None if null is None else add_to_diagonal(-symmetric_part(matmul(null, null.T)), 1.0)
     P = _plus_floor(task, X, -1)
@@ -100,7 +103,7 @@ def _mended(task: Task, X: Array, null: Array | None) -> Array | None:
             break
         margin = max(_MARGIN * error / math.sqrt(order), rounding(order) / 16)
         P = add_to_diagonal(P, margin) if face is None else P + margin * face
-        P = _step(task, P, face)
+        P = _step(task, P, face, watch)
     return None
 
 
@@ -109,7 +112,7 @@ def _error(task: Task, P: Array) -> float:
     return math.hypot(norm(task.box.clip(X) - X), norm(task.unit_rows.apply(X) - 1))
 
 
-def _step(task: Task, P: Array, face: Array | None) -> Array:
+def _step(task: Task, P: Array, face: Array | None, watch: Watch) -> Array:
     """One damped Newton step. Λ combines the rows to be mended, and T = I + ΛK changes P by ΛKP + PKΛᵀ.
 
     K = (I + P/μ)⁻¹ levels the large eigenvalues of KP, so that CG is quick and the change is about the least.
@@ -127,6 +130,7 @@ def _step(task: Task, P: Array, face: Array | None) -> Array:
         return rows.adjoint(v) if face is None else matmul(face, rows.adjoint(v))
 
     def product(v: Array) -> Array:
+        watch.tick("correction", error)
         half = matmul(combined(v), KP)
         return rows.apply(half + half.T) + _DAMPING * error / order * v
 

@@ -13,8 +13,10 @@ _MOST_CHANGES = 10
 _GRADED = 1e-3  # a diagonal that spans more than this costs the smallest eigenvalue digits
 
 
-def changes(target: Target, X: Array, size: Array, distance: float, floor: float, names: Names) -> Changes:
-    """`size` ranks the entries, and `floor` is known to bound the eigenvalues of X from below."""
+def changes(
+    target: Target, X: Array, divisor: Array | None, distance: float, floor: float, names: Names
+) -> Changes:
+    """Changes are ranked over their `divisor`. `floor` is known to bound the eigenvalues of X from below."""
     G, Y, diagonal = target.G, X, X.diagonal()
     least = diagonal.min()
     if least < _GRADED * diagonal.max():
@@ -24,14 +26,17 @@ def changes(target: Target, X: Array, size: Array, distance: float, floor: float
     # Most answers touch the floor, and a Cholesky factorisation that fails shows it at little cost.
     touches = not is_definite(Y, -floor - rounding(len(X)) * least)
     after = floor if touches else max(float(eigenvalues(Y)[0]), floor)
-    return Changes(distance, float(eigenvalues(G)[0]), after, _largest(target, X, size, names))
+    return Changes(distance, float(eigenvalues(G)[0]), after, _largest(target, X, divisor, names))
 
 
-def _largest(target: Target, X: Array, size: Array, names: Names) -> tuple[Change, ...]:
-    size = np.triu(size).ravel()
-    top = np.argpartition(size, -min(_MOST_CHANGES, len(size)))[-_MOST_CHANGES:]
-    top = top[np.lexsort((top, -size[top]))]
-    i, j = np.divmod(top[size[top] > 0], len(X))
+def _largest(target: Target, X: Array, divisor: Array | None, names: Names) -> tuple[Change, ...]:
+    size = X - target.G
+    np.abs(size if divisor is None else np.divide(size, divisor, out=size), out=size)
+    # The heaviest entries lie in the rows whose own heaviest are heaviest, and each entry lies in two rows.
+    lines = np.sort(np.argsort(-size.max(axis=1), kind="stable")[: 2 * _MOST_CHANGES])
+    size = np.where(np.arange(len(X)) >= lines[:, None], size[lines], 0.0).ravel()
+    heaviest = np.argsort(-size, kind="stable")[: min(_MOST_CHANGES, np.count_nonzero(size))]
+    i, j = lines[heaviest // len(X)], heaviest % len(X)
     before = (
         target.G[i, j] if target.missing is None else np.where(target.missing[i, j], np.nan, target.G[i, j])
     )

@@ -57,13 +57,14 @@ def examine(task: Task) -> Findings:
 def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
     """Sets of variables whose entries are all known: the extreme pairs, and then large sets.
 
-    Maximum cardinality search finds every maximal set where the pattern is chordal, as blocks and bands are.
+    The search finds every maximal set where the pattern is chordal, as blocks and bands are.
     """
     yield from np.argwhere(np.triu(known & extreme, 1))
-    seen, score = np.zeros(len(known), bool), np.where(known.any(axis=1), 0.0, -np.inf)
+    seen = np.zeros(len(known), bool)
     block: list[int] = []
-    for _ in range(np.count_nonzero(score == 0)):
-        newest = int(score.argmax())
+    for newest in search_order(known).tolist() if known.any() else ():
+        if not known[newest].any():
+            continue
         if not known[newest, block].all():
             yield np.array(block)
             block, candidates = [], known[newest] & seen
@@ -71,10 +72,19 @@ def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
                 block.append(int(candidates.argmax()))
                 candidates &= known[block[-1]]
         block.append(newest)
-        score += known[newest]
-        seen[newest], score[newest] = True, -np.inf
+        seen[newest] = True
     if block:
         yield np.array(block)
+
+
+def search_order(known: Mask) -> Indices:
+    """Maximum cardinality search: next comes the variable that has the most entries with those before."""
+    order, score = np.empty(len(known), np.int64), np.zeros(len(known))
+    for k in range(len(known)):
+        order[k] = score.argmax()
+        score += known[order[k]]
+        score[order[k]] = -np.inf
+    return order
 
 
 def _extend(basis: list[Array], vectors: Array) -> None:

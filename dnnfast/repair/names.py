@@ -75,6 +75,7 @@ def read_matrix(value: Any, name: str, labels: Any = None) -> tuple[Array, Names
     """A square matrix, not yet checked for NaN, with its columns in the order of its rows."""
     if _is_table(value):
         value, labels = value.values, value.labels if labels is None else labels
+    _refuse_series(value, name)
     if not _is_pandas(value):
         matrix = as_square(value, name)
         return matrix, Names(range(len(matrix)) if labels is None else _checked(labels, len(matrix)))
@@ -91,6 +92,23 @@ def read_matrix(value: Any, name: str, labels: Any = None) -> tuple[Array, Names
 def listed(labels: Sequence[Hashable]) -> str:
     more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
     return ", ".join(map(str, labels[:_MOST_LISTED])) + more
+
+
+def _refuse_series(value: Any, name: str) -> None:
+    """Raise if this is a stack of matrices, or the frame that `rolling(...).corr()` gives."""
+    if _depth(value) == 3:
+        raise InputError(
+            f"{name} is a stack of matrices; pass one of them, or all to nearest_correlation_many"
+        )
+    if _is_pandas(value) and value.ndim == 2 and value.index.nlevels > 1 and len(value) > value.shape[1]:
+        raise InputError(
+            f"{name} holds a matrix for each key of its index, as a rolling frame does; pass "
+            "[window.droplevel(0) for _, window in frame.groupby(level=0)] to nearest_correlation_many"
+        )
+
+
+def _depth(value: Any) -> int:
+    return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else getattr(value, "ndim", 0)
 
 
 def _is_pandas(value: Any) -> bool:

@@ -1,10 +1,11 @@
 """The three repairs."""
 
-from typing import Any
+from typing import Any, Literal
 
 from ..constraints import Constraints
 from ..engine.conclusion import warn_unless_optimal
 from ..result import Result
+from .answer import answer
 from .request import Kind, Request
 
 
@@ -17,8 +18,10 @@ def nearest_correlation(
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
-    fill_missing: bool = False,
+    fill_missing: bool | Literal["max_det"] = False,
     labels: Any = None,
+    decimals: int | None = None,
+    symmetrize: bool = False,
     **options: Any,
 ) -> Result:
     """The correlation matrix nearest to G. A DataFrame gives a DataFrame, and a valid G comes back as it is.
@@ -31,15 +34,19 @@ def nearest_correlation(
     lower, upper: bounds on the entries off the diagonal, each a number or a matrix.
     min_eigenvalue: any positive value makes a Cholesky factorisation of X succeed.
     constraints: extra linear constraints. Their bounds count too, so build them with `lower=None`.
-    fill_missing: treat each NaN as an entry of weight 0, and not as an error.
+    fill_missing: treat each NaN as an entry of weight 0, and not as an error. With True the values are
+        any that fit, and with "max_det" those that make the determinant largest.
     labels: names for the variables of a G that is not a DataFrame.
+    decimals: round X to so many decimals, in such a way that all of the above still holds.
+    symmetrize: average the two triangles of G, however much they differ.
 
     The options are those of `project`. docs/repair.md has examples.
     """
     request = Request(
-        Kind.CORRELATION, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
-    )
-    return warn_unless_optimal(request.answer(options))
+        Kind.CORRELATION, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
+        decimals, symmetrize,
+    )  # fmt: skip
+    return warn_unless_optimal(answer(request, options))
 
 
 def nearest_covariance(
@@ -51,8 +58,10 @@ def nearest_covariance(
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
-    fill_missing: bool = False,
+    fill_missing: bool | Literal["max_det"] = False,
     labels: Any = None,
+    decimals: int | None = None,
+    symmetrize: bool = False,
     **options: Any,
 ) -> Result:
     """The covariance matrix with the variances of G whose correlations are nearest to those of G.
@@ -64,9 +73,10 @@ def nearest_covariance(
     In `result.changes`, the entries and the smallest eigenvalues are those of the covariances.
     """
     request = Request(
-        Kind.COVARIANCE, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
-    )
-    return warn_unless_optimal(request.answer(options))
+        Kind.COVARIANCE, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
+        decimals, symmetrize,
+    )  # fmt: skip
+    return warn_unless_optimal(answer(request, options))
 
 
 def nearest_doubly_stochastic(
@@ -78,8 +88,10 @@ def nearest_doubly_stochastic(
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
-    fill_missing: bool = False,
+    fill_missing: bool | Literal["max_det"] = False,
     labels: Any = None,
+    decimals: int | None = None,
+    symmetrize: bool = False,
     **options: Any,
 ) -> Result:
     """The PSD matrix nearest to the kernel G whose entries are nonnegative and whose rows sum to 1.
@@ -88,6 +100,7 @@ def nearest_doubly_stochastic(
     and eigenvalues are right to rounding.
     """
     request = Request(
-        Kind.STOCHASTIC, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels
-    )
-    return warn_unless_optimal(request.answer(options))
+        Kind.STOCHASTIC, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
+        decimals, symmetrize,
+    )  # fmt: skip
+    return warn_unless_optimal(answer(request, options))

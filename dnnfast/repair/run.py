@@ -7,10 +7,9 @@ import numpy as np
 
 from ..certify.repaired import Repaired, judge
 from ..certify.verdict import status_of
-from ..engine.conclusion import Conclusion
+from ..engine.conclusion import OUT_OF_MEMORY, Conclusion
 from ..engine.options import Options
 from ..linalg.dense import Array
-from ..methods import resolve
 from ..problem import Point
 from ..problem.repair_task import Task, rounding
 from ..result import Certificate, Progress, Status
@@ -18,6 +17,7 @@ from ..solve import conclude
 from .correction import corrected, fallback
 from .fixed_blocks import examine
 from .formulation import Formulation
+from .watch import Watch
 
 _FIRST_SHARE = 0.25  # of tol: with bounds, the correction adds about twice the solver's error to it
 _MARGIN = 3  # a later solve is this many times tighter than the last one's shortfall calls for
@@ -27,26 +27,29 @@ _CUT_SHORT = (Status.MAX_ITER, Status.TIME_LIMIT, Status.INTERRUPTED)
 
 
 class Outcome(NamedTuple):
+    """`cause` says why a run has stalled, where that is known, and `note` what else is worth knowing."""
+
     repaired: Repaired
     status: Status
-    history: tuple[Progress, ...] = ()
     certificate: Certificate | None = None
-    lack_of_memory: str = ""
+    cause: str = ""
+    note: str = ""
 
 
-def run(task: Task, options: Options, start: Point | None, started: float) -> Outcome:
-    resolve(options.method)  # an unknown method is an error even where no solve is needed
+def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
     certificate, null = examine(task)
-    best = _without_solving(task) if certificate is None else None
+    best = None if certificate else without_solving(task, task.G)
     form, tol = None, options.tol if task.box.is_free else _FIRST_SHARE * options.tol
-    history: tuple[Progress, ...] = ()
-    stopped, lack_of_memory = None, ""
+    stopped, cause = None, ""
     while not (certificate or stopped or (best and best.figures.error <= options.tol)):
         if form is None:
             form = Formulation(task, null)
             start = start and form.from_task(start)
-        solved = _solve(form, options, tol, start, started, len(history))
-        history, start, lack_of_memory = history + solved.history, solved.verdict.point, solved.lack_of_memory
+        solved = _solve(form, options, tol, start, watch)
+        start, cause = (
+            solved.verdict.point,
+            solved.lack_of_memory and OUT_OF_MEMORY.format(solved.lack_of_memory),
+        )
         if solved.certificate is not None and form.null is None:
             certificate = form.certificate(solved.certificate)
         elif solved.certificate is not None:
@@ -54,19 +57,14 @@ def run(task: Task, options: Options, start: Point | None, started: float) -> Ou
             form, options, start = Formulation(task, None), replace(options, checkpoint=None), None
         else:
             point, figures, X = form.to_task(start), solved.verdict.figures, None
-            stopped = (
-                solved.status
-                if solved.status != Status.OPTIMAL
-                else Status.STALLED
-                if tol <= _TIGHTEST
-                else None
-            )
+            stopped = Status.STALLED if solved.status == Status.STALLED or tol <= _TIGHTEST else None
             try:
-                X = corrected(task, point.X, null, hurry=stopped in _CUT_SHORT)
+                X = corrected(task, point.X, null, watch)
             except KeyboardInterrupt:
-                stopped = Status.INTERRUPTED
+                watch.stopped = Status.INTERRUPTED
             except MemoryError:
-                stopped, lack_of_memory = Status.STALLED, " in the final correction"
+                stopped, cause = Status.STALLED, OUT_OF_MEMORY.format(" in the final correction")
+            stopped = watch.stopped or stopped
             found = judge(task, fallback(task, point.X) if X is None else X, point, figures)
             best = found if best is None or found.figures.error <= best.figures.error else best
             shortfall = min(max(found.figures.error / options.tol, 1.0), _MOST_TIGHTENING)
@@ -74,14 +72,12 @@ def run(task: Task, options: Options, start: Point | None, started: float) -> Ou
     if best is None or certificate is not None:
         X = fallback(task, task.G)
         best = judge(task, X, _without_multipliers(task, X))
-    status = status_of(best.figures.error, options.tol, stopped, certificate)
-    return Outcome(best, status, history, certificate, lack_of_memory)
+    return Outcome(best, status_of(best.figures.error, options.tol, stopped, certificate), certificate, cause)
 
 
-def _solve(
-    form: Formulation, options: Options, tol: float, start: Point | None, started: float, done: int
-) -> Conclusion:
-    """One of the solves that share a history, a clock and a count of iterations, of which `done` are past."""
+def _solve(form: Formulation, options: Options, tol: float, start: Point | None, watch: Watch) -> Conclusion:
+    """One of the solves that share a history, a clock and a count of iterations."""
+    done = len(watch.history)
 
     def continued(now: Progress) -> Progress:
         return now._replace(iteration=done + now.iteration, objective=now.objective + form.offset)
@@ -90,8 +86,10 @@ def _solve(
         report = options.callback
         callback = None if report is None else lambda now: report(continued(now))
         options = replace(options, tol=tol, max_iter=options.iteration_limit - done, callback=callback)
-    solved = conclude(form.G, form.constraints, options, Q=form.Q, start=start, started=started)
-    return solved._replace(history=tuple(map(continued, solved.history)))
+    solved = conclude(form.G, form.constraints, options, Q=form.Q, start=start, started=watch.started)
+    watch.history += tuple(map(continued, solved.history))
+    watch.stopped = solved.status if solved.status in _CUT_SHORT else watch.stopped
+    return solved
 
 
 def _without_multipliers(task: Task, X: Array) -> Point:
@@ -100,9 +98,9 @@ def _without_multipliers(task: Task, X: Array) -> Point:
     return Point(X, y, np.zeros(inequalities), np.zeros(X.shape), np.zeros(X.shape))
 
 
-def _without_solving(task: Task) -> Repaired | None:
-    """The answer, if G is valid or needs only single entries put right."""
-    X = task.box.clip(task.G) if task.stochastic else task.snapped(task.G)
+def without_solving(task: Task, filled: Array) -> Repaired | None:
+    """The answer, if G, with these values at its gaps, is valid or needs only single entries put right."""
+    X = task.box.clip(filled) if task.stochastic else task.snapped(filled)
     if not task.accepts(X) or task.extra_violation(X) > rounding(task.order):
         return None
     point, Z = _without_multipliers(task, X), (X - task.G) * (1.0 if task.W is None else task.W)

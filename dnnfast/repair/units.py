@@ -9,9 +9,23 @@ from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
 from ..problem import Point
-from ..problem.repair_task import Task
+from ..problem.repair_task import Task, rounding
 from ..result import Certificate, Progress, Result
 from ..support.checks import as_array, entry_name, require_finite
+
+
+def with_variances_checked(G: Array, decimals: int | None) -> Array:
+    """G with 0 for each variance that is negative by rounding only, and with so many decimals in each."""
+    given = G.diagonal()
+    for k in np.flatnonzero(given < -rounding(len(G)) * given.max())[:1]:
+        raise InputError(f"the variance {entry_name('G', (k, k))} is {G[k, k]:g}; expected 0 or more")
+    variances = np.maximum(given, 0.0) if decimals is None else np.round(np.maximum(given, 0.0), decimals)
+    for k in np.flatnonzero((variances == 0) & (given > rounding(len(G)) * given.max()))[:1]:
+        raise InputError(
+            f"decimals={decimals} would round the variance {entry_name('G', (k, k))}, {G[k, k]:g}, to 0; "
+            "allow more decimals, or use smaller units"
+        )
+    return G if (variances == given).all() else np.where(np.eye(len(G), dtype=bool), variances, G)
 
 
 class Variances:
@@ -22,8 +36,6 @@ class Variances:
 
     def __init__(self, G: Array, lower: Array | None, upper: Array | None) -> None:
         self.variances = G.diagonal().copy()
-        for k in np.flatnonzero(self.variances < 0)[:1]:
-            raise InputError(f"the variance {entry_name('G', (k, k))} is {G[k, k]:g}; expected 0 or more")
         deviations = np.sqrt(self.variances)
         self.products = np.outer(deviations, deviations)
         self.constant = self.products == 0

@@ -1,0 +1,131 @@
+"""Answer a request: choose the steps, and turn their outcome into a result in the caller's terms."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..engine.conclusion import ADVICE
+from ..engine.options import Options
+from ..linalg import threads
+from ..methods import resolve
+from ..problem.box import Box
+from ..result import Certificate, Progress, Result, Status
+from .arguments import MAX_DET
+from .conflict import involved
+from .decimals import Grid, rounded
+from .differences import changes
+from .max_det import run_max_det
+from .request import Kind, Request
+from .run import Outcome, run
+from .watch import Watch
+
+_DEFAULTS = Options()
+_NEAR_1 = 0.01  # a diagonal further from 1 is not that of a rounded correlation matrix
+_SHORT_OF_TOL = (
+    "the run stopped gaining accuracy; accept this matrix, raise tol, or ease any extreme weights and any "
+    "fixed entries or bounds that leave almost no room"
+)
+
+
+def answer(request: Request, keywords: dict[str, Any]) -> Result:
+    options, task, units = (
+        Options.from_keywords(keywords) if keywords else _DEFAULTS,
+        request.task,
+        request.units,
+    )
+    resolve(options.method)  # an unknown method is an error even where no solve is needed
+    start = units.start(options.warm_start, task)
+    if options.warm_start is not None or options.callback is not None:
+        report = options.callback
+        callback = None if report is None else lambda now: report(units.progress(now))
+        options = replace(options, warm_start=None, callback=callback)
+    watch = Watch(options, request.started)
+    by_determinant = request.fill_missing == MAX_DET and task.gaps.any()
+    with threads.limited(task.order):
+        outcome = (run_max_det if by_determinant else run)(task, options, start, watch)
+        if request.decimals is not None:
+            grid = Grid(request.decimals, 1.0 if request.variances is None else request.variances.divisor)
+            outcome = rounded(task, grid, outcome, options, watch)
+        return _result(request, outcome, watch.history)
+
+
+def _result(request: Request, outcome: Outcome, history: tuple[Progress, ...]) -> Result:
+    (point, figures, is_valid), units, target = outcome.repaired, request.units, request.target
+    X, floor, objective = point.X, request.floor, figures.objective * units.factor
+    if (scale := request.variances) is not None:
+        X, floor = scale.covariances(X, request.task.G, target.G), floor * float(scale.variances.min())
+        if is_valid:
+            X = Box(len(X), request.lower, request.upper).clip(X)
+            X = X if request.decimals is None else Grid(request.decimals).nearest(X)
+    divisor = None if scale is None else scale.divisor
+    return Result(
+        request.names.wrap(X),
+        *units.multipliers(point)[1:],
+        status=outcome.status,
+        objective=objective,
+        eta=float(figures.eta),
+        violation=float(figures.violation),
+        gap=float(figures.gap),
+        iterations=len(history),
+        history=tuple(map(units.progress, history)),
+        certificate=None if outcome.certificate is None else units.certificate(outcome.certificate),
+        message="; ".join(filter(None, (_explanation(request, outcome), *_notes(request, outcome)))),
+        changes=changes(target, X, divisor, math.sqrt(2 * objective), floor, request.names),
+        seconds=time.perf_counter() - request.started,
+    )
+
+
+def _explanation(request: Request, outcome: Outcome) -> str:
+    if outcome.certificate is not None:
+        return _conflict(request, outcome.certificate)
+    message = (
+        outcome.cause or _SHORT_OF_TOL if outcome.status == Status.STALLED else ADVICE.get(outcome.status, "")
+    )
+    X, box = outcome.repaired.point.X, request.task.box
+    if not outcome.repaired.is_valid and (box.clip(X) != X).any():
+        message += f". X is a {request.kind.value}, but does not keep the fixed entries and bounds"
+    elif not outcome.repaired.is_valid and outcome.status != Status.STALLED:
+        message += f". X is a {request.kind.value}, but is not rounded"
+    return message
+
+
+def _conflict(request: Request, certificate: Certificate) -> str:
+    lower, upper, names, crossing = request.lower, request.upper, request.names, ""
+    if lower is not None and upper is not None and (lower > upper).any():
+        i, j = np.unravel_index((lower - upper).argmax(), lower.shape)
+        crossing = (
+            f"the bounds cross at ({names.of((i, j))}), which must be at least {lower[i, j]:.12g} "
+            f"and at most {upper[i, j]:.12g}, so "
+        )
+    decimals = "" if request.decimals is None else f" with decimals={request.decimals}"
+    floor = f" and min_eigenvalue={request.floor:g}" if request.floor else ""
+    return (
+        f"{crossing}no {request.kind.value}{decimals} meets the fixed entries, bounds or constraints on the "
+        f"variables {names.of(involved(request.task, certificate))}{floor}; free or loosen one of them"
+    )
+
+
+def _notes(request: Request, outcome: Outcome) -> Iterator[str]:
+    """What the caller should know even of an optimal result."""
+    yield outcome.note
+    diagonal, names = request.target.G.diagonal(), request.names
+    # Any diagonal is legal, but one far from 1 mostly means that G holds no correlations.
+    if request.kind is Kind.CORRELATION and abs(diagonal[k := np.abs(diagonal - 1).argmax()] - 1) > _NEAR_1:
+        yield (
+            f"the diagonal was not 1, but {diagonal[k]:g} at ({names.of((k, k))}); "
+            "divide percentages by 100 first, and repair covariances with nearest_covariance"
+        )
+    if request.kind is Kind.COVARIANCE and request.floor and not diagonal.all():
+        constant = names.of(np.flatnonzero(diagonal == 0))
+        yield f"X is singular in spite of the floor, because of the zero variance of {constant}"
+    if request.halved:
+        yield "one triangle of G was all zeros, so symmetrize=True halved the other"
+    if request.target.missing is not None and request.fill_missing != MAX_DET and outcome.certificate is None:
+        yield (
+            "the choice among the values that fit the missing entries is arbitrary; "
+            f'fill_missing="{MAX_DET}" makes the one with the largest determinant'
+        )

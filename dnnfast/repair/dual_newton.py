@@ -1,0 +1,95 @@
+"""Newton's method on the dual of a `Completion`.
+
+K = I
+repeat:
+    solve the Newton system on the rows that have a multiplier or are violated, by CG
+    backtrack until K is definite and the dual objective falls; no inequality's multiplier passes 0
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from ..linalg.dense import Array, gram, matmul, norm
+from ..problem.completion import Completion, Maximiser
+from ..problem.repair_task import add_to_diagonal
+
+_MOST_STEPS = 60
+_MOST_FAILURES = 3  # Newton systems that CG does not solve
+_MOST_CG_STEPS = 400
+_MOST_BACKTRACKS = 30
+_FORCING = 0.02  # CG reduces the residual this much, and more as Newton's method takes hold
+_ARMIJO = 1e-4
+_SETTLED = 1e-7  # a step that changes K by less than this share leaves an error of rounding
+_AT_FLOOR = 1e-3  # of its curvature that an eigenvalue at the floor keeps, so that the system is definite
+
+
+def dual_steps(problem: Completion, goal: float) -> Iterator[tuple[Maximiser, float]]:
+    """Each point and its residual, until that reaches the goal, nothing is gained, or K refutes the rows."""
+    at = problem.maximiser(problem.multipliers(np.eye(problem.rows.order)))
+    decrement, failures = 1.0, 0
+    for _ in range(_MOST_STEPS):
+        if at is None:
+            return
+        residual = problem.residual(at.v, at.X)
+        yield at, norm(residual)
+        if (
+            decrement < _SETTLED
+            or failures == _MOST_FAILURES
+            or norm(residual) <= goal
+            or problem.room(at.v) < 0
+        ):
+            return
+        active = (at.v != 0) | (residual != 0) | (problem.lower == problem.upper)
+        forcing = max(min(_FORCING, decrement), goal / 2 / norm(residual))
+        direction, unsolved = _direction(problem, at, residual, active, forcing)
+        decrement, failures = abs(float(direction @ residual)) ** 0.5, failures + bool(unsolved)
+        at = _search(problem, at, residual, direction)
+
+
+def _direction(
+    problem: Completion, at: Maximiser, residual: Array, active: Array, forcing: float
+) -> tuple[Array, int]:
+    """The Hessian is D -> X D X on the rows, and D -> K D K, its inverse on all entries, preconditions it."""
+    rows, P = problem.rows, at.vectors
+    K = add_to_diagonal(matmul(P * (1 / at.of_X - 1), P.T), 1.0)  # and 1 off the face
+    scale = np.divide(active, rows.squared_norms, out=np.zeros(rows.size), where=rows.squared_norms > 0)
+    curvature = _curvature(at, problem.floor)
+
+    def product(d: Array) -> Array:
+        return active * rows.apply(curvature(rows.adjoint(d)))
+
+    def preconditioned(r: Array) -> Array:
+        return scale * rows.apply(_both_sides(K, rows.adjoint(scale * r)))
+
+    H, M = (LinearOperator((rows.size,) * 2, each, dtype=float) for each in (product, preconditioned))
+    return cg(H, residual, rtol=forcing, maxiter=_MOST_CG_STEPS, M=M)
+
+
+def _curvature(at: Maximiser, floor: float) -> Callable[[Array], Array]:
+    """Minus the derivative of X(K)."""
+    if at.of_X[-1] > floor:
+        X = gram(at.vectors * np.sqrt(at.of_X))
+        return lambda D: _both_sides(X, D)
+    free, P = np.outer(at.of_X, at.of_X), at.vectors
+    apart = at.of_K - at.of_K[:, None]
+    slopes = np.divide(at.of_X[:, None] - at.of_X, apart, out=free * (at.of_X > floor), where=apart != 0)
+    slopes = np.clip(slopes, _AT_FLOOR * free, free)
+    return lambda D: _both_sides(P, slopes * _both_sides(P.T, D))
+
+
+def _both_sides(T: Array, D: Array) -> Array:
+    return matmul(matmul(T, D), T.T)
+
+
+def _search(problem: Completion, at: Maximiser, residual: Array, direction: Array) -> Maximiser | None:
+    side = np.where(problem.lower == problem.upper, 0.0, np.sign(np.where(at.v != 0, at.v, residual)))
+    noise = np.finfo(float).eps * len(at.X) * (abs(at.dual) + norm(at.v))
+    for halvings in range(_MOST_BACKTRACKS):
+        v = at.v + direction / 2**halvings
+        v[v * side < 0] = 0.0
+        trial = problem.maximiser(v)
+        if trial is not None and trial.dual <= at.dual - _ARMIJO * (residual @ (v - at.v)) + noise:
+            return trial
+    return None

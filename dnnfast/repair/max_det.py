@@ -1,0 +1,135 @@
+"""Among the nearest matrices, the one with the largest determinant.
+
+    if the known entries have a definite completion on which nothing binds: that is the answer
+    find a nearest matrix X; its multiplier S and any singular known block give vectors that all of them annul
+    unless those leave the gaps no freedom: maximise the determinant on their complement
+
+So where every nearest matrix is singular, it is the product of the other eigenvalues that is largest.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..certify.repaired import Repaired, judge_filled
+from ..certify.verdict import status_of
+from ..engine.options import Options
+from ..linalg.dense import Array, gram, matmul, norm, symmetric_part
+from ..linalg.krylov import conjugate_gradients
+from ..linalg.spectral import eigh, inverse
+from ..problem import Point
+from ..problem.box import Box
+from ..problem.completion import Completion
+from ..problem.repair_task import Task, add_to_diagonal
+from ..result import Status
+from .correction import corrected
+from .dual_newton import dual_steps
+from .fixed_blocks import examine
+from .open_entries import newton_steps
+from .run import Outcome, run, without_solving
+from .watch import Overdue, Watch
+
+_SHARE = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up
+_UNMOVED = 10  # known entries that the solver moves by less than this many tol are consistent
+_BINDING = 1e-3  # an eigenvalue of S above this share of the largest is no rounding error
+_NO_FREEDOM = 1e-3  # a standard normal direction keeps less than this in a subspace only if that is {0}
+_MOST_CG_STEPS = 500
+_STAGE = "max_det"
+_SINGULAR = "every nearest matrix is singular, so the determinant did not decide the missing entries"
+_NOT_FOUND = (
+    "X is a nearest matrix, but the one with the largest determinant was not found, as the known entries "
+    "leave almost no room; accept this matrix, or fill the gaps with a smaller min_eigenvalue or fewer bounds"
+)
+
+
+def run_max_det(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
+    with suppress(Overdue, KeyboardInterrupt):
+        if (found := _unconstrained(task, watch)) and found.figures.error <= options.tol:
+            return Outcome(found, status_of(found.figures.error, options.tol, None))
+    outcome = run(task, replace(options, tol=_SHARE * options.tol), start, watch)
+    nearest, found, singular = outcome.repaired, None, False
+    if outcome.certificate is not None or nearest.figures.error > options.tol:
+        return outcome
+    try:
+        found, singular = _constrained(task, nearest, options.tol, watch)
+    except KeyboardInterrupt:
+        watch.stopped = Status.INTERRUPTED
+    except Overdue:
+        pass
+    if found is not None and found.figures.error <= options.tol:
+        return Outcome(found, status_of(found.figures.error, options.tol, None))
+    if singular and not task.floor:  # then any of them has the largest determinant, which is 0
+        return Outcome(nearest, status_of(nearest.figures.error, options.tol, None), note=_SINGULAR)
+    return Outcome(nearest, status_of(np.inf, options.tol, watch.stopped), cause=_NOT_FOUND)
+
+
+def _known(task: Task) -> Array:
+    return task.box.clip(task.G) if task.stochastic else task.snapped(task.G)
+
+
+def _unconstrained(task: Task, watch: Watch) -> Repaired | None:
+    """The completion that ignores the floor, the bounds and the rows, if it meets them all the same."""
+    if task.stochastic or task.box.crosses():
+        return None
+    known = _known(task)
+    for X, miss in newton_steps(known, task.gaps):  # noqa: B007 (the last one counts)
+        watch.tick(_STAGE, miss)
+    if (nearest := without_solving(task, X)) is None:
+        return None
+    problem, K = Completion(task, known), inverse(X) * ~task.gaps
+    return judge_filled(task, nearest.point.X, nearest, problem, problem.multipliers(K))
+
+
+def _constrained(task: Task, nearest: Repaired, tol: float, watch: Watch) -> tuple[Repaired | None, bool]:
+    """The completion of a nearest matrix, if one is found, and whether it must lie on a face."""
+    X, known = nearest.point.X, _known(task)
+    consistent = norm((X - known)[~task.gaps]) <= _UNMOVED * tol * (1 + norm(X))
+    if consistent:  # so that the correction leaves them exactly as they are
+        box = Box(
+            task.order, *(np.where(task.gaps, bound, known) for bound in (task.box.lower, task.box.upper))
+        )
+        pinned = task if task.stochastic else replace(task, box=box)
+        consistent = examine(pinned).certificate is None
+    kept = pinned if consistent else task
+    null = examine(kept).null
+    face = _face(null, None if consistent else nearest.point.S)
+    if face is not None:
+        if not consistent and _is_rigid(face, task.gaps):
+            return nearest, True
+        inner = matmul(face.T, matmul(add_to_diagonal(X.copy(), -task.floor), face))
+        X = add_to_diagonal(symmetric_part(matmul(face, matmul(inner, face.T))), task.floor)
+    problem = Completion(task, known if consistent else X, face)
+    if not consistent:
+        problem.admit(X)
+    # On a face the rows depend on each other up to rounding, which a tighter solve would blow up.
+    allowed = tol * (1 + norm(X))
+    for at, residual in dual_steps(problem, 0.0 if face is None else _SHARE * allowed):  # noqa: B007
+        watch.tick(_STAGE, residual)
+    valid = corrected(kept, at.X, null, watch) if residual <= allowed else None
+    return (None if valid is None else judge_filled(task, valid, nearest, problem, at.v)), face is not None
+
+
+def _face(null: Array | None, S: Array | None) -> Array | None:
+    """An orthonormal basis of what is orthogonal to `null` and to the range of S."""
+    parts = [] if null is None else [gram(null)]
+    if S is not None and S.any():
+        parts.append(matmul(S, S) / norm(S) ** 2)
+    if not parts:
+        return None
+    values, vectors = eigh(np.sum(parts, axis=0))
+    return np.ascontiguousarray(vectors[:, values <= _BINDING**2 * values[-1]])
+
+
+def _is_rigid(face: Array, gaps: np.ndarray) -> bool:
+    """Whether no change at the gaps keeps X on the face. CG removes from a random one all that does not."""
+    off_face = add_to_diagonal(-gram(face), 1.0)
+
+    def product(d: Array) -> Array:
+        return (symmetric_part(matmul(off_face, d.reshape(gaps.shape))) * gaps).ravel()
+
+    change = (symmetric_part(np.random.default_rng(0).standard_normal(gaps.shape)) * gaps).ravel()
+    removed, _ = conjugate_gradients(
+        product, product(change), np.ones(gaps.size), _NO_FREEDOM**3, _MOST_CG_STEPS
+    )
+    return norm(change - removed) < _NO_FREEDOM

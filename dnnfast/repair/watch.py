@@ -1,0 +1,44 @@
+"""Progress and limits for the work that follows the solver's iterations."""
+
+import math
+import time
+
+from ..engine.options import Options, asks_to_stop
+from ..engine.printer import Printer
+from ..result import Progress, Status
+
+_PAUSE = 1.0  # seconds between two reports, so that quick work makes none
+# A valid matrix is worth some time beyond a limit: these seconds, or this share of the run if that is more.
+_GRACE, _GRACE_SHARE = 2.0, 0.1
+
+
+class Overdue(Exception):
+    """The run has been cut short, and its grace is over."""
+
+
+class Watch:
+    """`history` holds the solver's iterations. `stopped` is the limit or the wish that cut the run short."""
+
+    def __init__(self, options: Options, started: float) -> None:
+        self.options, self.started = options, started
+        self.history: tuple[Progress, ...] = ()
+        self.stopped: Status | None = None
+        self._reported, self._deadline = 0.0, math.inf
+        self._printer = Printer() if options.verbose else None
+
+    def tick(self, stage: str, error: float) -> None:
+        """Report if it is time to, under the number of the last iteration. Raises Overdue."""
+        seconds = time.perf_counter() - self.started
+        last = self.history[-1] if self.history else Progress(0, 0.0, stage, *[math.nan] * 4)
+        if seconds > max(self._reported, last.seconds) + _PAUSE:
+            self._reported, now = seconds, last._replace(seconds=seconds, stage=stage, violation=error)
+            if self._printer is not None:
+                self._printer(now)
+            if asks_to_stop(self.options.callback, now):
+                self.stopped = self.stopped or Status.INTERRUPTED
+        if seconds > self.options.seconds_limit:
+            self.stopped = self.stopped or Status.TIME_LIMIT
+        if self.stopped:
+            self._deadline = min(self._deadline, seconds + max(_GRACE, _GRACE_SHARE * seconds))
+        if seconds > self._deadline:
+            raise Overdue
