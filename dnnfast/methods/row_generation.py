@@ -3,6 +3,9 @@
 repeat:
     solve on the working set, to a share of the error that the last scan found
     scan all rows; add the most violated, and drop those with slack and no multiplier
+
+This takes any method and any other constraints. Where the default method meets a linear objective under
+nothing but all triangles, the cut loop goes first, and this is left only what that fails to finish.
 """
 
 import math
@@ -15,7 +18,10 @@ import numpy as np
 from ..certify.tester import Tester
 from ..linalg.dense import Indices
 from ..problem import Point, Problem
+from .auto import Auto
 from .base import Method, Step
+from .cutting.sign_form import SignForm
+from .cutting.triangles import triangle_steps
 
 ROWS_PER_INDEX = 40  # rows that a scan may add, for each index of X
 _FIRST_TOL = 1e-3  # early rounds only have to show which rows matter
@@ -31,6 +37,8 @@ class RowGeneration:
     inner: Method
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
+        if isinstance(self.inner, Auto) and (form := SignForm.of(problem)):
+            start = yield from triangle_steps(form, start, tol)
         target, error = max(tol, _FIRST_TOL), math.inf
         rows: Indices = np.zeros(0, np.int64)
         if start is not None:

@@ -91,12 +91,20 @@ class AllTriangles(Operator):
         require_memory(self.order, 2 * self.size, matrices=1, what="writing out every triangle")
         return self.rows(np.arange(self.size)), None
 
-    def rows(self, which: Indices) -> SparseRows:
+    @staticmethod
+    def row_of(i: Indices, j: Indices, k: Indices, kind: Indices) -> Indices:
+        return 4 * (k * (k - 1) * (k - 2) // 6 + j * (j - 1) // 2 + i) + kind
+
+    def triples(self, which: Indices) -> tuple[Indices, Indices, Indices, Indices]:
+        """i, j, k and which of their four rows, for each row."""
         (triple, kind), index = np.divmod(which.astype(np.int64), 4), np.arange(self.order)
         k = (index * (index - 1) * (index - 2) // 6).searchsorted(triple, side="right") - 1
         pair = triple - k * (k - 1) * (k - 2) // 6
         j = (index * (index - 1) // 2).searchsorted(pair, side="right") - 1
-        i = pair - j * (j - 1) // 2
+        return pair - j * (j - 1) // 2, j, k, kind
+
+    def rows(self, which: Indices) -> SparseRows:
+        i, j, k, kind = self.triples(which)
         first, second, coef = np.c_[i, i, j], np.c_[j, k, k], _SIGNS[kind]
         if self.binary:
             first, second = np.c_[first, i, j, k], np.c_[second, np.full((len(i), 3), self.order - 1)]

@@ -24,57 +24,77 @@ _WAIT_PER_COST = 20  # so that saving takes a twentieth of the run at most
 _PROBE_SUMS = 256  # an operator's values are folded into this many numbers
 
 
-class Checkpoint:
-    """The file at `path`, for the problem of minimising ½⟨X, Q∘X⟩ − ⟨G, X⟩ under the constraints."""
+class CheckpointFile:
+    """A file that is replaced now and then, at a small share of the run's time."""
 
-    def __init__(self, path: PathLike, G: Array, constraints: Constraints, Q: float | Array = 1.0) -> None:
+    def __init__(self, path: PathLike) -> None:
         check_writable(path)
-        self._name = os.fspath(path)
+        self.name = os.fspath(path)
         self._path = os.path.abspath(path)  # a callback may change the working folder
-        self._digest = _digest(G, constraints, Q)
-        self._probe = np.concatenate([_probe(constraints.A), _probe(constraints.B)])
         self._next = time.monotonic() + _FIRST_WAIT
         self._asked: float | None = None
         self._failing = False
 
-    def load(self) -> Result | None:
+    def read(self) -> container.Members | None:
         """What an earlier run saved, or None if there is nothing yet."""
         if not os.path.exists(self._path) or os.path.getsize(self._path) == 0:
             return None
-        remedy = "delete it or choose another path to start afresh"
         try:
-            members = container.read(self._path)
-            result = from_members(members, self._name)
+            return container.read(self._path)
         except InputError as error:
-            raise InputError(f"cannot resume: {error}; {remedy}") from None
-        if "problem.digest" not in members:
-            raise InputError(
-                f"{self._name} is a saved result, not a checkpoint; start from it with "
-                "warm_start=Result.load(path), and choose another path for the checkpoint"
-            )
-        if str(members["problem.digest"]) != self._digest or not self._same_probe(members):
-            raise InputError(f"{self._name} is the checkpoint of another problem; {remedy}")
-        return result
+            raise self.refusal(f"cannot resume: {error}") from None
+
+    @staticmethod
+    def refusal(reason: str) -> InputError:
+        return InputError(f"{reason}; delete it or choose another path to start afresh")
 
     def due(self) -> bool:
-        """Whether it is time to save. What passes from a true answer to the end of `save` is its cost."""
+        """Whether it is time to save. What passes from a true answer to the end of `write` is its cost."""
         now = time.monotonic()
         self._asked = now if now >= self._next else None
         return self._asked is not None
 
-    def save(self, result: Result) -> None:
+    def write(self, members: container.Members) -> None:
         """Replace the file. A failure leaves the old one, and warns once until a write succeeds again."""
         began = time.monotonic() if self._asked is None else self._asked
-        problem = {"problem.digest": self._digest, "problem.probe": self._probe}
         try:
-            container.write(self._path, from_result(result) | problem)
+            container.write(self._path, members)
             self._failing = False
         except InputError as error:
             if not self._failing:
-                warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=2)
+                warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=3)
             self._failing = True
         now = time.monotonic()
         self._next, self._asked = now + max(_LEAST_WAIT, _WAIT_PER_COST * (now - began)), None
+
+
+class Checkpoint(CheckpointFile):
+    """The file at `path`, for the problem of minimising ½⟨X, Q∘X⟩ − ⟨G, X⟩ under the constraints."""
+
+    def __init__(self, path: PathLike, G: Array, constraints: Constraints, Q: float | Array = 1.0) -> None:
+        super().__init__(path)
+        self._digest = _digest(G, constraints, Q)
+        self._probe = np.concatenate([_probe(constraints.A), _probe(constraints.B)])
+
+    def load(self) -> Result | None:
+        """What an earlier run saved, or None if there is nothing yet."""
+        if (members := self.read()) is None:
+            return None
+        try:
+            result = from_members(members, self.name)
+        except InputError as error:
+            raise self.refusal(f"cannot resume: {error}") from None
+        if "problem.digest" not in members:
+            raise InputError(
+                f"{self.name} is a saved result, not a checkpoint; start from it with "
+                "warm_start=Result.load(path), and choose another path for the checkpoint"
+            )
+        if str(members["problem.digest"]) != self._digest or not self._same_probe(members):
+            raise self.refusal(f"{self.name} is the checkpoint of another problem")
+        return result
+
+    def save(self, result: Result) -> None:
+        self.write(from_result(result) | {"problem.digest": self._digest, "problem.probe": self._probe})
 
     def _same_probe(self, members: dict[str, Any]) -> bool:
         saved = members.get("problem.probe")

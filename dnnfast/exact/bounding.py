@@ -1,0 +1,187 @@
+"""One visit to a node: tighten its bound until it can be discarded, or branch.
+
+    repeat:
+        improve the multipliers, which gives an estimate of the bound
+        if the estimate would discard the node: prove a bound, and stop if that does
+        if only the barrier stands in the way: lower it
+        if the last rounds' gain, kept up, would not do: round X to a cut; unless that is a record, branch
+        separate
+
+Single precision only steers. What discards a node comes from `certify.signs`.
+"""
+
+import math
+import time
+import zlib
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..certify.signs import bound_over_signs
+from ..linalg.dense import Array
+from ..methods.cutting.loop import CutLoop
+from ..methods.cutting.pool import Pool
+from ..rounding import tabu
+from .node import Block, Node, WarmStart
+
+_UPDATES, _STEPS = 2, 5  # a round: updates of the multipliers, and L-BFGS steps before each
+_TRIANGLES, _LARGER, _TRIES = 2, 3, 8  # a round's new cuts and tries at larger ones, for each vertex
+_LEAST_VIOLATION = 0.02
+_LOOK_BACK, _LOOK_AHEAD = 2, 6  # the mean gain of so many rounds is assumed to last for so many
+_COLD_PATIENCE = 3  # times as many rounds for a node that inherits nothing, as all below it gain from them
+_BARRIER_SHARE = 0.3  # of the barrier: what lowering it is expected to add to the bound
+_BARRIER_REACH = 0.7  # of the barrier: it is lowered once the estimate falls short by less
+_BARRIER_DECAY, _BARRIER_GROWTH = 0.7, 1.5  # in one round
+_FAILED_PROOFS = 8  # after so many R has too few columns, which a smaller node cures
+_MOST_ROUNDS = 200
+_VISIT = 2e9  # rounds times the order cubed, about a second, after which a visit reports back
+_HYPERPLANES, _ROUNDING_PERIOD = 32, 10  # samples to choose a start from, and rounds between roundings
+_COLD_STARTS = 4  # of the tabu search at a node that inherits nothing; other nodes get one
+_RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in single precision
+
+
+@dataclass
+class Subtree:
+    """The work on some nodes of one block. What is left of them is `open`.
+
+    No cut that was discarded weighs more than `discarded`. A cut is sought only if it beats `value` by more
+    than `allowance`; `side` is the one that weighs `value`, if it was found here.
+    """
+
+    block: Block
+    value: float
+    allowance: float
+    seed: int
+    heuristic: bool
+    open: list[Node] = field(default_factory=list)
+    side: np.ndarray | None = None
+    discarded: float = -math.inf
+    nodes: int = 0
+
+    @property
+    def level(self) -> float:
+        """The least weight of a cut that is still sought."""
+        limit, step = self.value + self.allowance, self.block.step
+        return self.block.on_grid(limit) + step if step else math.nextafter(limit, math.inf)
+
+    def offer(self, side: np.ndarray) -> bool:
+        """Keep a cut if it is a record."""
+        if is_record := (value := self.block.cut(side)) > self.value:
+            self.value, self.side = value, side
+        return is_record
+
+    def discards(self, bound: float) -> bool:
+        if done := bound < self.level:
+            self.discarded = max(self.discarded, bound)
+        return done
+
+
+def visit(subtree: Subtree, node: Node, deadline: float) -> list[Node]:
+    """What is left of a node: nothing, two children, or itself if the time is up."""
+    if subtree.discards(node.bound):
+        return []
+    C, constant = subtree.block.contracted(node)
+    subtree.nodes += not (node.warm and node.warm.estimates)
+    if not C.any():  # all its cuts weigh the same
+        subtree.offer(node.side(np.zeros(len(C), bool)))
+        subtree.discarded = max(subtree.discarded, min(constant, node.bound))
+        return []
+    return _Visit(subtree, node, C, constant).run(deadline)
+
+
+def tabu_cut(C: Array, starts: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """The sides of a good cut of the graph with weights C, from the best `count` of the starts."""
+    F = C - np.diag(C.sum(axis=1))
+    best = np.argsort(tabu.values(F, starts), kind="stable")[:count]
+    return tabu.search(F, starts[best], rng, lambda _: False) > 0.5
+
+
+class _Visit:
+    """Estimates and the target are lower bounds on sᵀCs, so they rise as the bound on the cut falls."""
+
+    def __init__(self, subtree: Subtree, node: Node, C: Array, constant: float) -> None:
+        self.subtree, self.node, self.constant, self.bound = subtree, node, constant, node.bound
+        self.estimates = list(node.warm.estimates) if node.warm else []
+        self.is_cold = node.warm is None or len(C) == len(node.labels)
+        name = zlib.crc32(node.labels.tobytes())
+        self.rng = np.random.default_rng([subtree.seed, name, len(self.estimates)])
+        self.loop = CutLoop(C, self.rng, *(node.warm.merged(node.labels) if node.warm else ()))
+        if node.warm and self.estimates:
+            self.loop.barrier = node.warm.barrier
+
+    @property
+    def target(self) -> float:
+        return self.constant - self.subtree.level
+
+    def run(self, deadline: float) -> list[Node]:
+        loop, n, failures = self.loop, len(self.loop.C), 0
+        for _ in range(max(2, int(_VISIT / n**3))):
+            self.estimates.append(loop.improve(_UPDATES, _STEPS))
+            if self.is_cold and len(self.estimates) % _ROUNDING_PERIOD == _LOOK_BACK:
+                self._round()
+            if self.estimates[-1] > self.target:
+                if self._is_discarded():
+                    return []
+                failures += 1
+            if failures > _FAILED_PROOFS or (self._has_stalled() and not self._round()):
+                return [] if self._is_discarded() else self._children()
+            if time.perf_counter() > deadline:
+                break
+            loop.separate(_LEAST_VIOLATION, _TRIANGLES * n, _LARGER * n, _TRIES * n)
+            self._adapt_barrier()
+        if self._is_discarded():
+            return []
+        warm = self._warm_start()._replace(estimates=tuple(self.estimates), barrier=loop.barrier)
+        return [Node(self.node.labels, self.bound, warm)]
+
+    def _is_discarded(self) -> bool:
+        iterate = self.loop.iterate()
+        least = bound_over_signs(iterate.C, iterate.stationary()[1], *iterate.pool)
+        bound = math.nextafter(self.constant - least, math.inf)
+        self.bound = min(self.bound, self.subtree.block.on_grid(bound))
+        return self.subtree.discards(self.bound)
+
+    def _gain(self, rounds: int) -> float:
+        """The mean gain of the last rounds."""
+        if len(self.estimates) <= rounds:
+            return math.inf
+        return max(self.estimates[-1] - self.estimates[-1 - rounds], 0.0) / rounds
+
+    def _has_stalled(self) -> bool:
+        patience = _COLD_PATIENCE if self.is_cold else 1
+        hoped = self._gain(_LOOK_BACK * patience) * _LOOK_AHEAD * patience
+        reach = self.estimates[-1] + hoped + _BARRIER_SHARE * self.loop.barrier
+        return not reach >= self.target or len(self.estimates) >= _MOST_ROUNDS
+
+    def _adapt_barrier(self) -> None:
+        shortfall, loop = self.target - self.estimates[-1], self.loop
+        if shortfall < 0:  # the proof failed, so spend half of the surplus on a more definite S
+            loop.barrier = min(loop.barrier - shortfall / 2, _BARRIER_GROWTH * loop.barrier)
+        elif 2 * self._gain(1) < shortfall < _BARRIER_REACH * loop.barrier:
+            loop.barrier *= _BARRIER_DECAY
+
+    def _round(self) -> bool:
+        """Whether hyperplane rounding and a tabu search find a record."""
+        if not self.subtree.heuristic:
+            return False
+        R = self.loop.R
+        starts = self.rng.standard_normal((_HYPERPLANES, R.shape[1]), np.float32) @ R.T > 0
+        side = tabu_cut(self.loop.C, starts, _COLD_STARTS if self.is_cold else 1, self.rng)
+        return self.subtree.offer(self.node.side(side))
+
+    def _warm_start(self) -> WarmStart:
+        _, R, (literals, multipliers), _ = self.loop.iterate()
+        compact = literals.astype(np.min_scalar_type(-len(R) - 1))
+        return WarmStart(R, Pool(compact, multipliers), self.node.labels)
+
+    def _children(self) -> list[Node]:
+        """Merge a pair on the same side and on opposite sides; the likelier child comes last."""
+        warm, X, sizes = self._warm_start(), self.loop.X, np.abs(self.loop.C)
+        if self.bound - self.subtree.level < _RESOLUTION * sizes.max():
+            i, j = np.unravel_index(sizes.argmax(), sizes.shape)
+        else:  # the vertex that the cuts weigh on most, and one like it whose side it leaves open
+            loads = warm.pool.loads(len(X)) + _RESOLUTION * sizes.sum(axis=1)
+            i = loads.argmax()
+            j = np.where(np.arange(len(X)) == i, -np.inf, loads * (1 - np.abs(X[i]))).argmax()
+        parent, likely = Node(self.node.labels, self.bound, warm), 1 if X[i, j] > 0 else -1
+        return [parent.child(int(i), int(j), sign) for sign in (-likely, likely)]

@@ -1,0 +1,146 @@
+"""The pool of cuts.
+
+A cut is bᵀXb >= 1 for a sum b of an odd number of signed unit vectors, which holds for every X = s sᵀ with
+signs s, as bᵀs is odd. Three terms give a triangle, five a pentagon and seven a heptagon. A cut is stored as
+a row of literals: +(v + 1) or −(v + 1) for vertex v, in rising order of v, the first positive, then zeros.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...linalg.dense import Array, Indices
+from ...linalg.jit import kernel
+
+WIDTH = 7  # the most terms of a cut; with nine the trees were no faster
+
+
+class Pool(NamedTuple):
+    """Distinct cuts, the short ones first, and their multipliers."""
+
+    literals: Indices
+    multipliers: Array
+
+    @staticmethod
+    def empty() -> "Pool":
+        return Pool(np.zeros((0, WIDTH), np.int32), np.zeros(0))
+
+    @staticmethod
+    def of(literals: Indices, multipliers: Array) -> "Pool":
+        """The pool of these cuts, in any form. Repeated cuts add their multipliers, and trivial ones go."""
+        return Pool.empty().renewed(literals, multipliers)
+
+    def renewed(self, literals: Indices, multipliers: Array | None = None) -> "Pool":
+        """The cuts that have a multiplier, and these new ones."""
+        new = np.zeros(len(literals)) if multipliers is None else multipliers
+        return Pool(*_union(self.literals, self.multipliers.astype(float), literals, new.astype(float)))
+
+    def renamed(self, names: Indices) -> "Pool":
+        """The pool once vertex v has become the literal names[v]."""
+        return Pool.of(renamed(self.literals, names), self.multipliers)
+
+    def loads(self, order: int) -> Array:
+        """For each vertex, the sum of the multipliers of its cuts."""
+        weights = np.repeat(self.multipliers, WIDTH)
+        return np.bincount(np.abs(self.literals).ravel(), weights, order + 1)[1:].astype(float)
+
+
+def renamed(literals: Indices, names: Indices) -> Indices:
+    """The literals once vertex v has become the literal names[v]."""
+    return np.concatenate(([0], names, -names[::-1])).astype(np.int32)[literals]
+
+
+@kernel
+def unpack(literals: Indices, X: Array) -> Any:
+    """The cuts as sums of entries of X, and the number of cuts on each vertex.
+
+    For the p-th pair of terms of cut k, entries[p, k] is its place in the upper triangle of X, taken as flat,
+    and signs[p, k] its sign. The cuts from firsts[p] on are long enough to have such a pair. A vertex that
+    occurs twice gives a diagonal entry, which is 1.
+    """
+    count, pairs = len(literals), WIDTH * (WIDTH - 1) // 2
+    sizes, counts, firsts = np.zeros(count, np.int32), np.zeros(len(X), X.dtype), np.empty(pairs, np.int64)
+    entries, signs = np.empty((pairs, count), np.uint32), np.empty((pairs, count), X.dtype)
+    p = first = 0
+    for t in range(WIDTH):
+        while first < count and literals[first, t] == 0:
+            first += 1
+        for k in range(first, count):
+            sizes[k] += 1
+            counts[abs(literals[k, t]) - 1] += 1
+        for u in range(t):
+            for k in range(np.uint64(first), np.uint64(count)):
+                a, b = literals[k, u], literals[k, t]
+                entries[p, k], signs[p, k] = (abs(a) - 1) * len(X) + abs(b) - 1, 1 - 2 * ((a ^ b) < 0)
+            firsts[p], p = first, p + 1
+    return (sizes, firsts, entries, signs), counts
+
+
+@kernel
+def _normalise(cut: Indices) -> None:
+    """Sort a cut, cancel opposite literals and make the first positive. A trivial cut becomes zeros."""
+    size = 0
+    for t in range(WIDTH):
+        literal, at = cut[t], size
+        cut[t] = 0
+        if literal == 0:
+            break
+        while at and abs(cut[at - 1]) > abs(literal):
+            at -= 1
+        if at and cut[at - 1] == -literal:
+            for u in range(at, size):
+                cut[u - 1] = cut[u]
+            size -= 1
+            cut[size] = 0
+        else:
+            for u in range(size, at, -1):
+                cut[u] = cut[u - 1]
+            cut[at], size = literal, size + 1
+    vertices = 1
+    for t in range(1, size):
+        vertices += cut[t] != cut[t - 1]
+    sign = 0 if vertices < 3 else 1 if cut[0] > 0 else -1
+    for t in range(size):
+        cut[t] *= sign
+
+
+@kernel
+def _union(old: Indices, of_old: Array, new: Indices, of_new: Array) -> tuple[Indices, Array]:
+    """Cuts are told apart by a hash. A collision would only lose a cut, never make a wrong one."""
+    most = len(old) + len(new)
+    cuts, weights = np.empty((most, WIDTH), np.int32), np.empty(most)
+    sizes, keys, ends = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(WIDTH + 2, np.int64)
+    slots = 4
+    while slots < 4 * most:
+        slots *= 2
+    table, count = np.zeros(slots, np.int32), 0
+    for k in range(most):
+        is_old = k < len(old)
+        weight = of_old[k] if is_old else of_new[k - len(old)]
+        if is_old and not weight > 0:
+            continue
+        for t in range(WIDTH):
+            cuts[count, t] = old[k, t] if is_old else new[k - len(old), t]
+        if not is_old:
+            _normalise(cuts[count])
+        key = size = 0
+        for t in range(WIDTH):
+            key, size = (key + cuts[count, t]) * 0x2545F4914F6CDD1D, size + (cuts[count, t] != 0)
+        slot = (key >> 32) & (slots - 1)
+        while table[slot] and keys[table[slot] - 1] != key:
+            slot = (slot + 1) & (slots - 1)
+        if table[slot]:
+            weights[table[slot] - 1] += weight
+        elif size:
+            keys[count], sizes[count], weights[count], table[slot] = key, size, weight, count + 1
+            ends[size + 1] += 1
+            count += 1
+    for size in range(WIDTH):
+        ends[size + 1] += ends[size]
+    literals, multipliers = np.empty((count, WIDTH), np.int32), np.empty(count)
+    for k in range(count):
+        at = ends[sizes[k]]
+        multipliers[at], ends[sizes[k]] = weights[k], at + 1
+        for t in range(WIDTH):
+            literals[at, t] = cuts[k, t]
+    return literals, multipliers
