@@ -2,7 +2,9 @@
 
 import math
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,17 +18,20 @@ from .engine.printer import Printer
 from .engine.trace_bound import derived_trace
 from .errors import InputError
 from .linalg import threads
-from .linalg.dense import Array, symmetric_part
-from .methods import adapted, resolve
+from .linalg.dense import Array
+from .methods import adapted, is_general, resolve
 from .methods.row_generation import ROWS_PER_INDEX
-from .operators.all_triangles import Repeated
 from .problem import Point, Problem
+from .problem.cone import Cone
+from .problem.packed_input import packed_constraints, shaped
+from .problem.partition import Partition
 from .result import Progress, Result, Status
 from .storage.checkpoint import Checkpoint
 from .support.checks import as_array, as_symmetric, require_finite
 from .support.memory import require_memory
 
 _SCANS_KEPT = 10  # a working set holds about the rows that so many scans add
+_MATRICES_OF_A_RESULT = 8  # the data, X, S, Z and a temporary, beside the work on the blocks
 
 
 def project(G: Any, constraints: Constraints | None = None, **options: Any) -> Result:
@@ -60,6 +65,32 @@ def solve(G: Array, constraints: Constraints | None, options: Options, **keyword
     )
 
 
+def solve_packed(
+    sizes: Any, G: Any, options: Options, *, A: Any = None, b: Any = None, B: Any = None, d: Any = None,
+    lower: Any = None, upper: Any = None, Q: Any = 1.0, trace: float | None = None,
+) -> Result:  # fmt: skip
+    """`solve` for finite data that is packed in blocks of these orders, as is every matrix of the result.
+
+    A packed matrix is a vector with all the entries of each block in turn. A and B have a column for each.
+    """
+    started, cone = time.perf_counter(), Cone(sizes)
+    constraints = packed_constraints(cone, A, b, B, d, lower, upper)
+    G, Q = shaped(cone, G, "G"), shaped(cone, Q, "Q") if np.ndim(Q) else float(Q)
+    if isinstance(Q, float) and Q not in (0, 1):
+        Q = np.full(cone.shape, Q)
+    if (warm := options.warm_start) is not None:
+        parts: Any = {name: shaped(cone, getattr(warm, name), f"warm_start.{name}") for name in "XSZ"}
+        options = replace(options, warm_start=replace(warm, **parts))
+    require_memory(math.isqrt(cone.size), constraints.A.size + constraints.B.size)
+    with _conditions(int(cone.sizes.max())):
+        problem = Problem(G, constraints, Q, math.inf if trace is None else trace, cone)
+        found = _run(problem, None, constraints, options, None, started, trace is not None)
+    result = result_of(found, options.tol, time.perf_counter() - started)
+    proof = result.certificate
+    proof = proof and proof._replace(L=proof.L.ravel(), U=proof.U.ravel())
+    return replace(result, X=result.X.ravel(), S=result.S.ravel(), Z=result.Z.ravel(), certificate=proof)
+
+
 def conclude(
     G: Array, constraints: Constraints | None, options: Options, *, started: float,
     Q: float | Array = 1.0, trace: float | None = None, start: Point | None = None,
@@ -72,15 +103,41 @@ def conclude(
     if not isinstance(constraints, Constraints | None):
         raise InputError(f"constraints must be a Constraints object, but got a {type(constraints).__name__}")
     constraints = (constraints or Constraints())._for_order(order, "the matrix")
-    listed = (
-        _SCANS_KEPT * ROWS_PER_INDEX * order if isinstance(constraints.d, Repeated) else constraints.B.size
-    )
-    require_memory(order, constraints.A.size + listed)
-    checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint, G, constraints, Q)
-    warm = (checkpoint and checkpoint.load()) or options.warm_start
+    promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
+    with _conditions(order):
+        problem = Problem(G, constraints, Q, min(promised, default=math.inf))
+        partition = Partition.of(problem) if is_general(method) else None
+        listed = _SCANS_KEPT * ROWS_PER_INDEX * order if problem.separable else problem.B.size
+        if partition is not None:
+            require_memory(order, matrices=_MATRICES_OF_A_RESULT)
+        require_memory(
+            math.isqrt(partition.packed.cone.size) if partition else order, problem.A.size + listed
+        )
+        return _run(problem, partition, constraints, options, start, started, bool(promised))
+
+
+@contextmanager
+def _conditions(order: int) -> Iterator[None]:
+    # A run that diverges overflows before it is stopped, and that is reported as a status.
+    with threads.limited(order), np.errstate(over="ignore", invalid="ignore"):
+        yield
+
+
+def _run(
+    whole: Problem, partition: Partition | None, constraints: Constraints, options: Options,
+    start: Point | None, started: float, has_trace_bound: bool,
+) -> Conclusion:  # fmt: skip
+    """Solve on the blocks, if there is a partition, and conclude for the problem as it was given."""
+    path, problem = options.checkpoint, partition.packed if partition else whole
+    checkpoint = None if path is None else Checkpoint(path, whole.G, constraints, whole.Q)
+    if (warm := (checkpoint and checkpoint.load()) or options.warm_start) is not None:
+        start = _point_of(warm, whole)
+    if start is not None:
+        start = problem.from_user(partition.pack(start) if partition else start)
 
     def conclusion(stopped: Status | None) -> Conclusion:
         found = run.conclusion(stopped)
+        found = found.unpacked(partition) if partition else found
         if checkpoint is not None:
             checkpoint.save(result_of(found, options.tol, time.perf_counter() - started))
         return found
@@ -89,21 +146,16 @@ def conclude(
         if checkpoint is not None and checkpoint.due():
             conclusion(Status.INTERRUPTED)
 
-    # A run that diverges overflows before it is stopped, and that is reported as a status.
-    with threads.limited(order), np.errstate(over="ignore", invalid="ignore"):
-        promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
-        problem = Problem(G, constraints, Q, min(promised, default=math.inf))
-        start = start if warm is None else _point_of(warm, problem)
-        run = Run(problem, options, start and problem.from_user(start), started)
-        run.observers += filter(None, (Printer() if options.verbose else None, save_if_due))
-        run.observers += [] if options.callback is None else [options.callback]
-        stopped: Status | None = Status.INTERRUPTED
-        with suppress(KeyboardInterrupt):  # only a second one loses the result
-            if problem.is_linear and not promised:
-                problem.trace_bound = derived_trace(problem, options, started)
-            stopped = run.follow(adapted(method, problem))
-            return conclusion(stopped)
+    run = Run(problem, options, start, started)
+    run.observers += filter(None, (Printer() if options.verbose else None, save_if_due))
+    run.observers += [] if options.callback is None else [options.callback]
+    stopped: Status | None = Status.INTERRUPTED
+    with suppress(KeyboardInterrupt):  # only a second one loses the result
+        if problem.is_linear and not has_trace_bound:
+            whole.trace_bound = problem.trace_bound = derived_trace(problem, options, started)
+        stopped = run.follow(adapted(resolve(options.method), problem))
         return conclusion(stopped)
+    return conclusion(stopped)
 
 
 def _point_of(warm: Result, problem: Problem) -> Point | None:
@@ -118,7 +170,7 @@ def _point_of(warm: Result, problem: Problem) -> Point | None:
             raise InputError(f"warm_start.{name} has shape {shape}, but this problem needs {expected.shape}")
         part = as_array(part, f"warm_start.{name}")
         require_finite(part, f"warm_start.{name}")
-        parts.append(symmetric_part(part) if part.ndim == 2 else part)
+        parts.append((part + problem.cone.transpose(part)) / 2 if name in "XSZ" else part)
     # The iterates of the first two have run away, and a run without multipliers never began.
     if warm.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not any(abs(part).sum() for part in parts[1:]):
         return None

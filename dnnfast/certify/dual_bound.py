@@ -1,12 +1,12 @@
 """Lower bounds on a linear objective that hold for any multipliers."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, norm
-from ..linalg.spectral import eigenvalues
+from ..linalg.dense import Array, Indices, norm
 from ..operators import SparseRows
 from ..problem import Point, Problem
 
@@ -55,9 +55,8 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
             if isinstance(operator, SparseRows):
                 operator = operator.with_coefficients(np.abs(operator.coef))
             size += norm(operator.adjoint(np.abs(v)))
-    used = np.flatnonzero(S.any(axis=0))
-    least = float(eigenvalues(S[np.ix_(used, used)])[0]) if len(used) else 0.0
-    return least if len(used) == len(S) else min(least, 0.0), (len(used) + 16) * _EPS * size
+    least, order = problem.cone.least_eigenvalue(S)
+    return least, (order + 16) * _EPS * size
 
 
 def certified_bound(problem: Problem, point: Point) -> float:
@@ -78,33 +77,44 @@ def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:
     return (1 + 4 * _EPS) * max(-dual_value(problem, multipliers), 0.0) / (least - margin)
 
 
-def diagonal_cover(problem: Problem) -> Multipliers | None:
-    """Multipliers with −(A*y + B*z + Z) diagonal and at least I, if single rows bound every Xᵢᵢ.
+def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:
+    """Multipliers with −(A*y + B*z + Z) diagonal and at least I, from rows that each bound some Xᵢᵢ.
 
-    Such a row has a nonnegative diagonal, and off it only entries that the box keeps from helping.
+    Such a row has a nonnegative diagonal, and off it only entries that the box keeps from helping. One cover
+    takes the best row for each Xᵢᵢ, and another the best row that bounds them all.
     """
-    n, box = problem.order, problem.box
-    limit = box.upper.diagonal().copy()  # the best bound on each Xᵢᵢ so far
+    n, box, cone = problem.order, problem.box, problem.cone
+    limit = cone.diagonal(box.upper).copy()  # the best bound on each Xᵢᵢ so far
     source, weight = np.full((2, n), -1), np.zeros(n)  # which (family, row) gives it, with what multiplier
     families = (problem.A, problem.b, 1.0), (problem.A, problem.b, -1.0), (problem.B, problem.d, -1.0)
+
+    def cover(source: Indices, weight: Array) -> Multipliers:
+        used = [np.zeros(rows.size) for rows, _, _ in families]
+        for family, multiplier in enumerate(used):
+            np.maximum.at(multiplier, source[1, source[0] == family], weight[source[0] == family])
+        y, z = used[1] - used[0], used[2]
+        Z = np.zeros(cone.shape) - problem.A.adjoint(y) - problem.B.adjoint(z)
+        Z.flat[cone.diagonal_places] = np.minimum(cone.diagonal(Z) - 1, 0.0)
+        return Multipliers(y, z, box.admissible(Z))
+
     for family, (rows, side, sign) in enumerate(families):
         if not isinstance(rows, SparseRows) or not rows.size:
             continue
-        coef, on_diagonal, row = sign * rows.coef, rows.i == rows.j, rows.row_of_term
-        least = coef * np.where(coef > 0, box.lower[rows.i, rows.j], box.upper[rows.i, rows.j])
-        room = sign * side - rows.sum_by_row(np.where(on_diagonal & (coef > 0), 0.0, least))
-        terms = np.flatnonzero(on_diagonal & (coef > 0))
+        coef, row = sign * rows.coef, rows.row_of_term
+        is_bounded = (rows.i == rows.j) & (coef > 0)
+        least = coef * np.where(
+            coef > 0, cone.at(box.lower, rows.i, rows.j), cone.at(box.upper, rows.i, rows.j)
+        )
+        room = sign * side - rows.sum_by_row(np.where(is_bounded, 0.0, least))
+        terms = np.flatnonzero(is_bounded)
         offer = room[row[terms]] / coef[terms]
+        on_trace = np.where(rows.sum_by_row(is_bounded * 1.0) == n, -np.inf, np.inf)
+        np.maximum.at(on_trace, row[terms], offer)
+        if on_trace[best := on_trace.argmin()] < np.inf:
+            yield cover(np.array([[family], [best]]), 1 / coef[is_bounded & (row == best)].min(keepdims=True))
         np.minimum.at(limit, rows.i[terms], offer)
         terms = terms[np.isfinite(offer) & (offer == limit[rows.i[terms]])]
         i = rows.i[terms]
         source[0, i], source[1, i], weight[i] = family, row[terms], 1 / coef[terms]
-    if not np.isfinite(limit).all():
-        return None
-    used = [np.zeros(rows.size) for rows, _, _ in families]
-    for family, multiplier in enumerate(used):
-        np.maximum.at(multiplier, source[1, source[0] == family], weight[source[0] == family])
-    y, z = used[1] - used[0], used[2]
-    Z = np.zeros((n, n)) - problem.A.adjoint(y) - problem.B.adjoint(z)
-    np.fill_diagonal(Z, np.minimum(Z.diagonal() - 1, 0.0))
-    return Multipliers(y, z, box.admissible(Z))
+    if np.isfinite(limit).all():
+        yield cover(source, weight)

@@ -1,20 +1,23 @@
 """Proofs that there is no solution: a certificate of infeasibility, or a ray."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, gram, inner, norm
+from ..linalg.dense import Array, Indices, inner, norm
 from ..operators.sparse import SparseRows, row_weights
 from ..problem import Problem
 from ..result import Certificate
 from .dual_bound import Multipliers, dual_value, least_eigenvalue
+from .optimality import NEGLIGIBLE
 
 #: A certificate must rule out every X whose trace is up to this multiple of the data's size.
 REACH = 1e12
 _REACH_AT_ROUNDING = 1e8  # is enough where its matrix is PSD but for rounding
 _OF_TRACE = 0.01  # this share of the trace of a nearly feasible X counts as the data's size too
+_FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these shares of the largest and the least right side
 _SPARSIFY = 1e-2, 1e-5, 0.0  # multipliers below these shares are dropped, so that few constraints are named
 
 
@@ -24,9 +27,26 @@ class Ray(NamedTuple):
     D: Array
 
 
-def ray_from(problem: Problem, R: Array) -> Ray | None:
-    """R Rᵀ, if it misses the constraints by at most 1 / REACH of its gain."""
-    D, box, A, B = gram(R), problem.box, problem.A, problem.B
+def harmless_violation(problem: Problem, tol: float) -> float:
+    """A PSD matrix that misses the constraints by no more than this shows the set not to be empty."""
+    size, sides = problem.forced_size, np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
+    smallest = sides.min(where=sides > NEGLIGIBLE * size, initial=size)
+    return min(min(tol / 10, _FEASIBLE[0]) * size, _FEASIBLE[1] * smallest)
+
+
+def is_feasible(problem: Problem, X: Array, tol: float) -> bool:
+    """For an X that is PSD, and rows that are all listed."""
+    A, B = problem.A, problem.B
+    return harmless_violation(problem, tol) >= math.hypot(
+        norm((A.apply(X) - problem.b) * np.sqrt(row_weights(A))),
+        norm(np.minimum(B.apply(X) - problem.d, 0) * np.sqrt(row_weights(B))),
+        norm(X - problem.box.clip(X)),
+    )
+
+
+def ray_from(problem: Problem, D: Array) -> Ray | None:
+    """The PSD matrix D, if it misses the constraints by at most 1 / REACH of its gain."""
+    box, A, B = problem.box, problem.A, problem.B
     misses = [
         norm(A.apply(D) * np.sqrt(row_weights(A))),
         norm(D - np.clip(D, *(np.where(np.isinf(v), v, 0.0) for v in (box.lower, box.upper)))),

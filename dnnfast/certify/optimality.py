@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, inner, matmul, norm
-from ..linalg.spectral import eigenvalues, is_definite, project_psd
+from ..linalg.dense import Array, inner, norm
 from ..operators import SparseRows
 from ..problem import Point, Problem
+from ..problem.cone import Cone
 
 GAP_FACTOR = 10  # the gap may be this many times the tolerance
 NEGLIGIBLE = 1e-10  # a right side below this share of the largest may be rounding
@@ -46,7 +46,7 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
     `unit=1` gives the paper's η as it is printed, however small the data.
     """
     listed, (X, y, z, S, Z) = problem.on_support(point)
-    box, X_norm = problem.box, norm(X)
+    box, cone, X_norm = problem.box, problem.cone, norm(X)
     if unit is None:
         unit = unit_of(problem, max(X.max(), -X.min()))
     dual_unit = dual_unit_of(problem, unit)
@@ -59,9 +59,10 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
     if spectral:
-        distance, size = _distance_to_cone(X, X_norm), unit + X_norm + norm(S)
-        if distance > 0 or not _is_complementary(X, S, eta * size):  # or else this term is not the largest
-            eta = max(eta, norm(X - project_psd(X - S)) / size)
+        distance, size = _distance_to_cone(cone, X, X_norm), unit + X_norm + norm(S)
+        # With a proof of complementarity, the cone's term is not the largest.
+        if distance > 0 or not _is_complementary(X, S, eta * size, cone):
+            eta = max(eta, norm(X - cone.project(X - S)) / size)
         violation = max(violation, distance / (unit + X_norm))
         rescaled = max(rescaled, _worst_small_row(listed, X) ** 2)  # squared, so that √tol is asked of it
     QX = X if problem.is_projection else problem.Q * X
@@ -136,26 +137,29 @@ def _worst_small_row(problem: Problem, X: Array) -> float:
     return worst
 
 
-def _distance_to_cone(X: Array, X_norm: float) -> float:
+def _distance_to_cone(cone: Cone, X: Array, X_norm: float) -> float:
     """The distance from X to the PSD cone; 0 where a Cholesky factor shows it to be rounding."""
-    if is_definite(X, _ROUNDING * X_norm + _TINY):
+    if cone.is_definite(X, _ROUNDING * X_norm + _TINY):
         return 0.0
-    return norm(np.minimum(eigenvalues(X), 0.0))
+    return norm(np.minimum(cone.eigenvalues(X), 0.0))
 
 
-def _is_complementary(X: Array, S: Array, within: float) -> bool:
+def _is_complementary(X: Array, S: Array, within: float, cone: Cone | None = None) -> bool:
     """Whether a Cholesky factor proves ‖X − Π(X − S)‖ <= within, for an X that is PSD to rounding.
 
     For PSD matrices that norm is at most √⟨X, S⟩; both are shifted by their rounding first. The root
     magnifies rounding, which a second bound does not: where X + S ⪰ μ I, the norm is at most 2‖XS‖ / μ.
     """
+    cone = cone or Cone([len(X)])
     of_X, of_S = (_ROUNDING * norm(M) + _TINY for M in (X, S))
     product, rounding = inner(X, S), _ROUNDING * norm(X) * norm(S)
-    root = math.sqrt(abs(product + of_X * S.trace() + of_S * X.trace()) + rounding)
-    if root + math.sqrt(len(X)) * (2 * of_X + of_S) <= within and is_definite(S, of_S):
+    root = math.sqrt(abs(product + of_X * cone.trace(S) + of_S * cone.trace(X)) + rounding)
+    if root + math.sqrt(cone.order) * (2 * of_X + of_S) <= within and cone.is_definite(S, of_S):
         return True
     is_promising = within > 0 and abs(product) <= within * within + 100 * rounding
-    return is_promising and is_definite(X + S, -2 * (norm(matmul(X, S)) + rounding) / within - of_X - of_S)
+    return is_promising and cone.is_definite(
+        X + S, -2 * (norm(cone.product(X, S)) + rounding) / within - of_X - of_S
+    )
 
 
 def bound_error(problem: Problem, X: Array, objective: float, bound: float) -> float:
@@ -164,7 +168,7 @@ def bound_error(problem: Problem, X: Array, objective: float, bound: float) -> f
     It must lie within half the gap's allowance, unless the trace bound is too loose to make that possible.
     """
     unit = unit_of(problem, max(X.max(), -X.min()))
-    if problem.trace_bound > _LOOSE_TRACE * (unit + X.trace()):
+    if problem.trace_bound > _LOOSE_TRACE * (unit + problem.cone.trace(X)):
         return 0.0
     size = unit * dual_unit_of(problem, unit) + abs(objective) + abs(bound)
     return 2 * (objective - bound) / size / GAP_FACTOR
@@ -175,10 +179,10 @@ def hidden_descent(problem: Problem, point: Point) -> float:
 
     Where nothing bounds X, a cost a million times below the others can still fall for ever.
     """
-    cost = np.abs(problem.G).max(axis=0)
+    cone, cost = problem.cone, problem.cone.row_maxima(np.abs(problem.G))
     is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < _FAR_SMALLER * problem.G_largest)
     if not is_small.any():
         return 0.0
     S = -problem.shifted(point.y, point.z, point.Z)
-    root = np.sqrt(np.maximum(np.where(is_small, cost, problem.G_largest), np.abs(S).max(axis=0)))
-    return max(-float(eigenvalues(S / np.outer(root, root))[0]), 0.0)
+    root = np.sqrt(np.maximum(np.where(is_small, cost, problem.G_largest), cone.row_maxima(np.abs(S))))
+    return max(-float(cone.eigenvalues(S / cone.outer(root)).min()), 0.0)

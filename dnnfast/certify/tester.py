@@ -28,6 +28,10 @@ class Step(NamedTuple):
     estimate: Figures
     point: Callable[[], Point]
     wants_test: bool = False
+    #: Whether the point may show that there is no solution. None if the method cannot tell when it diverges.
+    diverges: bool | None = None
+    #: How many gradients in a factor of X the iteration took, if it made no projection onto the cone.
+    gradients: int = 0
 
 
 class Tester:
@@ -88,8 +92,10 @@ class Tester:
 
     def _test(self, point: Point) -> Figures:
         verdict = full_test(self.problem, point)
-        if verdict.figures.error > self.tol and (zero := self._at_zero(point)) is not None:
-            verdict = min(verdict, full_test(self.problem, zero), key=lambda v: v.figures.error)
+        if (zero := self._at_zero(point)) is not None:
+            verdict = min(
+                full_test(self.problem, zero), verdict, key=lambda v: max(v.figures.error, self.tol)
+            )
         if self._best is None or verdict.figures.error <= self._best.figures.error:
             self._best = verdict
         if verdict.bound is not None and verdict.bound > getattr(self._strongest, "bound", -math.inf):

@@ -43,4 +43,4 @@ def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | N
 
 def disproves_trace_bound(problem: Problem, verdict: Verdict, tol: float) -> bool:
     most = _TRACE_FACTOR * problem.trace_bound + _TRACE_SLACK * unit_of(problem, 0.0)
-    return verdict.figures.violation <= min(tol, _FEASIBLE) and verdict.point.X.trace() > most
+    return verdict.figures.violation <= min(tol, _FEASIBLE) and problem.cone.trace(verdict.point.X) > most

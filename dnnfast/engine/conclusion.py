@@ -9,6 +9,7 @@ import numpy as np
 from ..certify.verdict import Verdict, disproves_trace_bound
 from ..errors import ConvergenceWarning
 from ..problem import Problem
+from ..problem.partition import Partition
 from ..result import Certificate, Progress, Result, Status
 
 ADVICE = {
@@ -36,6 +37,13 @@ class Conclusion(NamedTuple):
     history: tuple[Progress, ...]
     lack_of_memory: str
 
+    def unpacked(self, partition: Partition) -> "Conclusion":
+        return self._replace(
+            problem=partition.whole,
+            verdict=self.verdict._replace(point=partition.unpack(self.verdict.point)),
+            certificate=self.certificate and partition.unpack_certificate(self.certificate),
+        )
+
 
 def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
     problem, (point, figures, bound), status, certificate, history, lack_of_memory = conclusion
@@ -52,7 +60,7 @@ def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
         notes.append(_NO_TRACE)
     elif disproves_trace_bound(problem, conclusion.verdict, tol):
         bound = -math.inf
-        notes.append(_WRONG_TRACE.format(point.X.trace(), problem.trace_bound))
+        notes.append(_WRONG_TRACE.format(problem.cone.trace(point.X), problem.trace_bound))
     objective, eta, violation, gap = map(float, (objective, *figures[:3]))
     return Result(
         *point, status, objective, eta, violation, gap, len(history), seconds, history,

@@ -5,16 +5,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..certify.infeasibility import certificate_of, plain_contradiction, ray_from, violated_along
+from ..certify.dual_bound import Multipliers
+from ..certify.infeasibility import (
+    Ray,
+    certificate_of,
+    is_feasible,
+    plain_contradiction,
+    proof_from,
+    ray_from,
+    violated_along,
+)
 from ..certify.verdict import Proof
 from ..linalg.dense import Indices, gram
 from ..methods.feasibility import FeasibilitySearch, PolyhedronSearch, RaySearch
-from ..problem import Problem
+from ..problem import Point, Problem
 from ..result import Certificate, Progress
 
 _FIRST_LOOK, _LOOK_GROWTH = 2, 1.5  # the iteration of the first look at the progress, and of each later one
 _GAIN = 0.8  # between two looks, a converging run gains at least this
 _FIRST_STEPS, _STEPS_PER_ITERATION = 20, 2  # of a search, which so costs less than the run
+# The searches need one dense matrix. Above this order, it may be only so many times larger than the blocks.
+_ALWAYS_UNPACKED, _MOST_UNPACKED = 1000, 10
 
 
 class Diagnosis:
@@ -35,6 +46,7 @@ class Diagnosis:
         self.proof: Proof | None = self._on_all_rows(plain_contradiction(self._listed))
         self._feasible = problem.forced_size == 0
         self._bounded = problem.trace_bound < math.inf or not problem.is_linear or problem.G_norm == 0
+        self._ray: Ray | None = None
         self._iterations, self._next_look, self._was_flat = 0, _FIRST_LOOK, False
         # The least η and violation since the last look, and in the stretch before it.
         self._least = self._least_then = math.inf, math.inf
@@ -55,18 +67,31 @@ class Diagnosis:
         if stuck:
             self.examine(_FIRST_STEPS + _STEPS_PER_ITERATION * self._iterations)
 
+    def inspect(self, point: Point) -> None:
+        """Try a diverging X, which is PSD, as a feasible point and a ray, and its multipliers as a proof."""
+        problem = self.problem
+        self._feasible = self._feasible or is_feasible(problem, point.X, self.tol)
+        if not self._feasible:
+            found = proof_from(problem, Multipliers.of(problem, point), problem.cone.trace(point.X))
+            self.proof = found and certificate_of(problem, found)
+        if not self._bounded:
+            self._ray = self._ray or ray_from(problem, point.X)
+            self.proof = self._ray if self._feasible else self.proof
+
     def examine(self, steps: int) -> None:
+        if self.problem.order**2 > max(_MOST_UNPACKED * self.problem.cone.size, _ALWAYS_UNPACKED**2):
+            return
         if not self._feasible:
             self._search_point(steps)
         if self._feasible and not self._bounded:
-            rays = self._rays = self._rays or RaySearch(self._listed)
+            rays = self._rays = self._rays or RaySearch(self._listed.unpacked)
             if (R := rays.run(steps, self.in_time)) is not None:
-                self.proof = ray_from(self.problem, R)
+                self.proof = ray_from(self.problem, self.problem.cone.pack(gram(R)))
                 if self.proof is None and self.problem.separable:
                     self._add_rows(violated_along(self.problem, gram(R))[0])
 
     def _search_point(self, steps: int) -> None:
-        search = self._search = self._search or FeasibilitySearch(self._listed, self.tol)
+        search = self._search = self._search or FeasibilitySearch(self._listed.unpacked, self.tol)
         search.run(steps, self.in_time)
         self._feasible, found = search.feasible, search.proof
         if search.feasible and (separable := self.problem.separable):
@@ -75,8 +100,9 @@ class Diagnosis:
                 self._feasible = False
                 self._add_rows(new)
         elif found is None and not search.feasible:
-            self._polyhedron = self._polyhedron or PolyhedronSearch(self._listed)
+            self._polyhedron = self._polyhedron or PolyhedronSearch(self._listed.unpacked)
             found = self._polyhedron.run(steps, search.looks_empty, self.in_time)
+        found = found and found._replace(Z=self.problem.cone.pack(found.Z))
         self.proof = self._on_all_rows(found and certificate_of(self._listed, found))
 
     def _add_rows(self, new: Indices) -> None:

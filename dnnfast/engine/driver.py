@@ -8,7 +8,6 @@ from collections.abc import Callable
 from ..certify.optimality import measure
 from ..certify.tester import Step, Tester
 from ..certify.verdict import status_of
-from ..linalg.spectral import is_definite
 from ..methods.base import Method, NoRoom
 from ..problem import Point, Problem
 from ..result import Certificate, Progress, Status
@@ -45,8 +44,10 @@ class Run:
             if not self._in_time():
                 return Status.TIME_LIMIT
             try:
-                self._take(next(steps))
-                if not self.tester.passed:
+                self._take(step := next(steps))
+                if step.diverges and not self.tester.passed:
+                    diagnosis.inspect(step.point())
+                elif step.diverges is None and not self.tester.passed:
                     diagnosis.observe(self.history[-1])
             except (StopIteration, FloatingPointError):
                 break
@@ -80,7 +81,9 @@ class Run:
     def _trivial_steps(self) -> list[Step]:
         """The start, or a G that is PSD to rounding, if it passes the cheap part of the test."""
         problem, start = self.problem, self.start
-        if start is None and not (problem.is_projection and is_definite(problem.G, 1e-15 * problem.G_norm)):
+        if start is None and not (
+            problem.is_projection and problem.cone.is_definite(problem.G, 1e-15 * problem.G_norm)
+        ):
             return []
         point = problem.origin() if start is None else problem.fitted(start)
         figures = measure(problem, point, spectral=False)

@@ -1,28 +1,41 @@
 """A proven bound on the trace of X, for constraints that come without one."""
 
+import itertools
 import math
 import sys
+import time
+from contextlib import suppress
 
 import numpy as np
 
-from ..certify.dual_bound import Multipliers, diagonal_cover, trace_proven_by
+from ..certify.dual_bound import Multipliers, diagonal_covers, trace_proven_by
+from ..certify.tester import Tester
 from ..methods.auto import Auto
 from ..problem import Problem
-from .driver import Run
 from .options import Options
 
 _TOL, _MOST_STEPS = 1e-3, 100  # rough multipliers are enough to prove a bound
+_CLOSE = 0.5  # with this gap a proven bound is within a factor of 3 of the best one
 
 
 def derived_trace(problem: Problem, options: Options, started: float) -> float:
     """From single rows, or else by maximising the trace. Separable rows are left out, which only relaxes."""
     problem = problem.restricted(np.zeros(0, np.int64)) if problem.separable else problem
-    cover = diagonal_cover(problem)
-    if cover is not None and (trace := trace_proven_by(problem, cover)) < math.inf:
+    trace = min((trace_proven_by(problem, cover) for cover in diagonal_covers(problem)), default=math.inf)
+    if trace < math.inf:
         return trace
-    # A finite trace bound spares this run the search for a ray.
-    problem = Problem(np.eye(problem.order), problem.constraints, 0.0, sys.float_info.max)
-    options = Options(tol=_TOL, max_iter=_MOST_STEPS, time_limit=options.seconds_limit / 2)
-    search = Run(problem, options, None, started)
-    search.follow(Auto())
-    return trace_proven_by(problem, Multipliers.of(problem, search.tester.best().point))
+    problem = Problem(
+        problem.cone.from_diagonal(1.0), problem.constraints, 0.0, sys.float_info.max, problem.cone
+    )
+    tester, deadline = Tester(problem, _TOL, None), started + options.seconds_limit / 2
+    steps = itertools.islice(Auto().steps(problem, None, _TOL), _MOST_STEPS)
+    with suppress(FloatingPointError):
+        while not tester.passed and time.perf_counter() < deadline and (step := next(steps, None)):
+            if step.diverges:
+                return math.inf
+            if step.diverges is not None and step.estimate.gap < _CLOSE:  # its S is definite early on
+                trace = trace_proven_by(problem, Multipliers.of(problem, step.point()))
+                if trace < math.inf:
+                    return trace
+            tester.offer(step)
+    return trace_proven_by(problem, Multipliers.of(problem, tester.best().point))

@@ -10,9 +10,11 @@ from .baselines.abcgd import ABCGD
 from .baselines.bcd import BCD
 from .baselines.erabcd import ERABCD
 from .imabcd import ImABCD
+from .interior import Interior
 from .paper import MABCD, PAPER
 from .proximal import Proximal
 from .row_generation import RowGeneration
+from .unpacked import Unpacked
 
 _BY_NAME: dict[str, Method] = {
     "auto": Auto(),
@@ -22,6 +24,7 @@ _BY_NAME: dict[str, Method] = {
     "mbcd": BCD(newton=False),
     "erabcd": ERABCD(),
     "erabcd2": ERABCD(newton=False),
+    "interior": Interior(),
 }
 NAMES = tuple(_BY_NAME)
 
@@ -37,8 +40,14 @@ def resolve(method: Any) -> Method:
     raise InputError(f"method must be one of {', '.join(NAMES)} or a method object, but got {method!r}")
 
 
+def is_general(method: Method) -> bool:
+    """Whether it takes any objective and any blocks. The others project one dense matrix."""
+    return isinstance(method, Auto | Interior)
+
+
 def adapted(method: Method, problem: Problem) -> Method:
     """The method, inside the outer loops that it needs for this problem."""
-    if not (problem.is_projection or isinstance(method, Auto)):
-        method = Proximal(method)
+    if not is_general(method):
+        method = method if problem.is_projection else Proximal(method)
+        method = method if problem.cone.is_single else Unpacked(method)
     return RowGeneration(method) if problem.separable else method

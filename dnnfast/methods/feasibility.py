@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..certify.dual_bound import Multipliers
-from ..certify.infeasibility import REACH, proof_from
+from ..certify.infeasibility import REACH, harmless_violation, proof_from
 from ..certify.optimality import NEGLIGIBLE
 from ..certify.sharpen import likely_ranks, sharpened
 from ..linalg.dense import Array, inner, matmul, norm, symmetric_part
@@ -29,7 +29,6 @@ _SUSPECT, _BOOST = 30.0, 10  # below the first it is rare on a feasible set, and
 _PROMISING = 0.1  # below this a certificate is tried, and sharpened whenever it falls by this factor again
 _SETTLED = 1e-3  # below this and with no certificate, R lacks columns
 _NOISE = 0.1, 0.003  # of the violation, added to R with new columns and without, where it mostly undoes work
-_FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these shares of the largest and the least right side
 _CURVATURE = 10  # times the size of X: a cautious first guess, which L-BFGS soon rescales
 _CANCELLED = 1e-2  # a gradient below this share of the violation shows residuals that nearly cancel
 
@@ -73,9 +72,7 @@ class FeasibilitySearch(_LeastSquares):
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, problem.forced_size)
-        sides = np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
-        smallest = sides.min(where=sides > NEGLIGIBLE * self.size, initial=self.size)
-        self.small = min(min(tol / 10, _FEASIBLE[0]) * self.size, _FEASIBLE[1] * smallest)
+        self.small = harmless_violation(problem, tol)
         self.feasible, self.looks_empty = False, False
         self.proof: Multipliers | None = None
 

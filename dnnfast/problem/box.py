@@ -9,11 +9,13 @@ from ..linalg.dense import Array
 class Box:
     """Bounds as matrices, which are views of one number where the bound is one; an absent bound is ±inf."""
 
-    def __init__(self, order: int, lower: Bound, upper: Bound) -> None:
+    def __init__(self, shape: int | tuple[int, ...], lower: Bound, upper: Bound) -> None:
+        """`shape` is that of X, or the order of a square X."""
+        shape = shape if isinstance(shape, tuple) else (shape, shape)
         self._lower, self._upper = lower, upper
         self.is_free = lower is None and upper is None
-        self.lower = np.broadcast_to(-np.inf if lower is None else lower, (order, order))
-        self.upper = np.broadcast_to(np.inf if upper is None else upper, (order, order))
+        self.lower = np.broadcast_to(-np.inf if lower is None else lower, shape)
+        self.upper = np.broadcast_to(np.inf if upper is None else upper, shape)
 
     def clip(self, X: Array) -> Array:
         """The nearest matrix in the box. It may be X itself."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,9 +13,12 @@ import scipy.sparse
 
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices, inner, norm
+from ..operators import Operator, SparseRows
 from ..operators.all_triangles import Repeated
 from ..operators.base import Separable
 from .box import Box
+from .cone import Cone, single_block
+from .packed_rows import PackedRows
 
 _ROUNDING = 1e-14  # of the size of the data
 _LARGEST_NOISE = 1e-6  # a larger right side is meant, however huge G or a far-off limit is
@@ -32,6 +36,10 @@ class Point(NamedTuple):
     S: Array
     Z: Array
 
+    def mapped(self, function: Callable[[Array], Array]) -> Point:
+        """With the function applied to each of the three matrices."""
+        return self._replace(X=function(self.X), S=function(self.S), Z=function(self.Z))
+
 
 class Problem:
     """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ over the PSD matrices that meet the constraints.
@@ -39,26 +47,39 @@ class Problem:
     Q is 1 for a projection, 0 for a linear objective, or a matrix of squared weights. The rows of A and B
     are divided by `A_scale` and `B_scale` (None for 1) so that their entries are about 1; multipliers
     inside the solver belong to the divided rows. No feasible X has a trace above `trace_bound`.
+
+    X is one dense matrix, unless `cone` has several blocks. Then every matrix here and in a point is packed
+    as the cone says, and the rows, which must be written out, lose their terms outside the blocks.
     """
 
     def __init__(
-        self, G: Array, constraints: Constraints, Q: float | Array = 1.0, trace_bound: float = math.inf
-    ) -> None:
-        self.G, self.Q, self.order, self.trace_bound = G, Q, len(G), trace_bound
+        self, G: Array, constraints: Constraints, Q: float | Array = 1.0, trace_bound: float = math.inf,
+        cone: Cone | None = None, *, like: Problem | None = None,
+    ) -> None:  # fmt: skip
+        """`like` is the same problem in another layout, whose divided rows these constraints hold."""
+        self.cone = cone = cone or single_block(len(G))
+        self.G, self.Q, self.order, self.trace_bound = G, Q, cone.order, trace_bound
         self.is_projection = isinstance(Q, float) and Q == 1
         self.is_linear = isinstance(Q, float) and Q == 0
-        self.A, self.A_scale = constraints.A.normalised() if constraints.A.size else (constraints.A, None)
-        B, d = constraints.B, constraints.d
+        A, b, B, d = constraints.A, constraints.b, constraints.B, constraints.d
         #: B, if its rows are too many to list.
         self.separable = B if isinstance(d, Repeated) and isinstance(B, Separable) else None
-        self.B, self.B_scale = B.normalised() if B.size and not self.separable else (B, None)
-        self.b = constraints.b if self.A_scale is None else constraints.b / self.A_scale
-        self.d = d if self.B_scale is None else d / self.B_scale
-        self._d_values = getattr(self.d, "pattern", self.d)
-        self.box = Box(self.order, constraints.lower, constraints.upper)
+        self.A_scale: Array | None = None
+        self.B_scale: Array | None = None
+        if like is not None:
+            self.A_scale, self.B_scale, self.offset = like.A_scale, like.B_scale, like.offset
+        else:
+            A, b, self.A_scale = _divided(A, b)
+            B, d, self.B_scale = (B, d, None) if self.separable else _divided(B, d)
+        if not cone.is_single:
+            assert isinstance(A, SparseRows) and isinstance(B, SparseRows)
+            A, B = PackedRows.within(cone, A), PackedRows.within(cone, B)
+        self.A, self.b, self.B, self.d = A, b, B, d
+        self._d_values = getattr(d, "pattern", d)
+        self.box = Box(cone.shape, constraints.lower, constraints.upper)
         #: The constraints with the divided rows, as subsolvers receive them.
         self.constraints = scaled = copy.copy(constraints)
-        scaled.A, scaled.b, scaled.B, scaled.d = self.A, self.b, self.B, self.d
+        scaled.A, scaled.b, scaled.B, scaled.d = A, b, B, d
 
     @cached_property
     def G_norm(self) -> float:
@@ -135,7 +156,25 @@ class Problem:
         """The relaxation that keeps only these inequalities. Its user's rows are this one's divided rows."""
         constraints = copy.copy(self.constraints)
         constraints.B, constraints.d = self.B.rows(rows), self.d[rows]
-        return Problem(self.G, constraints, self.Q, self.trace_bound)
+        return Problem(self.G, constraints, self.Q, self.trace_bound, self.cone)
+
+    @cached_property
+    def unpacked(self) -> Problem:
+        """The problem on one dense matrix, whose entries outside the blocks appear in no row or bound.
+
+        The blocks of a PSD matrix are PSD, so those of its solution, ray or certificate serve this problem.
+        """
+        if self.cone.is_single:
+            return self
+        unpack, constraints = self.cone.unpack, copy.copy(self.constraints)
+        assert isinstance(self.A, PackedRows) and isinstance(self.B, PackedRows)
+        constraints.A, constraints.B = self.A.unpacked(), self.B.unpacked()
+        if constraints.lower is not None:
+            constraints.lower = unpack(self.box.lower, -np.inf)
+        if constraints.upper is not None:
+            constraints.upper = unpack(self.box.upper, np.inf)
+        Q = self.Q if isinstance(self.Q, float) else unpack(self.Q, float(self.Q.mean()))
+        return Problem(unpack(self.G), constraints, Q, self.trace_bound, like=self)
 
     def on_support(self, point: Point) -> tuple[Problem, Point]:
         """Where z is sparse, the problem and the point for just the inequalities that it names."""
@@ -164,3 +203,8 @@ class Problem:
         z = point.z if self.B_scale is None else point.z * self.B_scale
         z = self.sparse_z(z.coords[0], z.data) if scipy.sparse.issparse(z) else np.maximum(z, 0.0)
         return point._replace(y=y, z=z, Z=self.box.admissible(point.Z))
+
+
+def _divided(rows: Operator, side: Array) -> tuple[Operator, Array, Array | None]:
+    rows, scale = rows.normalised() if rows.size else (rows, None)
+    return rows, side if scale is None else side / scale, scale

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 from numpy.random import Generator
+from scipy.linalg import block_diag
 
 import dnnfast
 
 Array = np.ndarray
 _LARGE_ORDERS = 33, 35, 40, 45
+_ILL_CONDITIONED = 0.15  # how often the rows are, the cost is, or the units of the variables are
 
 
 @dataclass
@@ -73,6 +75,10 @@ def generate(seed: int, large: bool = False) -> Case:
     case = {"optimal": _solvable, "infeasible": _infeasible, "unbounded": _unbounded}[expected](
         rng, n, linear
     )
+    if expected == "optimal" and linear and rng.random() < _ILL_CONDITIONED:
+        _rescale_variables(rng, case)
+    if rng.random() < 0.2:
+        _add_blocks(rng, case)
     _disguise(rng, case)
     case.tags = [expected, "minimize" if linear else "project", f"n={n}", case.form, *case.tags]
     return case
@@ -81,6 +87,13 @@ def generate(seed: int, large: bool = False) -> Case:
 def _symmetric(rng: Generator, *shape: int, density: float = 1.0) -> Array:
     M = rng.standard_normal(shape) * (rng.random(shape) < density)
     return M + np.swapaxes(M, -1, -2)
+
+
+def _spectrum(rng: Generator, count: int, what: str, tags: list[str]) -> Array:
+    """Values from 1 down, with a condition number of up to 1e8."""
+    digits = int(rng.choice([4, 6, 8]))
+    tags.append(f"cond({what})=1e{digits}")
+    return rng.permutation(np.logspace(0, -digits, count))
 
 
 def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
@@ -115,6 +128,9 @@ def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
         A, tags = np.r_[A, [np.outer(null[:, 0], null[:, 0])]], [*tags, "no-slater"]
     if n <= 4 and rng.random() < 0.15:
         A, tags = _symmetric(rng, n * (n + 1) // 2, n, n), [*tags, "one-point"]
+    if len(A) > 1 and rng.random() < _ILL_CONDITIONED:
+        U, V = (np.linalg.qr(rng.standard_normal((len(A), len(A))))[0] for _ in range(2))
+        A = np.tensordot(U * _spectrum(rng, len(A), "rows", tags) @ V, A, 1)
     slack = rng.uniform(0.1, 1, len(B)) * (rng.random(len(B)) < 0.6)
     b, d = np.tensordot(A, X), np.tensordot(B, X) - slack
     return Case("optimal", linear, np.zeros((n, n)), X, A, b, B, d, lower, upper, tags=tags), null
@@ -127,6 +143,8 @@ def _solvable(rng: Generator, n: int, linear: bool) -> Case:
         float(rng.choice([1.0, 0.5, 0.0], p=[0.6, 0.35, 0.05])),
     )  # of active constraints that bind
     spectrum = np.ones(null.shape[1]) if rng.random() < 0.2 else rng.uniform(0.2, 2, null.shape[1])
+    if rng.random() < _ILL_CONDITIONED:
+        spectrum = _spectrum(rng, len(spectrum), "cost", case.tags)
     S = (null * spectrum * (rng.random(len(spectrum)) < share)) @ null.T
     z = (
         rng.uniform(0.2, 2, len(case.d))
@@ -176,6 +194,46 @@ def _unbounded(rng: Generator, n: int, linear: bool) -> Case:
     case.b, case.d = np.tensordot(case.A, case.X), np.tensordot(B, case.X) - rng.random(len(B))
     case.upper[:], case.expected, case.matrix = np.inf, "unbounded", C - (np.vdot(C, D) + 1) * D
     return case
+
+
+def _rescale_variables(rng: Generator, case: Case) -> None:
+    """X becomes D X D for a diagonal D, which makes every row and the cost ill-conditioned."""
+    root = np.sqrt(_spectrum(rng, len(case.X), "units", case.tags))
+    scale = np.outer(root, root)
+    case.matrix, case.A, case.B = case.matrix * scale, case.A * scale, case.B * scale
+    case.X, case.lower, case.upper = case.X / scale, case.lower / scale, case.upper / scale
+
+
+def _add_blocks(rng: Generator, case: Case) -> None:
+    """Join small solvable problems to the case, as blocks that equalities couple, and shuffle the indices.
+
+    Bounds hold X at 0 between the blocks, where the cost and the rows may then have any entries.
+    """
+    parts = [
+        case,
+        *(_solvable(rng, int(n), case.linear) for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 6))),
+    ]
+    for name in ("matrix", "X", "lower", "upper"):
+        setattr(case, name, block_diag(*(getattr(part, name) for part in parts)))
+    ends = np.cumsum([part.A.shape[1] for part in parts])
+    n, label = ends[-1], np.searchsorted(ends, np.arange(ends[-1]), side="right")
+    for rows, sides in ("Ab", "Bd"):
+        setattr(case, sides, np.concatenate([getattr(part, sides) for part in parts]))
+        stacks = (getattr(part, rows) for part in parts)
+        padded = [
+            np.pad(M, [(0, 0), *[(end - M.shape[1], n - end)] * 2])
+            for M, end in zip(stacks, ends, strict=True)
+        ]
+        setattr(case, rows, np.concatenate(padded))
+    mix = np.eye(len(case.b)) + np.eye(len(case.b), k=len(case.b) // 2 + 1)
+    case.A, case.b = np.tensordot(mix, case.A, 1), mix @ case.b
+    order, between = rng.permutation(n), (label[:, None] != label) * (rng.random() < 0.5)
+    for name in ("matrix", "A", "B", "X", "lower", "upper"):
+        M = getattr(case, name)
+        if name in ("matrix", "A", "B"):
+            M = M + between * _symmetric(rng, *M.shape) * np.abs(M).max(axis=(-2, -1), keepdims=True) / 10
+        setattr(case, name, M[..., order[:, None], order])
+    case.tags.append(f"blocks={len(parts)}")
 
 
 def _disguise(rng: Generator, case: Case) -> None:

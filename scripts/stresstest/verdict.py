@@ -12,13 +12,13 @@ from .generate import Case
 MAX_ITER = 10_000
 
 
-def judge(case: Case) -> tuple[str, str]:
+def judge(case: Case, method: str = "auto") -> tuple[str, str]:
     """("right" or "undecided" or "wrong", the reason). The stages that ran join the tags of the case."""
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", dnnfast.ConvergenceWarning)
         solve = dnnfast.minimize if case.linear else dnnfast.project
-        result = solve(case.matrix, case.constraints(), max_iter=MAX_ITER)
+        result = solve(case.matrix, case.constraints(), method=method, max_iter=MAX_ITER)
     case.tags += dict.fromkeys(record.stage for record in result.history)
     fault = _bound_fault(case, result) if case.linear and case.expected != "infeasible" else ""
     if result.status not in ("optimal", "infeasible", "unbounded"):

@@ -28,6 +28,7 @@ class Descent:
         """The units are the rough sizes of R and of the gradient."""
         self.function, self.spheres, self.workers = function, spheres, workers
         self.units, self.normal = (x_unit, g_unit), np.zeros(len(spheres.radius))
+        self.gradients = 0
 
     def move_to(self, R: Array) -> None:
         self.R = self.spheres.placed(R)
@@ -35,6 +36,7 @@ class Descent:
 
     def _evaluate(self, R: Array) -> tuple[float, Array]:
         self.plain, value, gradient = self.function(R)
+        self.gradients += 1
         return value, gradient
 
     def _to_tangent(self, R: Array, gradient: Array, rows: slice) -> float:

@@ -50,12 +50,14 @@ def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generato
         state = Lagrangian(problem, spheres, workers, R, size, start, tol)
     record, record_at = math.inf, 0
     for k in itertools.count(1):
+        state.descent.gradients = 0
         with threads.limited():
             estimate = state.iterate(_FIRST_STEPS + _MORE_STEPS * k)
         point = cache(partial(_point, problem, state.descent.R, state.multipliers, state.sigma, tol))
         if (refitted := state.refitted()) is not None:
             estimate = estimate._replace(eta=estimate.violation, error=state.primal_error)
-        yield Step("low-rank", estimate, point if refitted is None else partial(Point, *refitted))
+        offered = point if refitted is None else partial(Point, *refitted)
+        yield Step("low-rank", estimate, offered, gradients=state.descent.gradients)
 
         error, failed_test = state.primal_error, estimate.error < state.target_tol
         if not error < max(_SETBACK * record, _DIVERGED):

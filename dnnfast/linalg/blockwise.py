@@ -1,0 +1,128 @@
+"""Block-diagonal matrices, packed: the blocks of orders `sizes`, each row-major, one after the other.
+
+Each function is one compiled loop over the blocks, so that thousands of tiny ones cost no more than their
+arithmetic, and a large one goes to BLAS or LAPACK.
+"""
+
+import math
+
+import numpy as np
+
+from .dense import Array, Indices
+from .fortran import LOWER, NO, TRANSPOSE, UPPER, VECTORS, dgemm, dpotrf, dsyevd
+from .jit import kernel
+
+_DIVIDE_AND_CONQUER_WORK = 70  # numbers for each index, beyond 2n², that let LAPACK use its blocked code
+
+
+def product(
+    sizes: Indices, A: Array, B: Array, transpose_A: bool = False, transpose_B: bool = False
+) -> Array:
+    out = np.empty(len(A))
+    _multiply(sizes, A, B, transpose_A, transpose_B, False, out)
+    return out
+
+
+def symmetric_product(sizes: Indices, A: Array, B: Array) -> Array:
+    """The symmetric part of A Bᵀ."""
+    out = np.empty(len(A))
+    _multiply(sizes, A, B, False, True, True, out)
+    return out
+
+
+def congruence(sizes: Indices, R: Array, M: Array, transpose: bool = False) -> Array:
+    """R M Rᵀ, or Rᵀ M R, exactly symmetric."""
+    half, out = np.empty(len(M)), np.empty(len(M))
+    _multiply(sizes, R, M, transpose, False, False, half)
+    _multiply(sizes, half, R, False, not transpose, True, out)
+    return out
+
+
+def cholesky(sizes: Indices, M: Array) -> Array | None:
+    """The lower triangular L with L Lᵀ = M, or None unless M is positive definite."""
+    L = M.copy()
+    return L if _factor(sizes, L, np.zeros(1, np.int32)) else None
+
+
+class Eigensolver:
+    """Keeps LAPACK's workspace for these blocks. Eigenvalues ascend within each block."""
+
+    def __init__(self, sizes: Indices) -> None:
+        largest = int(sizes.max())
+        self._sizes, self._order = sizes, int(sizes.sum())
+        self._work = np.empty(2 * largest**2 + _DIVIDE_AND_CONQUER_WORK * largest)
+        self._integers = np.empty(5 * largest + 4, np.int32)
+
+    def values(self, M: Array) -> Array:
+        return self._solve(M.copy(), False)
+
+    def pairs(self, M: Array) -> tuple[Array, Array]:
+        """The eigenvalues, and a packed matrix whose rows are the eigenvectors."""
+        vectors = M.copy()
+        return self._solve(vectors, True), vectors
+
+    def _solve(self, M: Array, with_vectors: bool) -> Array:
+        values = np.empty(self._order)
+        if not _decompose(self._sizes, M, with_vectors, values, self._work, self._integers):
+            raise FloatingPointError("an iterate is not finite")
+        return values
+
+
+@kernel
+def _multiply(
+    sizes: Indices, A: Array, B: Array, transpose_A: bool, transpose_B: bool, symmetrise: bool, out: Array
+) -> None:
+    form_A, form_B, at = TRANSPOSE if transpose_A else NO, TRANSPOSE if transpose_B else NO, 0
+    for n in sizes:
+        if n == 1:
+            out[at] = A[at] * B[at]
+        else:
+            C = out[at:]
+            dgemm(form_B, form_A, n, n, n, 1.0, B[at:], n, A[at:], n, 0.0, C, n)
+            for i in range(n if symmetrise else 0):
+                for j in range(i):
+                    upper, lower = np.uint64(j * n + i), np.uint64(i * n + j)
+                    C[upper] = C[lower] = 0.5 * (C[upper] + C[lower])
+        at += n * n
+
+
+@kernel
+def _factor(sizes: Indices, M: Array, info: Indices) -> bool:
+    at = 0
+    for n in sizes:
+        if n == 1:
+            M[at] = math.sqrt(M[at])
+        else:
+            dpotrf(UPPER, n, M[at:], n, info)
+            for i in range(n):
+                for j in range(i + 1, n):
+                    M[at + i * n + j] = 0.0
+        at += n * n
+        if info[0] != 0 or not 0.0 < M[at - 1] < math.inf:
+            return False
+    return True
+
+
+@kernel
+def _decompose(
+    sizes: Indices, M: Array, with_vectors: bool, values: Array, work: Array, integers: Indices
+) -> bool:
+    job, at, first = VECTORS if with_vectors else NO, 0, 0
+    info, scratch = integers[:1], integers[1:]
+    for n in sizes:
+        if n == 1:
+            values[first], M[at] = M[at], 1.0
+        elif n == 2:  # one Jacobi rotation, at a thirtieth of the cost of a call
+            a, b, c = M[at], M[at + 1], M[at + 3]
+            ratio = (c - a) / (2 * b) if b != 0.0 else math.inf
+            tan = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1 + ratio * ratio))
+            cos = 1 / math.sqrt(1 + tan * tan)
+            one = 0 if a - tan * b <= c + tan * b else 1
+            values[first + one], M[at + 2 * one], M[at + 2 * one + 1] = a - tan * b, cos, -tan * cos
+            values[first + 1 - one], M[at + 2 - 2 * one], M[at + 3 - 2 * one] = c + tan * b, tan * cos, cos
+        else:
+            dsyevd(job, LOWER, n, M[at:], n, values[first:], work, len(work), scratch, len(scratch), info)
+            if info[0] != 0:
+                return False
+        at, first = at + n * n, first + n
+    return True

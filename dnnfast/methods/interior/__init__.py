@@ -1,0 +1,5 @@
+"""A primal-dual interior-point method, for problems with few enough rows."""
+
+from .stage import Interior
+
+__all__ = ["Interior"]

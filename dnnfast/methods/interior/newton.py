@@ -1,0 +1,118 @@
+"""Newton's equations at an iterate, in the scaling of Nesterov and Todd:
+
+    E ΔX + D Δy = b − E X − D y
+    E*Δy + ΔS − q ΔX = C + q X − E*y − S
+    R⁻¹ ΔX R⁻ᵀ + Rᵀ ΔS R = a target,      where R⁻¹ X R⁻ᵀ = Rᵀ S R is diagonal.
+
+With Rᵀ R = Uᵀ diag(w) U and P = R Uᵀ, the last two give P⁻¹ ΔX P⁻ᵀ entry by entry from Pᵀ E*Δy P, divided by
+1 + q wᵢ wⱼ. The first is then a system in Δy alone, whose matrix is the Schur complement.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ...linalg.blockwise import Eigensolver, congruence, product
+from ...linalg.dense import Array, norm
+from .equality_form import EqualityForm
+from .schur import Schur
+
+# The diagonal grows by these shares until there is a Cholesky factor, as there must be for dependent rows.
+_SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
+_ROOT_SHIFT = 1e-12  # the same for the rows of F, whose square M is
+_MOST_REFINEMENTS = 8
+_ROUGH = 10  # a predictor may miss by this many times the accuracy, and a larger miss is a failure
+# After a failure F is factored by QR, which loses half as many digits as forming F Fᵀ, if that costs no more.
+_MOST_QR_FLOPS, _QR_BLOCK = 3e9, 32
+
+
+class Direction(NamedTuple):
+    """`scaled_X` is R⁻¹ ΔX R⁻ᵀ."""
+
+    X: Array
+    y: Array
+    scaled_X: Array
+
+
+class Newton:
+    """`factor` once for each iterate, and then `solve` for any target."""
+
+    def __init__(self, form: EqualityForm, eigensolver: Eigensolver) -> None:
+        self.form, self.sizes, self.eigensolver = form, form.cone.sizes, eigensolver
+        self.schur = Schur(form.E, form.q)
+        self.is_damped = bool(form.q.any())
+        self._uses_qr, self._may_use_qr = False, 2 * form.E.size**2 * self.schur.width < _MOST_QR_FLOPS
+        self._damping = np.ones(form.cone.size)
+
+    def factor(self, R: Array, primal_residual: Array, dual_residual: Array, proximal: float) -> None:
+        """`proximal` is added to D on the left side alone, which shortens Δy where the rows hardly tell it."""
+        form, self._P, self._residual, self._D = self.form, R, primal_residual, self.form.D + proximal
+        if self.is_damped:
+            w, self._U = self.eigensolver.pairs(product(self.sizes, R, R, True))
+            w, (i, j) = np.abs(w), form.cone.entries
+            self._P = product(self.sizes, R, self._U, False, True)
+            self._damping = 1 / (1 + form.q * w[i] * w[j])
+        self._scaled_residual = congruence(self.sizes, self._P, dual_residual, True)
+        if form.E.size:
+            root = np.sqrt(self._damping) if self.is_damped else self._damping
+            self._factor = self._by_qr(root) if self._uses_qr else self._by_cholesky(root)
+
+    def _by_cholesky(self, damping: Array) -> Array:
+        M = self.schur.matrix(self._P, damping)
+        diagonal = M.diagonal() + self._D
+        for shift in _SHIFTS:
+            M.ravel()[:: len(M) + 1] = (1 + shift) * diagonal
+            factor, info = lapack.dpotrf(M.T, lower=1, clean=0)
+            if info == 0:
+                return factor
+        raise FloatingPointError("the Schur complement is not finite")
+
+    def _by_qr(self, damping: Array) -> Array:
+        rows = self.form.E.size
+        F = self.schur.root(self._P, damping, rows)
+        squares = np.einsum("ij,ij->i", F, F)
+        F[np.arange(rows), np.arange(-rows, 0)] = np.sqrt(self._D + _ROOT_SHIFT**2 * squares)
+        return np.asfortranarray(lapack.dgeqrt(min(_QR_BLOCK, rows), F.T, overwrite_a=1)[0][:rows].T)
+
+    def predict(self, target: Array, accuracy: float) -> Array:
+        """The scaled ΔX alone, and roughly."""
+        return self.solve(target, 1.0, _ROUGH * accuracy).scaled_X
+
+    def solve(self, target: Array, share: float, accuracy: float) -> Direction:
+        """The direction that removes this share of the residuals, and misses the rows by about `accuracy`."""
+        framed = congruence(self.sizes, self._U, target) if self.is_damped else target
+        direction, miss = self._refined(self._damped(framed - share * self._scaled_residual), share, accuracy)
+        if miss > _ROUGH * accuracy and self._may_use_qr:
+            self._may_use_qr, self._uses_qr = False, True
+            self._factor = self._by_qr(np.sqrt(self._damping))
+            return self.solve(target, share, accuracy)
+        if self.is_damped:
+            return direction._replace(scaled_X=congruence(self.sizes, self._U, direction.scaled_X, True))
+        return direction
+
+    def _damped(self, M: Array) -> Array:
+        return M * self._damping if self.is_damped else M
+
+    def _refined(self, scaled: Array, share: float, accuracy: float) -> tuple[Direction, float]:
+        """One solve with the factor, and then conjugate gradients with the factor as preconditioner."""
+        E, D, sizes, P = self.form.E, self._D, self.sizes, self._P
+        X, y = congruence(sizes, P, scaled), np.zeros(E.size)
+        residual = share * self._residual - E.apply(X)
+        best, least, along, last = Direction(X, y, scaled), math.inf if E.size else 0.0, y, 1.0
+        for k in range(_MOST_REFINEMENTS if E.size else 0):
+            guess = lapack.dpotrs(self._factor, residual, lower=1)[0]
+            gain = guess @ residual
+            along, last = guess + (gain / last) * along if k > 1 else guess, gain
+            scaled_change = self._damped(congruence(sizes, P, E.adjoint(along), True))
+            change = congruence(sizes, P, scaled_change)
+            image = E.apply(change) + D * along
+            length = gain / curvature if k and (curvature := along @ image) > 0 else 1.0
+            X, y, scaled = X + length * change, y + length * along, scaled + length * scaled_change
+            residual = residual - length * image
+            if (miss := norm(residual)) < least:
+                best, least = Direction(X, y, scaled), miss
+            if miss <= accuracy or not gain > 0:
+                break
+        return best, least

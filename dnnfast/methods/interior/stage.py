@@ -1,0 +1,112 @@
+"""The interior-point stage.
+
+follow the central path until neither the residuals nor ⟨X, S⟩ fall any further
+if that ends far from a solution: follow it again without the objective, to a feasible point or a certificate
+
+Where there is no solution the iterates diverge, X along a ray or the multipliers along a certificate.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+
+from ...certify.optimality import Figures, dual_unit_of, measure, unit_of
+from ...errors import InputError
+from ...linalg.dense import Array, norm
+from ...problem import Point, Problem
+from ...support.memory import require_bytes
+from ..base import NoRoom, Step
+from .cost import Cost
+from .equality_form import EqualityForm
+from .path import Path
+
+INTERIOR = "interior"
+_MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
+_PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
+_ACCURACY = 1e-3  # of the tolerance: a primal residual that is as good as none
+_AHEAD = 1e-3  # residuals below this share of the gap wait for it
+# An objective this many times the start's ⟨X, S⟩ suggests that there is no solution; the second ends it.
+_DIVERGING, _DIVERGED = 1e3, 1e30
+
+
+@dataclass(frozen=True)
+class Interior:
+    """`method="interior"`. It has a start of its own, well inside the cone, and so ignores any other."""
+
+    def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
+        return interior_steps(problem, tol, Cost(problem))
+
+
+def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, None, Step]:
+    """Returns the step with the least error."""
+    try:
+        require_bytes(cost.memory, f"the interior-point method, with {cost.rows:,} rows and bounds,")
+    except InputError as error:
+        raise NoRoom(*error.args) from None
+    best = None
+    for step in _follow(problem, tol):
+        best = step if best is None or step.estimate.error < best.estimate.error else best
+        yield step
+    assert best is not None
+    if not best.estimate.error <= math.sqrt(tol) and problem.forced_size:
+        no_cost = Problem(
+            np.zeros(problem.G.shape), problem.constraints, 0.0, cone=problem.cone, like=problem
+        )
+        for step in _follow(no_cost, _ACCURACY * tol):
+            yield Step(INTERIOR, measure(problem, step.point()), step.point, diverges=True)
+            if step.estimate.violation <= _ACCURACY * tol:
+                break
+    return best
+
+
+def _follow(problem: Problem, tol: float) -> Iterator[Step]:
+    path = Path(EqualityForm(problem))
+    first, records, idle = path.complementarity, np.full(5, math.inf), 0
+    # Below these, a fall is no sign of progress. Without strict complementarity, η is the root of the gap.
+    floors = np.array((tol, tol, tol * tol, 0.0, 1 / _DIVERGED))
+    for _ in range(_MOST_STEPS):
+        estimate, primal, dual, gap, size = _estimate(problem, path)
+        growth = max(-path.primal_value, path.dual_value, first) / first
+        point = cache(partial(_point, path.form, path.X, path.y, path.S))
+        if estimate.error <= tol:  # which leaves out the terms of η that measure complementarity
+            estimate = measure(problem, point())
+        yield Step(
+            INTERIOR, estimate, point, diverges=growth > _DIVERGING and estimate.error > math.sqrt(tol)
+        )
+
+        now = np.array((primal, dual, gap, estimate.error, 1 / growth))
+        gains = (now < _GAIN * records) & (records > floors)
+        records[gains], idle = now[gains], 0 if gains.any() else idle + 1
+        if idle == _PATIENCE:
+            return
+        try:
+            path.step(_ACCURACY * tol * size, max(primal, dual) < _AHEAD * gap)
+        except FloatingPointError:
+            return
+
+
+def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, float, float]:
+    """With the relative primal and dual residuals and ⟨X, S⟩, and what the first is relative to."""
+    X = path.X[: problem.cone.size]
+    unit = unit_of(problem, X.max())
+    dual_unit = dual_unit_of(problem, unit)
+    size = unit + min(norm(path.form.b), problem.b_norm + norm(X))
+    primal, dual = norm(path.primal_residual) / size, norm(path.dual_residual) / (dual_unit + problem.G_norm)
+    values = unit * dual_unit + abs(path.primal_value)
+    gap, eta = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value)), max(primal, dual)
+    # The test allows a gap of ten times the tolerance, but here one more digit costs at most one more step.
+    figures = Figures(eta, primal, gap, path.primal_value + problem.offset, max(eta, gap))
+    return figures, primal, dual, path.complementarity / values, size
+
+
+def _point(form: EqualityForm, X: Array, y: Array, S: Array) -> Point:
+    """A projection's X is the one that its multipliers define."""
+    point, problem = form.point(X, y, S), form.problem
+    if not problem.is_projection:
+        return point
+    M = problem.shifted(point.y, point.z, point.Z)
+    X = problem.cone.project(M)
+    return point._replace(X=X, S=X - M)
