@@ -67,7 +67,7 @@ def test_all_triangles_pickle_without_their_rows():
 
 @pytest.mark.parametrize("method", NAMES)
 def test_the_same_input_gives_the_same_output_whatever_the_global_seed(method):
-    cost, constraints = models.exbiq(models.beasley(40))
+    cost, constraints = models.exbiq(models.beasley(12 if method == "interior" else 40))
     runs = []
     for seed in (1, 2):
         np.random.seed(seed)

@@ -70,7 +70,7 @@ def test_rows_that_are_not_written_out(triangles):
 
 @pytest.mark.parametrize("seed", range(2000, 2030))
 def test_the_stage_alone_decides_stress_problems(seed):
-    case = generate(seed)
+    case = generate(seed, hard=True)
     assert len(case.X) > 20 or judge(case, "interior")[0] == "right"
 
 

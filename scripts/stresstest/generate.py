@@ -12,7 +12,7 @@ import dnnfast
 
 Array = np.ndarray
 _LARGE_ORDERS = 33, 35, 40, 45
-_ILL_CONDITIONED = 0.15  # how often the rows are, the cost is, or the units of the variables are
+_BLOCKS, _ILL_CONDITIONED = 0.4, 0.3  # how often a hard problem has blocks, and each kind of ill-conditioning
 
 
 @dataclass
@@ -62,8 +62,11 @@ _FORMS: dict[str, Any] = {
 }
 
 
-def generate(seed: int, large: bool = False) -> Case:
-    """A `large` problem has the order, the rank and the few rows with which "auto" begins in low rank."""
+def generate(seed: int, large: bool = False, hard: bool = False) -> Case:
+    """A `large` problem has the order, the rank and the few rows with which "auto" begins in low rank.
+
+    A `hard` one may have several blocks, and rows or a cost with a condition number of up to 1e8.
+    """
     rng = np.random.default_rng(seed)
     orders, odds = (
         [1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 32, 48],
@@ -73,11 +76,11 @@ def generate(seed: int, large: bool = False) -> Case:
     expected = str(rng.choice(["optimal", "infeasible", "unbounded"], p=[0.74, 0.22, 0.04]))
     linear = expected == "unbounded" or rng.random() < (0.5 if large else 0.25)
     case = {"optimal": _solvable, "infeasible": _infeasible, "unbounded": _unbounded}[expected](
-        rng, n, linear
+        rng, n, linear, hard
     )
-    if expected == "optimal" and linear and rng.random() < _ILL_CONDITIONED:
+    if hard and expected == "optimal" and linear and rng.random() < _ILL_CONDITIONED:
         _rescale_variables(rng, case)
-    if rng.random() < 0.2:
+    if hard and rng.random() < _BLOCKS:
         _add_blocks(rng, case)
     _disguise(rng, case)
     case.tags = [expected, "minimize" if linear else "project", f"n={n}", case.form, *case.tags]
@@ -96,7 +99,7 @@ def _spectrum(rng: Generator, count: int, what: str, tags: list[str]) -> Array:
     return rng.permutation(np.logspace(0, -digits, count))
 
 
-def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
+def _feasible(rng: Generator, n: int, linear: bool, hard: bool) -> tuple[Case, Array]:
     """Constraints around a chosen X, some of them active, and the null space of X."""
     rank, box = (
         int(rng.integers(0, n + 1) if rng.random() < 0.5 else rng.integers(1, 2 + n // 6)),
@@ -128,7 +131,7 @@ def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
         A, tags = np.r_[A, [np.outer(null[:, 0], null[:, 0])]], [*tags, "no-slater"]
     if n <= 4 and rng.random() < 0.15:
         A, tags = _symmetric(rng, n * (n + 1) // 2, n, n), [*tags, "one-point"]
-    if len(A) > 1 and rng.random() < _ILL_CONDITIONED:
+    if hard and len(A) > 1 and rng.random() < _ILL_CONDITIONED:
         U, V = (np.linalg.qr(rng.standard_normal((len(A), len(A))))[0] for _ in range(2))
         A = np.tensordot(U * _spectrum(rng, len(A), "rows", tags) @ V, A, 1)
     slack = rng.uniform(0.1, 1, len(B)) * (rng.random(len(B)) < 0.6)
@@ -136,14 +139,14 @@ def _feasible(rng: Generator, n: int, linear: bool) -> tuple[Case, Array]:
     return Case("optimal", linear, np.zeros((n, n)), X, A, b, B, d, lower, upper, tags=tags), null
 
 
-def _solvable(rng: Generator, n: int, linear: bool) -> Case:
-    case, null = _feasible(rng, n, linear)
+def _solvable(rng: Generator, n: int, linear: bool, hard: bool) -> Case:
+    case, null = _feasible(rng, n, linear, hard)
     X, share = (
         case.X,
         float(rng.choice([1.0, 0.5, 0.0], p=[0.6, 0.35, 0.05])),
     )  # of active constraints that bind
     spectrum = np.ones(null.shape[1]) if rng.random() < 0.2 else rng.uniform(0.2, 2, null.shape[1])
-    if rng.random() < _ILL_CONDITIONED:
+    if hard and rng.random() < _ILL_CONDITIONED:
         spectrum = _spectrum(rng, len(spectrum), "cost", case.tags)
     S = (null * spectrum * (rng.random(len(spectrum)) < share)) @ null.T
     z = (
@@ -159,9 +162,9 @@ def _solvable(rng: Generator, n: int, linear: bool) -> Case:
     return case
 
 
-def _infeasible(rng: Generator, n: int, linear: bool) -> Case:
+def _infeasible(rng: Generator, n: int, linear: bool, hard: bool) -> Case:
     """A feasible set, and one more row that a certificate shows to contradict it."""
-    case, _ = _feasible(rng, n, linear)
+    case, _ = _feasible(rng, n, linear, hard)
     kind = str(
         rng.choice(["equalities", "polyhedron", "cone", "definite", "crossed"], p=[0.15, 0.2, 0.3, 0.3, 0.05])
     )
@@ -185,8 +188,8 @@ def _infeasible(rng: Generator, n: int, linear: bool) -> Case:
     return case
 
 
-def _unbounded(rng: Generator, n: int, linear: bool) -> Case:
-    case, _ = _feasible(rng, n, linear)
+def _unbounded(rng: Generator, n: int, linear: bool, hard: bool) -> Case:
+    case, _ = _feasible(rng, n, linear, hard)
     v = rng.random((n, 1 + n // 4))
     D, C = v @ v.T / np.linalg.norm(v @ v.T), _symmetric(rng, n, n)
     A, B = case.A[: n - 1], case.B * np.where(np.tensordot(case.B, D) < 0, -1.0, 1.0)[:, None, None]
@@ -211,7 +214,10 @@ def _add_blocks(rng: Generator, case: Case) -> None:
     """
     parts = [
         case,
-        *(_solvable(rng, int(n), case.linear) for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 6))),
+        *(
+            _solvable(rng, int(n), case.linear, False)
+            for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 6))
+        ),
     ]
     for name in ("matrix", "X", "lower", "upper"):
         setattr(case, name, block_diag(*(getattr(part, name) for part in parts)))

@@ -47,7 +47,7 @@ class Newton:
         self._damping = np.ones(form.cone.size)
 
     def factor(self, R: Array, primal_residual: Array, dual_residual: Array, proximal: float) -> None:
-        """`proximal` is added to D on the left side alone, which shortens Δy where the rows hardly tell it."""
+        """`proximal` is added to D on the left side alone. It shortens Δy where the rows hardly tell it."""
         form, self._P, self._residual, self._D = self.form, R, primal_residual, self.form.D + proximal
         if self.is_damped:
             w, self._U = self.eigensolver.pairs(product(self.sizes, R, R, True))

@@ -27,6 +27,7 @@ INTERIOR = "interior"
 _MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
 _PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
 _ACCURACY = 1e-3  # of the tolerance: a primal residual that is as good as none
+_GAP_ALLOWANCE = 100  # a residual r moves the gap by ⟨y, r⟩, which is far below ‖y‖ ‖r‖
 _AHEAD = 1e-3  # residuals below this share of the gap wait for it
 # An objective this many times the start's ⟨X, S⟩ suggests that there is no solution; the second ends it.
 _DIVERGING, _DIVERGED = 1e3, 1e30
@@ -68,7 +69,7 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
     # Below these, a fall is no sign of progress. Without strict complementarity, η is the root of the gap.
     floors = np.array((tol, tol, tol * tol, 0.0, 1 / _DIVERGED))
     for _ in range(_MOST_STEPS):
-        estimate, primal, dual, gap, size = _estimate(problem, path)
+        estimate, primal, dual, gap, noticed = _estimate(problem, path)
         growth = max(-path.primal_value, path.dual_value, first) / first
         point = cache(partial(_point, path.form, path.X, path.y, path.S))
         if estimate.error <= tol:  # which leaves out the terms of η that measure complementarity
@@ -83,23 +84,25 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
         if idle == _PATIENCE:
             return
         try:
-            path.step(_ACCURACY * tol * size, max(primal, dual) < _AHEAD * gap)
+            path.step(_ACCURACY * tol * noticed, max(primal, dual) < _AHEAD * gap)
         except FloatingPointError:
             return
 
 
 def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, float, float]:
-    """With the relative primal and dual residuals and ⟨X, S⟩, and what the first is relative to."""
+    """With the relative residuals and ⟨X, S⟩, and the primal residual that would be an error of 1."""
     X = path.X[: problem.cone.size]
-    unit = unit_of(problem, X.max())
+    unit, X_norm = unit_of(problem, X.max()), norm(X)
     dual_unit = dual_unit_of(problem, unit)
-    size = unit + min(norm(path.form.b), problem.b_norm + norm(X))
-    primal, dual = norm(path.primal_residual) / size, norm(path.dual_residual) / (dual_unit + problem.G_norm)
+    primal = norm(path.primal_residual) / (unit + min(norm(path.form.b), problem.b_norm + X_norm))
+    dual = norm(path.dual_residual) / (dual_unit + problem.G_norm)
     values = unit * dual_unit + abs(path.primal_value)
     gap, eta = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value)), max(primal, dual)
     # The test allows a gap of ten times the tolerance, but here one more digit costs at most one more step.
     figures = Figures(eta, primal, gap, path.primal_value + problem.offset, max(eta, gap))
-    return figures, primal, dual, path.complementarity / values, size
+    sides = problem.b_norm if problem.A.size else X_norm, problem.d_norm if problem.B.size else X_norm, X_norm
+    noticed = min(unit + min(sides), _GAP_ALLOWANCE * values / (norm(path.y) + dual_unit))
+    return figures, primal, dual, path.complementarity / values, noticed
 
 
 def _point(form: EqualityForm, X: Array, y: Array, S: Array) -> Point:
