@@ -5,23 +5,27 @@ from typing import TYPE_CHECKING, Any
 
 from .constraints import Constraints
 from .errors import ConvergenceWarning, InputError
+from .interfaces import CvxpySolver, DimodSampler
 from .methods import ImABCD
 from .result import Result, Status
 from .solve import minimize, project
 from .support.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from . import general, io, models, plot, rounding
+    from . import exact, general, io, models, plot, rounding
     from .many import nearest_correlation_many, project_many
     from .repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
 
 __all__ = [
     "Constraints",
     "ConvergenceWarning",
+    "CvxpySolver",
+    "DimodSampler",
     "ImABCD",
     "InputError",
     "Result",
     "Status",
+    "exact",
     "general",
     "io",
     "minimize",

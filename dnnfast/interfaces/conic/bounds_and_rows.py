@@ -1,0 +1,129 @@
+"""A program of equations, inequalities and weights, in the solver's own terms, and the way back.
+
+Inequalities on one variable become bounds, and repeated rows are merged. A free variable becomes the
+difference of two scalar blocks, less the one that its bounds rule out.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ...linalg.dense import Array, Indices
+from .block_problem import BlockPoint, BlockProblem
+from .program import Kind, Pair, Program, Sparse, fingerprints, scattered
+
+_NOISE = 1e-10  # a row without variables may miss by this share of the largest right side
+
+
+class _Merged(NamedTuple):
+    """Rows of a program, each equal to `factor` times the `group`-th of the `distinct` ones."""
+
+    rows: Indices
+    distinct: Indices
+    group: Indices
+    factor: Array
+
+    def share_out(self, multipliers: Array, y: Array) -> None:
+        """Equal shares keep the multiplier of a constraint on a symmetric matrix symmetric."""
+        y[self.rows] = (multipliers / np.bincount(self.group))[self.group] / self.factor
+
+
+class StandardForm:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        F, g, kind, lengths = program.F, program.g, program.kind, program.row_lengths
+        noise = _NOISE * min(1.0, np.abs(g).max(initial=0.0))
+        is_needed = (lengths > 0) | (np.where(kind == Kind.ZERO, np.abs(g), -g) > noise)
+        is_inequality = is_needed & (kind == Kind.NONNEGATIVE)
+        self._find_bounds(np.flatnonzero(is_inequality & (lengths == 1)))
+        is_inequality[self._bound_rows] = False
+        self._equations = self._merged(np.flatnonzero(is_needed & (kind == Kind.ZERO)), signed=True)
+        self._inequalities = self._merged(np.flatnonzero(is_inequality), signed=False)
+
+        self._squares = program.rows_in(Kind.SQUARE)
+        H, h = F[self._squares], g[self._squares]
+        cost = program.c + H.T @ h if H.nnz else program.c
+        self.offset = program.offset + float(h @ h) / 2
+
+        # The blocks come first, then the positive parts of the free variables, then their negative parts.
+        is_free = ~program.is_entry & ((program.column_lengths > 0) | (cost != 0))
+        lower, upper = self._lower, self._upper
+        plus = np.flatnonzero(is_free & ((upper > 0) | (lower == 0)))
+        minus = np.flatnonzero(is_free & (lower < 0))
+        self._plus, self._minus = plus, minus
+        self.problem = BlockProblem(
+            orders=np.r_[program.blocks, np.ones(len(plus) + len(minus), np.int64)],
+            weights=np.abs(self._split(np.bincount(H.indices, H.data**2, len(cost)))) if H.nnz else None,
+            cost=self._split(cost),
+            A=self._split_rows(self._equations.distinct),
+            b=-g[self._equations.distinct],
+            B=self._split_rows(self._inequalities.distinct),
+            d=-g[self._inequalities.distinct],
+            lower=np.r_[lower[program.is_entry], np.maximum(np.r_[lower[plus], -upper[minus]], 0.0)],
+            upper=np.r_[upper[program.is_entry], upper[plus], -lower[minus]],
+        )
+
+    def _split(self, values: Any) -> Array:
+        return np.r_[values[self.program.is_entry], values[self._plus], -values[self._minus]]
+
+    def _split_rows(self, rows: Indices) -> Sparse:
+        F = self.program.F[rows]
+        if self.program.is_entry.all():
+            return F
+        return scipy.sparse.hstack([F[:, self.program.is_entry], F[:, self._plus], -F[:, self._minus]], "csr")
+
+    def _joined(self, v: Array) -> Array:
+        entries, plus, minus = np.split(v, len(v) - np.array([len(self._plus), 0]) - len(self._minus))
+        x = scattered(entries, self.program.is_entry)
+        x[self._plus] = plus
+        x[self._minus] -= minus
+        return x
+
+    def _terms(self, rows: Indices) -> tuple[Indices, Array, Array]:
+        """The variable, the coefficient and the limit of rows with one term."""
+        F = self.program.F
+        term = F.indptr[rows]
+        return F.indices[term], F.data[term], -self.program.g[rows] / F.data[term]
+
+    def _find_bounds(self, rows: Indices) -> None:
+        column, value, limit = self._terms(rows)
+        count = len(self.program.c)
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        np.maximum.at(lower, column[value > 0], limit[value > 0])
+        np.minimum.at(upper, column[value < 0], limit[value < 0])
+        # Bounds that cross stay rows, so that each has a multiplier in a proof of infeasibility.
+        crossed = lower > upper
+        lower[crossed], upper[crossed] = -np.inf, np.inf
+        self._lower, self._upper, self._bound_rows = lower, upper, rows[~crossed[column]]
+
+    def _merged(self, rows: Indices, signed: bool) -> _Merged:
+        F: Sparse = self.program.F[rows]
+        F.sort_indices()
+        lengths, scale = np.diff(F.indptr), np.ones(len(rows))
+        leading = F.data[F.indptr[:-1][lengths > 0]]
+        scale[lengths > 0] = leading if signed else np.abs(leading)
+        F.data /= np.repeat(scale, lengths)
+        marks = fingerprints(F) + 1j * (self.program.g[rows] / scale)
+        _, first, group = np.unique(marks, return_index=True, return_inverse=True)
+        order = np.argsort(first)  # the user's order, which new values of the data do not change
+        return _Merged(rows, rows[first[order]], np.argsort(order)[group], scale / scale[first[group]])
+
+    def undo(self, point: BlockPoint) -> Pair:
+        program = self.program
+        x, y = None if point.v is None else self._joined(point.v), np.zeros(len(program.g))
+        self._equations.share_out(point.y, y)
+        self._inequalities.share_out(np.maximum(point.z, 0.0), y)
+        if x is not None:
+            y[self._squares] = -(program.F @ x + program.g)[self._squares]
+        if len(rows := self._bound_rows):
+            # The bounds of a free variable take all of its reduced cost. Of several, the tightest share it.
+            price = (0.0 if x is None else program.c) - program.F.T @ y
+            price[program.is_entry] = point.Z[: np.count_nonzero(program.is_entry)]
+            column, value, limit = self._terms(rows)
+            binds = (price[column] * value > 0) & (
+                limit == np.where(value > 0, self._lower[column], self._upper[column])
+            )
+            column = column[binds]
+            y[rows[binds]] = price[column] / (np.bincount(column)[column] * value[binds])
+        return Pair(x, y)

@@ -1,0 +1,101 @@
+"""Gaussian elimination of free variables, in rounds of pivots that do not disturb each other.
+
+This one rule finds the matrix variable (a variable equals an entry of a block), removes a modelling
+language's helper variables, and turns slack variables into inequalities.
+"""
+
+import numpy as np
+
+from ...linalg.dense import Array, Indices
+from .program import Kind, Mask, Program, Restated, Undo, backwards, substituted
+
+_PIVOT_SHARE = 0.01  # of the largest coefficient of a free variable in the row, which limits growth
+_SMALL_FILL = 10_000  # the program may double in size, and gain this many terms besides
+_LEAST_PROGRESS = 0.01  # a round that would remove a smaller share of its candidates costs more than it saves
+_TIE, _LAST = 1e-3, 100.0  # added to the logarithm of a count, one decides ties and the other outweighs it
+
+
+def eliminated(program: Program) -> Restated:
+    """Remove as many free variables as the equations allow without much fill-in."""
+    undos: list[Undo] = []
+    most_terms = 2 * program.F.nnz + _SMALL_FILL
+    while len(terms := _pivots(program, max(most_terms - program.F.nnz, 0))):
+        F = program.F
+        program, undo = substituted(program, program.row_of_term[terms], F.indices[terms], F.data[terms])
+        undos.append(undo)
+    return program, backwards(undos)
+
+
+def _pivots(program: Program, room: int) -> Indices:
+    """The terms of F to pivot on in one round. Together they add at most `room` terms."""
+    terms = _candidates(program)
+    terms = terms[_fill(program, terms) <= room]
+    if not len(terms):
+        return terms
+    F, score = program.F, _scores(program, terms)
+    variables = np.count_nonzero(np.bincount(F.indices[terms]))
+    for group, size in ((F.indices, F.shape[1]), (program.row_of_term, F.shape[0])):
+        chosen = _lowest_in_group(group[terms], score, size)
+        terms, score = terms[chosen], score[chosen]
+    terms = terms[_independent(program, program.row_of_term[terms], F.indices[terms], score)]
+    if (fill := _fill(program, terms)).sum() > room:
+        order = np.argsort(fill)
+        terms = terms[order[np.cumsum(fill[order]) <= room]]
+    return terms if len(terms) >= _LEAST_PROGRESS * variables else terms[:0]
+
+
+def _product_of_lengths(program: Program, terms: Indices, less: int) -> Array:
+    product = (program.row_lengths[program.row_of_term[terms]] - less).astype(float)
+    product *= program.column_lengths[program.F.indices[terms]] - less
+    return product
+
+
+def _fill(program: Program, terms: Indices) -> Array:
+    """The most terms that each pivot can add, less those that it removes."""
+    return np.maximum(_product_of_lengths(program, terms, 2) - 2, 0.0)
+
+
+def _scores(program: Program, terms: Indices) -> Array:
+    """Markowitz's count, with ties broken at random so that a chain of equations shrinks in few rounds.
+
+    Equations with an entry of a block go first: then bounds and weights stay on single entries.
+    """
+    has_entry, row = np.zeros(len(program.g), bool), program.row_of_term
+    has_entry[row[program.is_entry[program.F.indices]]] = True
+    score = np.log1p(_product_of_lengths(program, terms, 1))
+    score += np.random.default_rng(0).uniform(0, _TIE, len(terms))
+    score[~has_entry[row[terms]]] += _LAST
+    return score
+
+
+def _candidates(program: Program) -> Indices:
+    """Free variables in equations, and in an inequality that they alone enter and their cost makes tight."""
+    F, is_free = program.F, ~program.is_entry[program.F.indices]
+    kind = program.kind[program.row_of_term]
+    slacks = np.flatnonzero(is_free & (kind == Kind.NONNEGATIVE) & (program.column_lengths == 1)[F.indices])
+    slacks = slacks[program.c[F.indices[slacks]] * F.data[slacks] >= 0]
+    in_equation = is_free & (kind == Kind.ZERO)
+    row, size, least = program.row_of_term[in_equation], np.abs(F.data[in_equation]), np.zeros(len(program.g))
+    np.maximum.at(least, row, _PIVOT_SHARE * size)
+    in_equation[in_equation] = size >= least[row]
+    return np.concatenate([np.flatnonzero(in_equation), slacks], dtype=F.indptr.dtype)
+
+
+def _lowest_in_group(group: Indices, score: Array, groups: int) -> Indices:
+    lowest, winner = np.full(groups, np.inf), np.full(groups, -1)
+    np.minimum.at(lowest, group, score)
+    best = np.flatnonzero(score == lowest[group])
+    winner[group[best]] = best
+    return best[winner[group[best]] == best]
+
+
+def _independent(program: Program, row: Indices, column: Indices, score: Array) -> Mask:
+    """Which pivots remain if, wherever one's row holds another's variable, the higher score gives way."""
+    in_row, in_column = (np.full(size, -1, row.dtype) for size in program.F.shape)
+    in_row[row] = in_column[column] = np.arange(len(row))
+    one, other = in_row[program.row_of_term], in_column[program.F.indices]
+    clash = (one >= 0) & (other >= 0) & (one != other)
+    one, other = one[clash], other[clash]
+    remains = np.ones(len(row), bool)
+    remains[np.where(score[one] > score[other], one, other)] = False
+    return remains

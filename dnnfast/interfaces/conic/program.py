@@ -1,0 +1,260 @@
+"""A cone program, and the two changes of which every restatement is made: of its rows, and of its variables.
+
+    minimise    cᵀx + ½‖s[squares]‖² + offset,  where s = F x + g
+    subject to  each other row of s in its cone, and the entries among x in their PSD blocks
+
+Multipliers y, one for each row, have Fᵀy = c on the free variables, and y = −s on the squares.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+from ...linalg.dense import Array, Indices
+
+Sparse: TypeAlias = csr_array
+Mask = NDArray[np.bool_]
+
+CANCELLED = 1e-13  # a sum below this share of its terms is a computed 0
+NO_SIZES = np.zeros(0, np.int64)
+
+
+class Kind(IntEnum):
+    ZERO = 0
+    NONNEGATIVE = 1
+    SECOND_ORDER = 2  # (t, u) with ‖u‖ <= t
+    PSD = 3  # all n² entries of a matrix whose symmetric part is PSD
+    SQUARE = 4  # no constraint, but a term of the objective
+
+
+class Pair(NamedTuple):
+    """Variables and multipliers. Without x, y proves infeasibility: it is a multiplier for c = 0."""
+
+    x: Array | None
+    y: Array
+
+
+Undo = Callable[[Pair], Pair]
+
+
+@dataclass(frozen=True)
+class Program:
+    F: Sparse
+    g: Array
+    c: Array
+    #: The `Kind` of each row. `second_order` and `psd` hold the sizes and orders of those cones in turn.
+    #: The PSD rows come last.
+    kind: NDArray[np.int8]
+    #: The variables that are entries of blocks: upper triangles row by row, of the orders in `blocks`.
+    is_entry: Mask
+    second_order: Indices
+    psd: Indices
+    blocks: Indices
+    offset: float = 0.0
+
+    @property
+    def is_quadratic(self) -> bool:
+        return bool((self.kind == Kind.SQUARE).any())
+
+    @property
+    def row_of_term(self) -> Indices:
+        return np.repeat(np.arange(len(self.g), dtype=self.F.indptr.dtype), self.row_lengths)
+
+    @property
+    def row_lengths(self) -> Indices:
+        return np.diff(self.F.indptr)
+
+    @cached_property
+    def column_lengths(self) -> Indices:
+        return np.bincount(self.F.indices, minlength=len(self.c)).astype(self.F.indices.dtype)
+
+    def rows_in(self, kind: Kind) -> Indices:
+        return np.flatnonzero(self.kind == kind)
+
+    def matrices_of_rows(self) -> list[Indices]:
+        """The rows of each PSD cone, in the shape of its matrix."""
+        rows, firsts = self.rows_in(Kind.PSD), starts_of(self.psd**2)
+        return [rows[k : k + n * n].reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
+
+    def value(self, x: Array) -> float:
+        squares = (self.F @ x + self.g)[self.kind == Kind.SQUARE]
+        return float(self.c @ x + squares @ squares / 2 + self.offset)
+
+
+#: A program, and the way from its solution back to that of the program it was made from.
+Restated = tuple[Program, Undo]
+
+
+def unchanged(program: Program) -> Restated:
+    return program, lambda pair: pair
+
+
+def in_turn(program: Program, *steps: Callable[[Program], Restated]) -> Restated:
+    undos = []
+    for step in steps:
+        program, undo = step(program)
+        undos.append(undo)
+    return program, backwards(undos)
+
+
+def backwards(undos: list[Undo]) -> Undo:
+    def undo_all(pair: Pair) -> Pair:
+        for undo in reversed(undos):
+            pair = undo(pair)
+        return pair
+
+    return undo_all
+
+
+def with_rows(program: Program, kept: Mask, **changes: Any) -> Restated:
+    """Leave out rows that the others imply. Their multipliers are 0."""
+    if kept.all():
+        return unchanged(program)
+
+    def undo(pair: Pair) -> Pair:
+        return Pair(pair.x, scattered(pair.y, kept))
+
+    return replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept], **changes), undo
+
+
+def lifted(
+    program: Program,
+    replaced: Indices,
+    M: Sparse,
+    N: Sparse,
+    blocks: Indices,
+    *,
+    constant: Array | float = 0.0,
+    **changes: Any,
+) -> Restated:
+    """Put the equations M s + N v + constant = 0 in place of some rows. v holds the entries of new blocks.
+
+    Without blocks, v is free.
+    """
+    kept = np.ones(len(program.g), bool)
+    kept[replaced] = False
+    old, new, equations = len(program.c), N.shape[1], M.shape[0]
+    rest = program.F[kept]
+    rest.resize((rest.shape[0], old + new))
+    larger = replace(
+        program,
+        F=scipy.sparse.vstack([rest, scipy.sparse.hstack([product(M, program.F), N], "csr")], "csr"),
+        g=np.r_[program.g[kept], affine(M, program.g, constant)],
+        c=np.r_[program.c, np.zeros(new)],
+        kind=np.r_[program.kind[kept], np.full(equations, Kind.ZERO, np.int8)],
+        is_entry=np.r_[program.is_entry, np.full(new, len(blocks) > 0)],
+        blocks=np.r_[program.blocks, blocks],
+        **changes,
+    )
+
+    def undo(pair: Pair) -> Pair:
+        of_rest, of_equations = np.split(pair.y, [len(pair.y) - equations])
+        return Pair(None if pair.x is None else pair.x[:old], scattered(of_rest, kept) + M.T @ of_equations)
+
+    return larger, undo
+
+
+def substituted(program: Program, rows: Indices, columns: Indices, pivots: Array) -> Restated:
+    """Solve each row for its variable, and remove both. No row may hold another's variable."""
+    F, g, c = program.F, program.g, program.c
+    kept_rows, kept = np.ones(len(g), bool), np.ones(len(c), bool)
+    kept_rows[rows] = kept[columns] = False
+    # x = T x[kept] + shift
+    T, shift = _solved_for(F[rows][:, kept], columns, pivots, kept), np.zeros(len(c))
+    shift[columns] = -g[rows] / pivots
+    rest = F[kept_rows]
+    smaller = replace(
+        program,
+        g=affine(rest, shift, g[kept_rows]),
+        F=product(rest, T),
+        c=affine(T.T, c),
+        kind=program.kind[kept_rows],
+        is_entry=program.is_entry[kept],
+        offset=program.offset + float(c @ shift),
+    )
+    rest, cost = rest[:, columns], c[columns]
+
+    def undo(pair: Pair) -> Pair:
+        y = scattered(pair.y, kept_rows)
+        y[rows] = ((0.0 if pair.x is None else cost) - rest.T @ pair.y) / pivots
+        return Pair(None if pair.x is None else T @ pair.x + shift, y)
+
+    return smaller, undo
+
+
+def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
+    """Row k gives variable k in terms of those that are kept."""
+    others.data /= -np.repeat(pivots, np.diff(others.indptr))
+    source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
+    source[columns] = others.shape[1] + np.arange(len(columns))
+    return scipy.sparse.vstack([scipy.sparse.eye_array(others.shape[1], format="csr"), others], "csr")[source]
+
+
+def from_terms(shape: tuple[int, int], *terms: tuple[Any, Any, Any]) -> Sparse:
+    """The matrix with the sum of these (rows, columns, values), which broadcast."""
+    rows, columns, values = zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
+    where = (np.concatenate(part, dtype=index_type(max(shape))) for part in (rows, columns))
+    return Sparse((np.concatenate(values), tuple(where)), shape=shape)
+
+
+def index_type(largest: int) -> Any:
+    """SciPy keeps whichever type of index it is given, and the narrow one saves a third of the memory."""
+    return np.int32 if largest < 2**31 else np.int64
+
+
+def scattered(values: Array, where: Mask) -> Array:
+    out = np.zeros(len(where))
+    out[where] = values
+    return out
+
+
+def product(A: Sparse, B: Sparse) -> Sparse:
+    """A B without the rounding that cancellation leaves, which would pass for a constraint."""
+    C = A @ B
+    if C.nnz and np.abs(C.data).min() <= CANCELLED * np.abs(A.data).max() * np.abs(B.data).max():
+        C = Sparse(C.multiply(abs(C) > CANCELLED * (abs(A) @ abs(B))))
+    return C
+
+
+def affine(A: Any, x: Array, constant: Array | float = 0.0) -> Array:
+    """A x + constant, likewise."""
+    out = A @ x + constant
+    if x.any():
+        unsigned = type(A)((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
+        out[np.abs(out) <= CANCELLED * (unsigned @ np.abs(x))] = 0.0
+    return out
+
+
+def fingerprints(F: Sparse) -> Array:
+    """A number for each row: equal for equal rows, and otherwise different but for a chance of 1e-15."""
+    return F @ np.random.default_rng(0).uniform(1, 2, F.shape[1])
+
+
+def starts_of(sizes: Indices) -> Indices:
+    return np.cumsum(sizes) - sizes
+
+
+def mirrored_entries(orders: Indices) -> Indices:
+    """Where (i, j) and (j, i) lie, for each i <= j, if matrices of these orders are flattened in turn."""
+    block = np.repeat(np.arange(len(orders)), orders)
+    order, i = orders[block], np.arange(len(block)) - starts_of(orders)[block]
+    lengths, index = order - i, index_type(int(orders @ orders))
+    diagonal = np.repeat((starts_of(orders**2)[block] + i * (order + 1)).astype(index), lengths)
+    distance = np.arange(len(diagonal), dtype=index) - np.repeat(starts_of(lengths).astype(index), lengths)
+    return np.stack([diagonal + distance, diagonal + distance * np.repeat(order.astype(index), lengths)], 1)
+
+
+def symmetric_parts(orders: Indices, first: int = 0) -> Sparse:
+    """The map from flattened matrices, which follow `first` other numbers, to (Mᵢⱼ + Mⱼᵢ)/2 for i <= j."""
+    where = mirrored_entries(orders).ravel() + first
+    starts = np.arange(0, len(where) + 1, 2, dtype=where.dtype)
+    return Sparse((np.full(len(where), 0.5), where, starts), shape=(len(starts) - 1, first + orders @ orders))

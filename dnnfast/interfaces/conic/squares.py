@@ -1,0 +1,186 @@
+"""Objectives that are projections: a norm as a sum of squares, and squares as weights on single entries."""
+
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+from scipy.sparse.csgraph import connected_components
+
+from ...linalg.dense import norm
+from ...linalg.spectral import eigh
+from .elimination import eliminated
+from .lifting import distinct_terms
+from .program import (
+    CANCELLED,
+    NO_SIZES,
+    Kind,
+    Pair,
+    Program,
+    Restated,
+    Sparse,
+    from_terms,
+    in_turn,
+    lifted,
+    scattered,
+    starts_of,
+    unchanged,
+)
+
+
+def square_root(P: Sparse) -> Sparse:
+    """Rows H with ½‖H x‖² = ½ xᵀP x, for a PSD matrix P. Each connected part of P is factorised alone."""
+    n, diagonal = P.shape[0], P.diagonal()
+    is_coupled = np.diff(P.indptr) > (diagonal != 0)
+    alone = np.flatnonzero(~is_coupled & (diagonal > 0))
+    terms, count = [(np.arange(len(alone)), alone, np.sqrt(diagonal[alone]))], len(alone)
+    if len(coupled := np.flatnonzero(is_coupled)):
+        label = connected_components(P[coupled][:, coupled], directed=False)[1]
+        for part in np.split(coupled[np.argsort(label)], np.cumsum(np.bincount(label))[:-1]):
+            scale = np.sqrt(np.where(diagonal[part] > 0, diagonal[part], 1.0))
+            values, vectors = eigh(P[part][:, part].toarray() / np.outer(scale, scale))
+            kept = values > CANCELLED * values[-1]
+            H = (vectors[:, kept] * np.sqrt(values[kept])).T * scale
+            i, j = np.nonzero(H)
+            terms.append((count + i, part[j], H[i, j]))
+            count += len(H)
+    return from_terms((count, n), *terms)
+
+
+def norm_as_squares(program: Program, tol: float) -> Restated:
+    """Minimise ½‖u‖² where the objective only grows with a variable t, whose one constraint is ‖u‖ <= t."""
+    F, g, c = program.F, program.g, program.c
+    if not len(program.second_order):
+        return unchanged(program)
+    squares = program.rows_in(Kind.SQUARE)
+    in_objective = np.union1d(np.flatnonzero(c), F[squares].indices)
+    if len(in_objective) != 1 or program.is_entry[t := in_objective[0]]:
+        return unchanged(program)
+    is_t = np.arange(len(c)) == t
+    column, cones = F @ is_t, program.rows_in(Kind.SECOND_ORDER)
+    holders = np.flatnonzero((column != 0) & (program.kind != Kind.SQUARE))
+    firsts = cones[starts_of(program.second_order)]
+    if len(holders) != 1 or (head := holders[0]) not in firsts or program.row_lengths[head] != 1:
+        return unchanged(program)
+
+    def slope(length: float) -> float:
+        """Of the objective, as a function of ‖u‖."""
+        value = (length - g[head]) / column[head]
+        return float(c[t] + column[squares] @ (column[squares] * value + g[squares])) / column[head]
+
+    if slope(0.0) < 0:
+        return unchanged(program)
+    which = int(np.searchsorted(firsts, head))
+    u = cones[np.searchsorted(cones, head) + np.arange(1, program.second_order[which])]
+    kept, kind = np.ones(len(g), bool), program.kind.copy()
+    kept[head] = kept[squares] = False
+    kind[u] = Kind.SQUARE
+    projection = replace(
+        program,
+        F=F[kept],
+        g=g[kept],
+        c=np.zeros(len(c)),
+        kind=kind[kept],
+        second_order=np.delete(program.second_order, which),
+    )
+
+    def undo(pair: Pair) -> Pair:
+        y = scattered(pair.y, kept)
+        if pair.x is None:
+            return Pair(None, y)
+        x = pair.x.copy()
+        length = norm((F @ x + g)[u])
+        x[t] = (length - g[head]) / column[head]
+        # At the tip of the cone the direction of u is noise, and no other constraint has a price.
+        y *= slope(length) / length if length > tol * min(1.0, norm(g[u]) or 1.0) else 0.0
+        y[head], y[squares] = slope(length), -(column[squares] * x[t] + g[squares])
+        return Pair(x, y)
+
+    return projection, undo
+
+
+def squared_norms_expanded(program: Program) -> Restated:
+    """Put the squares of u in place of t², where all else that holds t is ‖u‖ <= t.
+
+    The modulus of each entry of a complex matrix arrives in that way.
+    """
+    if not len(program.second_order) or not program.is_quadratic:
+        return unchanged(program)
+    F, g, sizes, cones = program.F, program.g, program.second_order, program.rows_in(Kind.SECOND_ORDER)
+    is_plain = (program.row_lengths == 1) & (g == 0)
+    squares = np.flatnonzero(is_plain & (program.kind == Kind.SQUARE))
+    square_of = np.full(len(program.c), -1)
+    square_of[F.indices[F.indptr[squares]]] = squares
+    square_of[program.is_entry | (program.c != 0) | (program.column_lengths != 2)] = -1
+    heads = cones[starts_of(sizes)]
+    is_expanded = is_plain[heads]
+    is_expanded[is_expanded] = square_of[F.indices[F.indptr[heads[is_expanded]]]] >= 0
+    if not is_expanded.any():
+        return unchanged(program)
+    kept, kind, factors = np.ones(len(g), bool), program.kind.copy(), np.ones(len(g))
+    heads, lengths = heads[is_expanded], sizes[is_expanded] - 1
+    t, slope = F.indices[F.indptr[heads]], F.data[F.indptr[heads]]
+    squares, ratio = square_of[t], F.data[F.indptr[square_of[t]]] / slope
+    kept[heads] = kept[squares] = False
+    u = cones[np.repeat(is_expanded, sizes) & kept[cones]]
+    kind[u], factors[u] = Kind.SQUARE, np.repeat(ratio, lengths)
+    expanded = replace(
+        program,
+        F=Sparse(scipy.sparse.diags_array(factors) @ F)[kept],
+        g=(factors * g)[kept],
+        kind=kind[kept],
+        second_order=sizes[~is_expanded],
+    )
+
+    def undo(pair: Pair) -> Pair:
+        y = factors * scattered(pair.y, kept)
+        if pair.x is None:
+            return Pair(None, y)
+        x, norms = pair.x.copy(), np.sqrt(np.add.reduceat((F @ pair.x + g)[u] ** 2, starts_of(lengths)))
+        x[t], y[heads], y[squares] = norms / slope, ratio**2 * norms, -ratio * norms
+        return Pair(x, y)
+
+    return expanded, undo
+
+
+def unconstrained_minimised(program: Program) -> Restated:
+    """Eliminate a variable that is in two squares and no constraint, by setting its derivative to 0.
+
+    Such is the antisymmetric part of a matrix that was not declared symmetric.
+    """
+    F, is_square = program.F, program.kind == Kind.SQUARE
+    if program.is_entry.all() or not is_square.any():
+        return unchanged(program)
+    in_squares = np.bincount(F.indices[is_square[program.row_of_term]], minlength=len(program.c))
+    columns = np.flatnonzero(~program.is_entry & (in_squares == 2) & (program.column_lengths == 2))
+    if not len(columns):
+        return unchanged(program)
+    M, N = F[:, columns].T.tocsr(), Sparse((len(columns), 0))
+    return in_turn(program, lambda p: lifted(p, NO_SIZES, M, N, NO_SIZES, constant=p.c[columns]), eliminated)
+
+
+def squares_as_weights(program: Program) -> Restated:
+    """Leave only squares of single variables, which are weights: each other square gets a new variable."""
+    rows = np.flatnonzero((program.kind == Kind.SQUARE) & (program.row_lengths > 1))
+    if not len(rows):
+        return unchanged(program)
+    M = distinct_terms(program, rows)[0]
+    count, identity = M.shape[0], scipy.sparse.eye_array(M.shape[0], format="csr")
+    larger, undo = lifted(program, rows, M, -identity, NO_SIZES)
+    squares = scipy.sparse.hstack([Sparse((count, len(program.c))), identity], "csr")
+    weighted = replace(
+        larger,
+        F=scipy.sparse.vstack([squares, larger.F], "csr"),
+        g=np.r_[np.zeros(count), larger.g],
+        kind=np.r_[np.full(count, Kind.SQUARE, np.int8), larger.kind],
+    )
+    return weighted, lambda pair: undo(Pair(pair.x, pair.y[count:]))
+
+
+def is_projection(program: Program) -> bool:
+    """Whether the objective is a weighted distance from a point, and there are blocks to project onto."""
+    squares = program.rows_in(Kind.SQUARE)
+    if not len(squares) or not (program.blocks > 1).any() or program.row_lengths[squares].max() > 1:
+        return False
+    has_weight = np.zeros(len(program.c), bool)
+    has_weight[program.F.indices[program.F.indptr[squares[program.row_lengths[squares] == 1]]]] = True
+    return not program.c[~has_weight].any()
