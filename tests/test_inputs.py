@@ -72,6 +72,7 @@ def read(path):
         ("a.edges", "from;to;weight\nx;y;0,5\ny;x;0,5\ny;z;2\n", 2.5, None),
         ("a.edges", "x y {'weight': 3}\ny z {}\nx y {'weight': 1, 'a': 2}\n", 5, "line 3 repeats line 1"),
         ("a.edges", "source,target\na,b\nb,c\nc,c\n", 2, "loops are ignored"),
+        ("a.edges", "Bern Chur\nbern Sion\n", 2, "'Bern' and 'bern' were read as two"),
         ("a.txt --model maxcut", "0 1\n1 2\n2 3\n", 2, "give --format edges"),
         ("a.csv --model maxcut", ",a,b\na,,3\nb,3,\n", 3, None),
     ],
@@ -133,6 +134,7 @@ def test_qbsolv(run, data):
         (io.read_edges, "1 2 1\n2 1 3\n", "line 2: this entry is 3.0 here, but 1.0 on line 1"),
         (io.read_edges, "3 2\n1 2 1\n2 3 1\n", "line 2: expected an edge"),
         (io.read_table, "a,b,0.5\na,c,0.1\na,b,0.6\n", "line 3: this pair is 0.6 here, but 0.5 in line 1"),
+        (io.read_table, "a,b,0.5\na,c,0.1\nb,c,high\n", "line 3, column 3: 'high' is not a number"),
         (io.read_table, "x,y,z\n1,5,3\n4,5,6\n7,8,9\n2,3,4\n", "square"),
     ],
 )

@@ -37,6 +37,11 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
             if row.size != width or width > 3 or not all(row.cells):
                 lines.expected(k, "an edge 'u v'" if width == 2 else "an edge 'u v weight'")
         labels, i, j = _vertices(rows)
+        spellings = {str(label).casefold().rstrip("."): label for label in labels}
+        for label in labels:
+            if (twin := spellings[str(label).casefold().rstrip(".")]) != label:
+                warn(f"{label!r} and {twin!r} were read as two vertices")
+                break
         weights = _weights(rows, usual) if width == 3 else np.ones(len(rows))
         for k in np.flatnonzero(~np.isfinite(weights))[:1]:
             lines.expected(k, "a finite weight")

@@ -55,6 +55,8 @@ def _labelled_twice(rows: list[Row], top: int, end: int) -> Layout | None:
             if corner == "" and not any(map(is_text, names)) and _has_blank_diagonal(values):
                 continue  # no header, but the first row of a matrix with a blank diagonal
             if corner == "" and not plainly:
+                if top and rows[top - 1].size == len(cells):
+                    continue  # the header stands above, so this is a row of values
                 doubts = (
                     f"the numbers in {rows[top].place} and in the first column were read as labels; "
                     "if they are values, fill in the corner",

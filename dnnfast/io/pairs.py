@@ -10,6 +10,8 @@ from .square import Reading, Spelling, left_out, mirror
 from .table import Table
 from .text import quote
 
+_MOST_ROWS_PER_PAIR = 3  # with more titles and notes than that, a few rows look like pairs by chance
+
 
 def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     """None unless the rows are such a list. Entries that it leaves out are missing.
@@ -22,14 +24,16 @@ def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     if not entries:
         return None
     top, end = entries[0], entries[-1] + 1
-    first, others = rows[top].cells, {cell for row in rows[top + 1 :] for cell in row.cells[:2]}
+    first, others = rows[top].cells, {cell for row in rows[top + 1 : end] for cell in row.cells[:2]}
     if first[2] == "0" and others and others.isdisjoint(first[:2]):
         top += 1  # pandas calls a column of values that has no name 0
-    while end < len(rows) and rows[end].size == 2 and (rows[end].width or 3) > 2:
-        end += 1  # a pair without a value
-    while top > 1 and rows[top - 1].size == 2 and (rows[top - 1].width or 3) > 2:
-        top -= 1
+    # A row with a known label is a pair, even if its value is absent or no number.
+    known = {cell for row in rows[top:end] for cell in row.cells[:2]}
+    listed = [k for k, row in enumerate(rows) if row.size > 1 and not known.isdisjoint(row.cells[:2])]
+    top, end = listed[0], listed[-1] + 1
     body = rows[top:end]
+    if len(rows) > _MOST_ROWS_PER_PAIR * len(body):
+        return None
     if any(row.size < 2 or row.indent for row in body):
         return None
     pairs = [(tidy(row.cells[0]), tidy(row.cells[1])) for row in body]
