@@ -10,10 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.dense import Array, inner, norm
+from ..linalg.spectral import is_definite
 from ..problem import Point
 from ..problem.completion import Completion
 from ..problem.repair_task import Task, rounding
 from .optimality import GAP_FACTOR, Figures
+
+_ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
 
 
 class Repaired(NamedTuple):
@@ -27,11 +30,13 @@ class Repaired(NamedTuple):
 def judge(task: Task, X: Array, source: Point, tested: Figures | None = None) -> Repaired:
     """Test X with the multipliers of the point that it was made from.
 
-    `tested` is what the full test found at that point. Without it, S must be 0.
+    `tested` is what the full test found at that point. Without it, η is bounded at X itself.
     """
     size, (excess, residual) = 1 + norm(X), _excess(task, source, X)
-    # Each part of η changes by no more than X does.
-    eta = residual / size if tested is None else tested.eta + norm(X - source.X) / size
+    if tested is None:
+        eta = (residual + _off_cone(task, X, source.S)) / size
+    else:  # each part of η changes by no more than X does
+        eta = tested.eta + norm(X - source.X) / size
     outside = 0.0 if task.box.is_free else norm(X - task.box.clip(X))
     violation, is_valid = max(task.extra_violation(X), outside / size), outside == 0 and task.accepts(X)
     objective, unit = task.half_squared_distance(X), _least_weight(task)
@@ -66,6 +71,17 @@ def judge_rounded(task: Task, X: Array, nearest: Repaired, off_grid: float) -> R
     error = max(nearest.figures.error, violation) if is_valid else math.inf
     figures = nearest.figures._replace(violation=violation, objective=rounded.figures.objective, error=error)
     return Repaired(rounded.point, figures, is_valid)
+
+
+def _off_cone(task: Task, X: Array, S: Array) -> float:
+    """A bound on ‖P − Π(P − S)‖ for P = X − floor·I. For PSD matrices that is at most √⟨P, S⟩."""
+    if not (size := norm(S)):
+        return 0.0
+    shift = _ROUNDING * size
+    if not is_definite(S, shift):
+        return size  # which it never exceeds
+    product = abs(inner(S, X) - task.floor * S.trace()) + shift * (norm(X) + task.order)
+    return math.sqrt(product) + math.sqrt(task.order) * shift
 
 
 def _least_weight(task: Task) -> float:

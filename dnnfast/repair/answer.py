@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +11,19 @@ import numpy as np
 
 from ..engine.conclusion import ADVICE
 from ..engine.options import Options
+from ..errors import InputError
 from ..linalg import threads
 from ..methods import resolve
+from ..problem import Point
 from ..problem.box import Box
 from ..result import Certificate, Progress, Result, Status
+from ..support.memory import require_memory
 from .arguments import MAX_DET
 from .conflict import involved
 from .decimals import Grid, rounded
 from .differences import changes
 from .max_det import run_max_det
+from .plain import is_plain, run_plain
 from .request import Kind, Request
 from .run import Outcome, run
 from .watch import Watch
@@ -44,13 +49,25 @@ def answer(request: Request, keywords: dict[str, Any]) -> Result:
         callback = None if report is None else lambda now: report(units.progress(now))
         options = replace(options, warm_start=None, callback=callback)
     watch = Watch(options, request.started)
-    by_determinant = request.fill_missing == MAX_DET and task.gaps.any()
     with threads.limited(task.order):
-        outcome = (run_max_det if by_determinant else run)(task, options, start, watch)
+        outcome = _nearest(request, options, start, watch)
         if request.decimals is not None:
             grid = Grid(request.decimals, 1.0 if request.variances is None else request.variances.divisor)
             outcome = rounded(task, grid, outcome, options, watch)
         return _result(request, outcome, watch.history)
+
+
+def _nearest(request: Request, options: Options, start: Point | None, watch: Watch) -> Outcome:
+    task = request.task
+    if not is_plain(task, options):
+        require_memory(task.order)
+        by_determinant = request.fill_missing == MAX_DET and task.gaps.any()
+        return (run_max_det if by_determinant else run)(task, options, start, watch)
+    outcome = run_plain(task, options, start, watch)
+    if outcome.status == Status.STALLED:
+        with suppress(InputError):  # the general solver may not fit in memory
+            return run(task, options, outcome.repaired.point, watch)
+    return outcome
 
 
 def _result(request: Request, outcome: Outcome, history: tuple[Progress, ...]) -> Result:
@@ -61,7 +78,7 @@ def _result(request: Request, outcome: Outcome, history: tuple[Progress, ...]) -
         if is_valid:
             X = Box(len(X), request.lower, request.upper).clip(X)
             X = X if request.decimals is None else Grid(request.decimals).nearest(X)
-    divisor = None if scale is None else scale.divisor
+    divisor, before = (None, outcome.lowest_before) if scale is None else (scale.divisor, None)
     return Result(
         request.names.wrap(X),
         *units.multipliers(point)[1:],
@@ -74,7 +91,7 @@ def _result(request: Request, outcome: Outcome, history: tuple[Progress, ...]) -
         history=tuple(map(units.progress, history)),
         certificate=None if outcome.certificate is None else units.certificate(outcome.certificate),
         message="; ".join(filter(None, (_explanation(request, outcome), *_notes(request, outcome)))),
-        changes=changes(target, X, divisor, math.sqrt(2 * objective), floor, request.names),
+        changes=changes(target, X, divisor, math.sqrt(2 * objective), before, floor, request.names),
         seconds=time.perf_counter() - request.started,
     )
 

@@ -14,9 +14,18 @@ _GRADED = 1e-3  # a diagonal that spans more than this costs the smallest eigenv
 
 
 def changes(
-    target: Target, X: Array, divisor: Array | None, distance: float, floor: float, names: Names
+    target: Target,
+    X: Array,
+    divisor: Array | None,
+    distance: float,
+    before: float | None,
+    floor: float,
+    names: Names,
 ) -> Changes:
-    """Changes are ranked over their `divisor`. `floor` is known to bound the eigenvalues of X from below."""
+    """Changes are ranked over their `divisor`.
+
+    `before` is the smallest eigenvalue of G if that is known, and `floor` bounds those of X from below.
+    """
     G, Y, diagonal = target.G, X, X.diagonal()
     least = diagonal.min()
     if least < _GRADED * diagonal.max():
@@ -26,7 +35,8 @@ def changes(
     # Most answers touch the floor, and a Cholesky factorisation that fails shows it at little cost.
     touches = not is_definite(Y, -floor - rounding(len(X)) * least)
     after = floor if touches else max(float(eigenvalues(Y)[0]), floor)
-    return Changes(distance, float(eigenvalues(G)[0]), after, _largest(target, X, divisor, names))
+    before = float(eigenvalues(G)[0]) if before is None else before
+    return Changes(distance, before, after, _largest(target, X, divisor, names))
 
 
 def _largest(target: Target, X: Array, divisor: Array | None, names: Names) -> tuple[Change, ...]:

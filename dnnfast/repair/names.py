@@ -72,12 +72,15 @@ class Names:
 
 
 def read_matrix(value: Any, name: str, labels: Any = None) -> tuple[Array, Names]:
-    """A square matrix, not yet checked for NaN, with its columns in the order of its rows."""
+    """A square matrix, not yet checked for NaN, with its columns in the order of its rows.
+
+    It may be the caller's own array, and so must not be changed.
+    """
     if _is_table(value):
         value, labels = value.values, value.labels if labels is None else labels
     _refuse_series(value, name)
     if not _is_pandas(value):
-        matrix = as_square(value, name)
+        matrix = value if _is_ready(value) else as_square(value, name)
         return matrix, Names(range(len(matrix)) if labels is None else _checked(labels, len(matrix)))
     matrix, rows, columns = as_square(_numbers(value, name), name), value.index, value.columns
     if labels is not None:
@@ -92,6 +95,12 @@ def read_matrix(value: Any, name: str, labels: Any = None) -> tuple[Array, Names
 def listed(labels: Sequence[Hashable]) -> str:
     more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""
     return ", ".join(map(str, labels[:_MOST_LISTED])) + more
+
+
+def _is_ready(value: Any) -> bool:
+    """Whether this array can be read in place, which saves a large repair a sixth of its memory."""
+    is_float = type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous
+    return is_float and value.ndim == 2 and len(value) == value.shape[1] > 0
 
 
 def _refuse_series(value: Any, name: str) -> None:

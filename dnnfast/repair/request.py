@@ -16,7 +16,10 @@ from . import arguments
 from .decimals import Grid
 from .formulation import WIDEST_RESCALING
 from .names import read_matrix
+from .plain import MATRICES
 from .units import Units, Variances, with_variances_checked
+
+_COVARIANCE_MATRICES = 7  # its correlations, their two scales, and the copies in its own units
 
 
 class Kind(Enum):
@@ -37,7 +40,11 @@ class Request:
     ) -> None:  # fmt: skip
         self.started, self.kind = time.perf_counter(), kind
         G, self.names = read_matrix(G, "G", labels)
-        require_memory(len(G))
+        is_plain = all(each is None for each in (weights, fixed, lower, upper, constraints))
+        if is_plain and kind is not Kind.STOCHASTIC:
+            require_memory(len(G), matrices=MATRICES + _COVARIANCE_MATRICES * (kind is Kind.COVARIANCE))
+        else:
+            require_memory(len(G))
         self.floor, self.extra = (
             arguments.read_floor(min_eigenvalue, kind is Kind.COVARIANCE),
             arguments.read_constraints(constraints, len(G)),

@@ -34,6 +34,7 @@ class Outcome(NamedTuple):
     certificate: Certificate | None = None
     cause: str = ""
     note: str = ""
+    lowest_before: float | None = None  # the smallest eigenvalue of the task's G, if it has turned up
 
 
 def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
@@ -71,7 +72,7 @@ def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outc
             tol = max(min(tol, max(figures[:3])) / (_MARGIN * shortfall), _TIGHTEST)
     if best is None or certificate is not None:
         X = fallback(task, task.G)
-        best = judge(task, X, _without_multipliers(task, X))
+        best = judge(task, X, without_multipliers(task, X))
     return Outcome(best, status_of(best.figures.error, options.tol, stopped, certificate), certificate, cause)
 
 
@@ -92,7 +93,7 @@ def _solve(form: Formulation, options: Options, tol: float, start: Point | None,
     return solved
 
 
-def _without_multipliers(task: Task, X: Array) -> Point:
+def without_multipliers(task: Task, X: Array) -> Point:
     equalities, inequalities = task.extra_sizes
     y = np.zeros(task.order + equalities)
     return Point(X, y, np.zeros(inequalities), np.zeros(X.shape), np.zeros(X.shape))
@@ -103,7 +104,7 @@ def without_solving(task: Task, filled: Array) -> Repaired | None:
     X = task.box.clip(filled) if task.stochastic else task.snapped(filled)
     if not task.accepts(X) or task.extra_violation(X) > rounding(task.order):
         return None
-    point, Z = _without_multipliers(task, X), (X - task.G) * (1.0 if task.W is None else task.W)
+    point, Z = without_multipliers(task, X), (X - task.G) * (1.0 if task.W is None else task.W)
     if not task.stochastic:
         point.y[: task.order] = Z.diagonal()
         np.fill_diagonal(Z, 0.0)
