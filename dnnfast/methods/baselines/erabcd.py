@@ -43,6 +43,5 @@ class ERABCD:
                 new = updates[i](blocks.residual(*W), W_tilde[i], 4 * alpha)
                 W[i] += 4 * alpha * (new - W_tilde[i])
                 W_tilde[i] = new
-            # W is a convex combination of the W̃, so only rounding can give it a wrong sign.
-            y, z, S, Z = W
-            yield blocks.step(stage, y, np.maximum(z, 0.0), S, problem.box.admissible(Z))
+            # Not the average W, which keeps a trace of early multipliers that spoils complementarity.
+            yield blocks.step(stage, *W_tilde)
