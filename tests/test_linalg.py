@@ -7,12 +7,14 @@ import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
+from numpy.linalg import norm
 from problems import assert_optimal, planted, project_psd, symmetric
 
 import dnnfast
 from dnnfast.linalg import spectral, threads, workers
 from dnnfast.linalg.derivative import Derivative, LinearisedProjection
 from dnnfast.linalg.spectral import PsdProjection
+from dnnfast.linalg.subspace import WarmProjection
 from dnnfast.operators import Diagonal, as_operator
 from dnnfast.subsolvers.jacobian import Jacobian
 
@@ -127,3 +129,26 @@ def test_thread_limits_hold_where_no_blas_is_seen(monkeypatch, setting):
     with threads.limited():
         assert workers.Workers(3000).size == 1
     assert workers.Workers(3000).size == (1 if setting else 4)
+
+
+@pytest.mark.parametrize(("sign", "scale"), [(1, 1.0), (-1, 1e-60), (-1, 1e60)])
+def test_a_warm_projection_meets_its_tolerance_on_few_eigendecompositions(monkeypatch, sign, scale):
+    rng, n, orders, eigh = np.random.default_rng(0), 100, [], spectral.eigh
+    M, cone = (
+        sign * scale * (symmetric(rng, n) / norm(symmetric(rng, n), 2) - 0.8 * np.eye(n)),
+        WarmProjection(),
+    )
+    for k in range(30):
+        M, tol = M + scale * 1e-3 * 0.8**k * symmetric(rng, n), scale * 1e-4 * 0.8**k
+        with monkeypatch.context() as patch:
+            patch.setattr(spectral, "eigh", lambda M: orders.append(len(M)) or eigh(M))
+            X = cone(M, tol).X
+        assert np.array_equal(X, X.T) and norm(X - project_psd(M)) <= 1.5 * tol
+    assert len(orders) <= 2
+
+
+def test_a_warm_projection_notices_a_far_eigenvalue_that_changes_its_sign():
+    cone, values = WarmProjection(), np.linspace(-20.0, 1.0, 100)
+    cone(np.diag(values), 1e-6)
+    values[0] = 5.0  # its eigenvector leaves no trace in the residuals of the others
+    np.testing.assert_allclose(cone(np.diag(values), 1e-6).X, np.diag(np.maximum(values, 0)), atol=1e-12)

@@ -94,7 +94,6 @@ def test_reaches_the_answer_of_scs(method, name):
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("method", ["erabcd", "erabcd2"])
 def test_the_randomised_methods_reach_it_too(method, name):
-    # Their multipliers are averages, so the proof of optimality comes ten times later than X.
     G, constraints, X = case(name)
     steps = resolve(method).steps(Problem(G, constraints._for_order(5, "G")), None, 1e-6)
     assert norm(next(itertools.islice(steps, 700, None)).point().X - X) <= 1e-4 * norm(X)

@@ -49,6 +49,16 @@ def symmetric_part(M: Array) -> Array:
 
 
 @kernel
+def distance(A: Array, B: Array) -> float:
+    """The Frobenius norm of A − B."""
+    squares = 0.0
+    for i in range(len(A)):
+        for j in range(A.shape[1]):
+            squares += (A[i, j] - B[i, j]) ** 2
+    return np.sqrt(squares)
+
+
+@kernel
 def mirror(X: Array) -> None:
     """Copy the upper triangle of X over its lower triangle."""
     n = len(X)

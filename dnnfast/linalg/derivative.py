@@ -10,8 +10,10 @@ from .dense import Array, matmul, mirror, norm
 from .jit import kernel
 from .simd import padded
 from .spectral import PsdProjection, project_on_face
+from .subspace import WarmProjection
 
 _SHARE = 0.5  # of the caller's residual: the expected error of a linear projection that is accepted
+_EXACT_SHARE = 0.05  # of that residual: the error left in a projection that counts as exact
 _POWER = 1.5  # the error grows as this power of the distance, as eigenvalues near 0 change their sign
 _MEMORY = 0.5  # one small error lowers the expected one by this factor at most
 _MOST_LINEAR = 12  # projections in a row, in case the error is far larger than expected
@@ -61,6 +63,7 @@ class LinearisedProjection:
 
     def __init__(self, face: Array | None) -> None:
         self._face, self._curvature, self._linear_steps = face, math.inf, 0
+        self._warm = WarmProjection()
         self._last: tuple[Array, Array, float, Derivative] | None = None
 
     def project(self, T: Array, residual: float) -> Array:
@@ -74,7 +77,7 @@ class LinearisedProjection:
             if self._curvature * distance_term <= _SHARE * residual and self._linear_steps < _MOST_LINEAR:
                 self._linear_steps += 1
                 return guess
-        at = project_on_face(T, self._face)
+        at = self._warm(T, _EXACT_SHARE * residual) if self._face is None else project_on_face(T, self._face)
         if guess is not None and distance_term > 0:
             least = _MEMORY * self._curvature if self._curvature < math.inf else 0.0
             self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / distance_term, least)

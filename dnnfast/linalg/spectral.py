@@ -99,16 +99,13 @@ class PsdProjection:
     """
 
     def __init__(self, M: Array, basis: Array | None = None) -> None:
-        self.M, self.on_face = M, basis is not None
+        self.M = M
         self.values, vectors = eigh(M)
         self.vectors = vectors if basis is None else matmul(vectors.T, basis.T).T
         self.split = int(self.values.searchsorted(0.0, side="right"))
         self.rank = len(self.values) - self.split
-
-    @property
-    def works_on_negative_side(self) -> bool:
-        """Whether it is cheaper to subtract the negative part than to build the positive one."""
-        return self.split < self.rank and not self.on_face
+        #: Whether it is cheaper to subtract the negative part than to build the positive one.
+        self.works_on_negative_side = self.split < self.rank and basis is None
 
     @property
     def factor(self) -> Array:
@@ -125,6 +122,9 @@ class PsdProjection:
         # Subtracting a negative part far larger than X would leave its rounding errors in X.
         if not self.works_on_negative_side or -self.values[0] > 10 * self.values[-1]:
             return gram(self.factor)
+        return self._less_negative_part()
+
+    def _less_negative_part(self) -> Array:
         X = gram(self.vectors[:, : self.split] * np.sqrt(-self.values[: self.split]))
         X += self.M
         return X

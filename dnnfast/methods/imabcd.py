@@ -1,6 +1,7 @@
 """imABCD on the dual (19) of the projection, with the blocks (y, S) and (z, Z)."""
 
 import inspect
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -10,16 +11,17 @@ import numpy as np
 
 from ..certify.optimality import measure, unit_of
 from ..errors import InputError
-from ..linalg.dense import Array, norm
+from ..linalg.dense import Array, distance, norm
+from ..linalg.spectral import is_definite, project_psd
 from ..problem import Point, Problem
 from ..subsolvers import SNCG, CoordinateDescent, PolyhedralSubsolver, PsdSubsolver
 from ..subsolvers.base import PsdSolve
 from .base import Step
 from .imabcd_loop import Block, imabcd_iterates, summable
 
-_SHARE = 0.05  # a subproblem is solved to this share of the distance that the last iteration moved X
-_FIRST_MOVE = 0.1  # of a typical row of the data: stands for that distance at a cold start
+_SHARE = 0.15  # a subproblem is solved to this share of the distance that the last iteration moved X
 _TOL_SHARE = 0.1  # of the tolerance, left to AX = b so that the other terms decide the test
+_ROUNDING = 1e-14  # an eigenvalue below this share of the norm is rounding
 _TIGHTENING = 0.9  # lowers the least accuracy once X moves by less, since the test has not passed yet
 
 
@@ -56,7 +58,7 @@ class ImABCD:
             # The test follows the first block, where X is PSD and meets AX = b.
             point = blocks.point
             estimate = measure(problem, point, spectral=False)
-            yield Step("imabcd", estimate, partial(_with_true_signs, problem, blocks.solve_psd, point, tol))
+            yield Step("imabcd", estimate, partial(_for_test, problem, blocks.solve_psd, point, tol))
 
 
 class _Blocks:
@@ -74,12 +76,12 @@ class _Blocks:
             _require_arguments("polyhedral_block", self.solve_polyhedral, "G2, z0, Z0, tol")
         self.one_block = problem.B.size == 0 and problem.box.is_free
         self.scale = problem.G_norm + problem.b_norm + problem.order * problem.forced_size
-        self.moved = 0.0 if self.one_block or warm else _FIRST_MOVE * self.scale / problem.order
+        self.moved = 0.0 if self.one_block or warm else self.scale / math.sqrt(problem.order)
         self.least_tol = equality_target(problem, problem.forced_size, tol)
 
     def schedule(self, k: int) -> float:
         if self.exact:
-            return 1e-14 * self.scale
+            return _ROUNDING * self.scale
         # Below `least_tol`, more accuracy would not show in the test.
         return max(min(summable(self.scale, k), _SHARE * self.moved), self.least_tol)
 
@@ -95,9 +97,9 @@ class _Blocks:
         G2 = X - Z
         B.add_adjoint(-z, G2)
         z_new, Z_new = self.solve_polyhedral(G2, z, Z, epsilon)
-        G2 = G2 + Z_new
-        B.add_adjoint(z_new, G2)
-        self.moved = norm(G2 - X)
+        moved_to = G2 + Z_new
+        B.add_adjoint(z_new, moved_to)
+        self.moved = distance(moved_to, X)
         if _SHARE * self.moved < self.least_tol:
             self.least_tol *= _TIGHTENING
         return z_new, Z_new
@@ -128,9 +130,14 @@ def first_block(problem: Problem, solve: PsdSolve, y: Array, z: Array, Z: Array,
     return Point(X, y, z, S, Z)
 
 
-def _with_true_signs(problem: Problem, solve: PsdSolve, point: Point, tol: float) -> Point:
-    """Extrapolation can give a multiplier the wrong sign. Drop those, and take the first block again."""
+def _for_test(problem: Problem, solve: PsdSolve, point: Point, tol: float) -> Point:
+    """The point with every multiplier in its cone."""
+    # Extrapolation can give a multiplier the wrong sign. Drop those, and take the first block again.
     z, Z = np.maximum(point.z, 0.0), point.Z if problem.box.is_free else problem.box.admissible(point.Z)
-    if point.z.min(initial=0.0) == 0 and (Z is point.Z or np.array_equal(Z, point.Z)):
+    if point.z.min(initial=0.0) < 0 or not (Z is point.Z or np.array_equal(Z, point.Z)):
+        point = first_block(problem, solve, point.y, z, Z, equality_target(problem, point.X.max(), tol))
+    # A subsolver's projection may be inexact.
+    if all(is_definite(M, _ROUNDING * norm(M)) or not M.any() for M in (point.S, point.X)):
         return point
-    return first_block(problem, solve, point.y, z, Z, equality_target(problem, point.X.max(), tol))
+    X = project_psd(M := point.X - point.S)
+    return point._replace(X=X, S=X - M)

@@ -4,7 +4,10 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from ..linalg.dense import Array, inner
+import numpy as np
+
+from ..linalg.dense import Array
+from ..linalg.jit import kernel
 from ..linalg.momentum import next_momentum
 
 Block = tuple[Array, ...]
@@ -46,17 +49,34 @@ def imabcd_iterates(
         v_new = minimise_v(u_new, u_ahead, v_ahead, epsilon)
         yield Iterate(u_new, v_new, v_ahead)
 
-        u_move, v_move = _minus(u_new, u), _minus(v_new, v)
-        if not momentum or (restart and sum(map(inner, _minus(v_ahead, v_new), v_move)) >= 0):
+        if not momentum or (restart and sum(map(_against, _flat(v_ahead), _flat(v_new), _flat(v))) >= 0):
             t = 1.0
         t, beta = next_momentum(t)
-        u_ahead, v_ahead = _extrapolated(u_new, u_move, beta), _extrapolated(v_new, v_move, beta)
+        u_ahead, v_ahead = _extrapolated(u_new, u, beta), _extrapolated(v_new, v, beta)
         u, v = u_new, v_new
 
 
-def _minus(a: Block, b: Block) -> Block:
-    return tuple(x - y for x, y in zip(a, b, strict=True))
+def _flat(block: Block) -> Block:
+    return tuple(np.ravel(part) for part in block)
 
 
-def _extrapolated(new: Block, move: Block, beta: float) -> Block:
-    return tuple(x + beta * m for x, m in zip(new, move, strict=True))
+def _extrapolated(new: Block, old: Block, beta: float) -> Block:
+    ahead = tuple(np.empty(np.shape(part)) for part in new)
+    for parts in zip(_flat(new), _flat(old), _flat(ahead), strict=True):
+        _extrapolate(*parts, beta)
+    return ahead
+
+
+@kernel
+def _extrapolate(new: Array, old: Array, out: Array, beta: float) -> None:
+    for i in range(len(out)):
+        out[i] = new[i] + beta * (new[i] - old[i])
+
+
+@kernel
+def _against(ahead: Array, new: Array, old: Array) -> float:
+    """How far the step from `ahead` to `new` points against the move from `old` to `new`."""
+    total = 0.0
+    for i in range(len(new)):
+        total += (ahead[i] - new[i]) * (new[i] - old[i])
+    return total

@@ -12,7 +12,7 @@ from ..subsolvers.sncg import SNCG
 from .imabcd import equality_target, first_block
 
 # Near a solution two or three Newton steps meet AX = b. Where they do not, the system is degenerate.
-_NEWTON = SNCG(max_steps=3, max_cg_steps=50)
+_NEWTON = SNCG(max_steps=3, max_cg_steps=50, warm=False)
 _TOL_FACTOR = 5  # no later iteration depends on this solve, so AX = b may take half the tolerance
 
 

@@ -1,5 +1,6 @@
 """Solvers for the two blocks of imABCD. docs/subsolvers.md shows how to write one."""
 
+from ..linalg.subspace import WarmProjection
 from .apg_sncg import APGSNCG
 from .base import PolyhedralSubsolver, PsdSubsolver
 from .composite import Composite, minimize_composite
@@ -15,5 +16,6 @@ __all__ = [
     "Decomposed",
     "PolyhedralSubsolver",
     "PsdSubsolver",
+    "WarmProjection",
     "minimize_composite",
 ]

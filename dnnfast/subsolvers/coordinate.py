@@ -10,6 +10,10 @@ from ..linalg.dense import Array
 from .base import PolyhedralSolve
 from .polyhedron import Polyhedron
 
+# Sweeps are slow where many active rows share each entry, as they do far from the solution. Beyond this
+# many rows for each index, the proximal term grows to keep the subproblem well conditioned.
+_ROWS_PER_INDEX = 8
+
 
 @dataclass(frozen=True)
 class CoordinateDescent:
@@ -26,9 +30,12 @@ class CoordinateDescent:
 
     def setup(self, constraints: Constraints) -> PolyhedralSolve:
         polyhedron, no_y = Polyhedron(constraints, equalities=False), np.zeros(0)
+        B, d = constraints.B, constraints.d
 
         def solve(G2: Array, z0: Array, Z0: Array, tol: float) -> tuple[Array, Array]:
-            _, _, z, Z = polyhedron.project(G2, no_y, z0, tol, c=self.c)
+            active = np.count_nonzero(z0 > 0) or np.count_nonzero(B.apply(G2) < d)
+            c = self.c * max(1.0, active / (_ROWS_PER_INDEX * B.order)) ** 2
+            _, _, z, Z = polyhedron.project(G2, no_y, z0, tol, c=c)
             return z, Z
 
         return solve

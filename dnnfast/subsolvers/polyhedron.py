@@ -1,9 +1,9 @@
 """The projection onto a polyhedron: linear rows and a box, without the PSD cone."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices, inner, norm
@@ -45,7 +45,8 @@ class Polyhedron:
         else:
             V, Y = self._by_gradients(M, y, z, z0, tol, w, c)
         Z = Y - V
-        Z *= w
+        if not (isinstance(w, float) and w == 1):
+            Z *= w
         return Y, y, z, Z
 
     def _unclipped(self, M: Array, y: Array, z: Array, w: float | Array) -> Array:
@@ -61,17 +62,13 @@ class Polyhedron:
     ) -> tuple[Array, Array]:
         V = self._unclipped(M, y, z, w)
         Y = self.box.clip(V) if self.B.size else V
-        working: Indices = np.zeros(0, np.int64)
-        for scan in range(_MOST_ROUNDS):
+        working: Indices = np.flatnonzero(z > 0)
+        for scan in range(_MOST_ROUNDS if self.B.size else 1):
             if self.B.size:
-                slack = self.B.apply(Y)
-                slack -= self.d
-                slack[working] = 0.0
-                if scan and norm(np.minimum(slack, 0.0)) <= tol:
+                needed = self.B.tight(Y, self.d, 0.0, np.flatnonzero(z > 0) if scan else working)
+                if scan and self._violation(Y, needed[~_among(needed, working)]) <= tol:
                     break
-                working = self._covering((slack < 0) | (z > 0))
-            elif scan:
-                break
+                working = self._covering(needed)
             multipliers = np.concatenate((y, z[working]))
             sides = np.concatenate((self.b, self.d[working] + c * z0[working]))
             self.residual = self._gathered(A, working).solve(V, multipliers, sides, w, c, tol)
@@ -79,15 +76,15 @@ class Polyhedron:
             Y = self.box.clip(V)
         return V, Y
 
-    def _covering(self, needed: Any) -> Indices:
-        """The last working set if it holds the needed rows and few others; otherwise a new one."""
-        if self._last is not None:
-            last, count = self._last[0], np.count_nonzero(needed)
-            if len(last) <= _SPARE_FACTOR * count + _SPARE_ROWS:
-                if np.count_nonzero(needed[last]) == count:
-                    return last
-                needed[last] = True
-        return np.flatnonzero(needed)
+    def _violation(self, Y: Array, rows: Indices) -> float:
+        return norm(self.B.rows(rows).apply(Y) - self.d[rows]) if len(rows) else 0.0
+
+    def _covering(self, needed: Indices) -> Indices:
+        """The last working set, with any needed rows that it lacks, unless it holds many others."""
+        if self._last is None or len(last := self._last[0]) > _SPARE_FACTOR * len(needed) + _SPARE_ROWS:
+            return needed
+        new = needed[~_among(needed, last)]
+        return np.sort(np.concatenate((last, new)), kind="stable") if len(new) else last
 
     def _gathered(self, A: SparseRows, working: Indices) -> WorkingRows:
         if self._last is None or (working is not self._last[0] and len(working) + len(self._last[0])):
@@ -121,3 +118,7 @@ class Polyhedron:
         y[:], z[:] = x[:m], x[m:]
         V = self._unclipped(M, y, z, w)
         return V, self.box.clip(V)
+
+
+def _among(rows: Indices, others: Indices) -> NDArray[np.bool_]:
+    return np.isin(rows, others, assume_unique=True, kind="table")

@@ -9,9 +9,11 @@ from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
 from ..linalg.krylov import TOL_SHARE, conjugate_gradients
 from ..linalg.spectral import PsdProjection
+from ..linalg.subspace import WarmProjection
 from .base import PsdSolve
 from .jacobian import Jacobian
 
+_PROJECTION_SHARE = 0.5  # of the tolerance: the error left in X, of which AX sees only a part
 _ARMIJO = 1e-4
 _MOST_BACKTRACKS = 12
 _FORCING = 0.1  # CG reduces the residual at least this much, and more as Newton's method takes hold
@@ -24,11 +26,13 @@ _LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 0.1, 1e6
 class SNCG:
     """Solves (21) by preconditioned Newton-CG steps with a line search.
 
-    A call takes at most `max_steps` Newton steps, so that the outer loop regains control soon.
+    A call takes at most `max_steps` Newton steps, so that the outer loop regains control soon. With `warm`,
+    a projection starts from the eigenvectors of the last; without it, each is exact.
     """
 
     max_steps: int = 6
     max_cg_steps: int = 200
+    warm: bool = True
 
     def __post_init__(self) -> None:
         if self.max_steps < 1 or self.max_cg_steps < 1:
@@ -42,28 +46,29 @@ class _Newton:
     def __init__(self, options: SNCG, constraints: Constraints) -> None:
         self.options, self.A, self.b = options, constraints.A, constraints.b
         self.damping = _FIRST_DAMPING
+        self._cone = WarmProjection()
         self._last: PsdProjection | None = None
 
     def solve(self, G1: Array, y: Array, tol: float) -> tuple[Array, Array]:
-        at, self._last = self._project(G1, y), None
+        at, self._last = self._project(G1, y, tol), None
         gradient = self.A.apply(at.X) - self.b
         for _ in range(self.options.max_steps):
             residual, size = norm(gradient), norm(at.values)
             if residual <= max(tol, 1e-16 * size):
                 break
             direction = self._direction(at, gradient, residual, size, tol)
-            if (found := self._search(G1, y, at, gradient, direction)) is None:
+            if (found := self._search(G1, y, at, gradient, direction, tol)) is None:
                 break
             y, at, gradient = found
         self._last = at if norm(gradient) > tol else None
         return y, at.X
 
-    def _project(self, G1: Array, y: Array) -> PsdProjection:
+    def _project(self, G1: Array, y: Array, tol: float) -> PsdProjection:
         M = G1.copy()
         self.A.add_adjoint(y, M)
         if self._last is not None and np.array_equal(M, self._last.M):  # the last call was cut short here
             return self._last
-        return PsdProjection(M)
+        return self._cone(M, _PROJECTION_SHARE * tol) if self.options.warm else PsdProjection(M)
 
     def _direction(
         self, at: PsdProjection, gradient: Array, residual: float, size: float, tol: float
@@ -81,13 +86,13 @@ class _Newton:
         return direction
 
     def _search(
-        self, G1: Array, y: Array, at: PsdProjection, gradient: Array, direction: Array
+        self, G1: Array, y: Array, at: PsdProjection, gradient: Array, direction: Array, tol: float
     ) -> tuple[Array, PsdProjection, Array] | None:
         """Backtrack on ξ. Where its differences drown in rounding, a smaller gradient decides."""
         slope, gain, step = inner(gradient, direction), inner(self.b, direction), 1.0
         noise = 1e-14 * np.sqrt(at.squared_norm) * norm(at.values)
         for _ in range(_MOST_BACKTRACKS):
-            trial = self._project(G1, y + step * direction)
+            trial = self._project(G1, y + step * direction, tol)
             change = (trial.squared_norm - at.squared_norm) / 2 - step * gain
             if change <= _ARMIJO * step * slope + noise:
                 new_gradient = self.A.apply(trial.X) - self.b

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...certify.optimality import measure
-from ...linalg.dense import Array, norm
-from ...linalg.spectral import project_psd
+from ...linalg.dense import Array, distance, norm
+from ...linalg.subspace import WarmProjection
 from ...operators.gram import gram_solver
 from ...problem import Point, Problem
 from ...subsolvers import APGSNCG
@@ -17,7 +17,8 @@ from ..base import Step
 #: own nonsmooth term plus s/2 ‖· − w‖² in the block's metric.
 Update = Callable[[Array, Array, float], Array]
 
-_SHARE = 0.05  # an inexact z block cuts its residual to this share, as imABCD's subproblems do
+_SHARE = 0.05  # an inexact z block cuts its residual to this share
+_PROJECTION_SHARE = 0.02  # of the last step in S: the error left in the next
 
 
 class FourBlocks:
@@ -25,6 +26,7 @@ class FourBlocks:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._solve_gram = problem, gram_solver(problem.A)
+        self._cone, self._S_step = WarmProjection(), 0.0
 
     def residual(self, y: Array, z: Array, S: Array, Z: Array) -> Array:
         """R = G + A*y + B*z + S + Z, which is also the primal point."""
@@ -41,7 +43,9 @@ class FourBlocks:
         return y - self._solve_gram(self.problem.A.apply(R) - self.problem.b) / s
 
     def S(self, R: Array, S: Array, s: float) -> Array:
-        return project_psd(S - R / s)
+        new = self._cone(S - R / s, _PROJECTION_SHARE * self._S_step).X
+        self._S_step = distance(new, S)
+        return new
 
     def Z(self, R: Array, Z: Array, s: float) -> Array:
         V = R - s * Z
