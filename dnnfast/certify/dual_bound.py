@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.dense import Array, Indices, norm
-from ..operators import SparseRows
+from ..linalg.graded import eigenvalue_floor
+from ..operators import Operator, SparseRows
 from ..problem import Point, Problem
 
 _EPS = float(np.finfo(float).eps)
+_GRADED = 1e4  # multipliers this many times the cost make rounding, not the iteration, limit the bound
 
 
 class Multipliers(NamedTuple):
@@ -56,7 +58,17 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
                 operator = operator.with_coefficients(np.abs(operator.coef))
             size += norm(operator.adjoint(np.abs(v)))
     least, order = problem.cone.least_eigenvalue(S)
-    return least, (order + 16) * _EPS * size
+    margin = (order + 16) * _EPS * size
+    if problem.cone.is_single and size > _GRADED * norm(np.asarray(C)) > 0:
+        # Forming an entry of S rounds twice for each term; the rest of the margin is LAPACK's.
+        formed = (_most_terms(problem.A) + _most_terms(problem.B) + 2) * _EPS * size
+        margin = min(margin, max(least - eigenvalue_floor(S), 0.0) + formed)
+    return least, margin
+
+
+def _most_terms(rows: Operator) -> float:
+    """In any one entry of the adjoint."""
+    return np.bincount(rows.pattern.entry).max(initial=0) if isinstance(rows, SparseRows) else math.inf
 
 
 def certified_bound(problem: Problem, point: Point) -> float:

@@ -24,6 +24,7 @@ from ..result import Certificate, Progress
 _FIRST_LOOK, _LOOK_GROWTH = 2, 1.5  # the iteration of the first look at the progress, and of each later one
 _GAIN = 0.8  # between two looks, a converging run gains at least this
 _FIRST_STEPS, _STEPS_PER_ITERATION = 20, 2  # of a search, which so costs less than the run
+_FAR_LESS = 3  # the two violations are scaled differently, so a smaller ratio means little
 # The searches need one dense matrix. Above this order, it may be only so many times larger than the blocks.
 _ALWAYS_UNPACKED, _MOST_UNPACKED = 1000, 10
 
@@ -64,8 +65,14 @@ class Diagnosis:
             stuck = stuck or flat_violation or self._search.looks_empty
         self._was_flat, self._next_look = flat_violation, math.ceil(_LOOK_GROWTH * self._iterations)
         self._least_then, self._least = self._least, (math.inf, math.inf)
-        if stuck:
+        if stuck and not self._is_merely_slow():
             self.examine(_FIRST_STEPS + _STEPS_PER_ITERATION * self._iterations)
+
+    def _is_merely_slow(self) -> bool:
+        """Whether the search has a point far less violated than the run's: the set is not to blame."""
+        if (search := self._search) is None or search.looks_empty or not self._bounded:
+            return False
+        return _FAR_LESS * search.violation() < self._least_then[1] * search.size
 
     def inspect(self, point: Point) -> None:
         """Try a diverging X, which is PSD, as a feasible point and a ray, and its multipliers as a proof."""
