@@ -5,6 +5,7 @@ P = X − floor·I in the cone whatever T is, so Newton's method looks for a T t
 """
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 
@@ -29,8 +30,17 @@ _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor 
 _PATIENCE, _GAIN = 8, 0.9  # so many rounds may pass that leave more of the error
 
 
-def corrected(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | None:
-    """A valid matrix near X, or None if none was found in time. After a cut it may be less near."""
+def corrected(
+    task: Task,
+    X: Array,
+    null: Array | None,
+    watch: Watch,
+    suffices: Callable[[Array], bool] = lambda X: False,
+) -> Array | None:
+    """A valid matrix near X, or None if none was found in time. After a cut it may be less near.
+
+    Where Newton's method would be slow, a blend is taken if it `suffices`.
+    """
     if task.box.is_free:
         return _rescaled(task, X)
     if task.accepts(snapped := task.snapped(X), 0.5):
@@ -38,12 +48,19 @@ def corrected(task: Task, X: Array, null: Array | None, watch: Watch) -> Array |
     reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
     if watch.stopped and null is None:
         reach = math.inf
-    if (found := blend()) is not None and norm(found - X) <= reach:
+    if (found := blend()) is not None and (
+        norm(found - X) <= reach or (is_mostly_fixed(task) and suffices(found))
+    ):
         return found
     with suppress(Overdue):
         if (mended := _mended(task, X, null, watch)) is not None:
             return mended
     return blend()
+
+
+def is_mostly_fixed(task: Task) -> bool:
+    """Then Newton's system is nearly singular, and CG takes hundreds of steps."""
+    return bool(task.fixed.mean() > 1 / 2)
 
 
 def fallback(task: Task, X: Array) -> Array:

@@ -15,8 +15,8 @@ from ..linalg.spectral import eigh
 from ..problem.repair_task import Mask, Task, add_to_diagonal, rounding
 from ..result import Certificate
 
-# A null vector is new if this much of it lies outside the span of the earlier ones.
-_NEW_PART = 1e-4
+# A null vector is new if the last of these shares of it lies outside the span of the earlier ones.
+_NEW_PARTS = 0.5, 0.1, 1e-2, 1e-3, 1e-4
 
 
 class Findings(NamedTuple):
@@ -48,10 +48,10 @@ def examine(task: Task) -> Findings:
         embedded = np.zeros((order, np.count_nonzero(spectrum <= noise)))
         embedded[block] = vectors[:, : embedded.shape[1]]
         if spectrum[0] >= -noise:
-            _extend(null, embedded)
+            null.extend(embedded.T)
         elif (certificate := _refutation(task, embedded[:, 0])) is not None:
             return Findings(certificate)
-    return Findings(null=np.array(null).T if null else None)
+    return Findings(null=_basis(null) if null else None)
 
 
 def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
@@ -87,15 +87,23 @@ def search_order(known: Mask) -> Indices:
     return order
 
 
-def _extend(basis: list[Array], vectors: Array) -> None:
-    """Gram-Schmidt, which unlike a QR factorisation keeps the zeros between separate blocks."""
-    for vector in vectors.T:
-        if basis:
-            earlier = np.array(basis)
+def _basis(vectors: list[Array]) -> Array:
+    """Gram-Schmidt, which unlike a QR factorisation keeps the zeros between separate blocks.
+
+    A small new part magnifies rounding, so a vector waits until those with larger parts are in.
+    """
+    basis, count = np.empty((min(len(vectors), len(vectors[0])), len(vectors[0]))), 0
+    for least in _NEW_PARTS:
+        waiting = []
+        for vector in vectors:
             for _ in range(2):
-                vector = vector - (earlier @ vector) @ earlier
-        if (length := norm(vector)) > _NEW_PART:
-            basis.append(vector / length)
+                vector = vector - (basis[:count] @ vector) @ basis[:count]
+            if (length := norm(vector)) > least:
+                basis[count], count = vector / length, count + 1
+            elif length > _NEW_PARTS[-1]:
+                waiting.append(vector)
+        vectors = waiting
+    return basis[:count].T
 
 
 def _refutation(task: Task, v: Array) -> Certificate | None:

@@ -1,10 +1,12 @@
 """Solve, correct and judge; and solve on more tightly where the corrected matrix falls short."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..certify.optimality import Figures
 from ..certify.repaired import Repaired, judge
 from ..certify.verdict import status_of
 from ..engine.conclusion import OUT_OF_MEMORY, Conclusion
@@ -14,12 +16,13 @@ from ..problem import Point
 from ..problem.repair_task import Task, rounding
 from ..result import Certificate, Progress, Status
 from ..solve import conclude
-from .correction import corrected, fallback
+from .correction import corrected, fallback, is_mostly_fixed
 from .fixed_blocks import examine
 from .formulation import Formulation
 from .watch import Watch
 
 _FIRST_SHARE = 0.25  # of tol: with bounds, the correction adds about twice the solver's error to it
+_BLEND_SHARE = 0.08  # where the correction should be a blend, which adds several times as much
 _MARGIN = 3  # a later solve is this many times tighter than the last one's shortfall calls for
 _MOST_TIGHTENING = 300  # in one go, as the error of a poor point says little about the next
 _TIGHTEST = 1e-15
@@ -40,7 +43,8 @@ class Outcome(NamedTuple):
 def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
     certificate, null = examine(task)
     best = None if certificate else without_solving(task, task.G)
-    form, tol = None, options.tol if task.box.is_free else _FIRST_SHARE * options.tol
+    share = 1.0 if task.box.is_free else _BLEND_SHARE if is_mostly_fixed(task) else _FIRST_SHARE
+    form, tol = None, share * options.tol
     stopped, cause = None, ""
     while not (certificate or stopped or (best and best.figures.error <= options.tol)):
         if form is None:
@@ -60,7 +64,7 @@ def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outc
             point, figures, X = form.to_task(start), solved.verdict.figures, None
             stopped = Status.STALLED if solved.status == Status.STALLED or tol <= _TIGHTEST else None
             try:
-                X = corrected(task, point.X, null, watch)
+                X = corrected(task, point.X, null, watch, partial(_passes, task, point, figures, options.tol))
             except KeyboardInterrupt:
                 watch.stopped = Status.INTERRUPTED
             except MemoryError:
@@ -74,6 +78,10 @@ def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outc
         X = fallback(task, task.G)
         best = judge(task, X, without_multipliers(task, X))
     return Outcome(best, status_of(best.figures.error, options.tol, stopped, certificate), certificate, cause)
+
+
+def _passes(task: Task, point: Point, figures: Figures, tol: float, X: Array) -> bool:
+    return judge(task, X, point, figures).figures.error <= tol
 
 
 def _solve(form: Formulation, options: Options, tol: float, start: Point | None, watch: Watch) -> Conclusion:
