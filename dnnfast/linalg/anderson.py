@@ -1,72 +1,113 @@
-"""Anderson acceleration of a fixed-point iteration on symmetric matrices."""
+"""Anderson acceleration of a fixed-point iteration on symmetric matrices, or on packed blocks of them.
+
+Reading the past steps is most of the cost, so they are kept as upper triangles in single precision. They are
+differences, of which that loses nothing that matters.
+"""
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
-from .dense import Array, mirror
+from .dense import Array, Indices, mirror, norm
 from .jit import kernel
 
 _RIDGE = 1e-10  # past residuals become nearly dependent as the iteration converges
+_CHUNK = 1024  # entries that stay in the first cache level while every past step is multiplied with them
 
 
 class Anderson:
     """Type II: the next point mixes the last few images, with weights that make their residuals least."""
 
-    def __init__(self, order: int, memory: int) -> None:
-        length = order * (order + 1) // 2
-        self._images, self._residuals = np.zeros((2, memory, length))
+    def __init__(self, sizes: Indices, memory: int, relaxation: float) -> None:
+        """`sizes` are the orders of the blocks. The image of T is T + relaxation F, for its residual F."""
+        self.sizes, self.relaxation, length = sizes, relaxation, int(sizes @ (sizes + 1)) // 2
+        self._images, self._residuals = np.zeros((2, memory, length), np.float32)
         self._last, self._products = np.zeros((2, length)), np.zeros((memory, memory))
-        self._count = -1
+        self.reset()
 
     def reset(self) -> None:
         self._count = -1
 
-    def next(self, image: Array, residual: Array) -> Array:
-        """The point to try after one that the map moved by `residual` to `image`."""
-        memory = len(self._images)
-        self._count += 1
+    @property
+    def has_mixed(self) -> bool:
+        """Whether the last point was anything but the plain image."""
+        return self._count > 0
+
+    def next(self, T: Array, F: Array) -> Array:
+        """The point to try after T."""
+        memory, self._count = len(self._images), self._count + 1
         slot, used = (self._count - 1) % memory, min(self._count, memory)
-        _store(image, residual, self._last, self._images[slot], self._residuals[slot])
         if used == 0:
-            return image
-        past = self._residuals[:used].T
-        self._products[slot, :used] = self._products[:used, slot] = blas.dgemv(
-            1.0, past, past[:, slot], trans=1
-        )
-        system = self._products[:used, :used].copy()
-        # The ridge follows the residual too, so that a drift at constant speed is not extrapolated for ever.
-        system.ravel()[:: used + 1] += _RIDGE * (system.diagonal() + self._last[1] @ self._last[1])
-        _, weights, info = lapack.dposv(system, blas.dgemv(1.0, past, self._last[1], trans=1))
-        if info != 0:
-            self.reset()
-            return image
-        mixed = np.empty(image.shape)
-        _unpack(blas.dgemv(-1.0, self._images[:used].T, weights, 1.0, self._last[0]), mixed)
-        mirror(mixed)
+            self._unit = norm(F) or 1.0  # keeps single precision in range
+        changes = self._images[slot], self._residuals[slot]
+        _store(self.sizes, T.ravel(), F.ravel(), self.relaxation, 1 / self._unit, self._last, *changes)
+        weights = self._weights(slot, used) if used else np.zeros(0)
+        mixed = np.empty(T.shape)
+        _mix(self.sizes, self._last[0], self._images, self._unit * weights, mixed.ravel())
         return mixed
 
-
-@kernel
-def _store(image: Array, residual: Array, last: Array, image_change: Array, residual_change: Array) -> None:
-    """Pack the upper triangles into `last`, and their differences from what it held into the other two."""
-    n, at = len(image), 0
-    for i in range(n):
-        end = at + n - i
-        new, old, change = image[i, i:], last[0, at:end], image_change[at:end]
-        for j in range(n - i):
-            change[j], old[j] = new[j] - old[j], new[j]
-        new, old, change = residual[i, i:], last[1, at:end], residual_change[at:end]
-        for j in range(n - i):
-            value = new[j] * (0.5**0.5 if j == 0 else 1.0)  # the diagonal counts once in a norm, not twice
-            change[j], old[j] = value - old[j], value
-        at = end
+    def _weights(self, slot: int, used: int) -> Array:
+        residual, products = self._last[1], np.zeros((2, used))
+        _multiply(self._residuals, slot, residual, products)
+        self._products[slot, :used] = self._products[:used, slot] = products[0]
+        system = self._products[:used, :used].copy()
+        # The ridge follows the residual too, so that a drift at constant speed is not extrapolated for ever.
+        system.ravel()[:: used + 1] += _RIDGE * (system.diagonal() + residual @ residual)
+        _, weights, info = lapack.dposv(system, products[1])
+        if info == 0 and np.isfinite(weights).all():
+            return weights
+        self.reset()
+        return np.zeros(0)
 
 
 @kernel
-def _unpack(packed: Array, out: Array) -> None:
-    n, at = len(out), 0
-    for i in range(n):
-        row, part = out[i, i:], packed[at : at + n - i]
-        for j in range(n - i):
-            row[j] = part[j]
-        at += n - i
+def _store(
+    sizes: Indices, T: Array, F: Array, relaxation: float, scale: float,
+    last: Array, image_change: Array, residual_change: Array,
+) -> None:  # fmt: skip
+    """Pack the image and the scaled residual into `last`, and their scaled changes into the other two."""
+    corner, at = 0, 0
+    for n in sizes:
+        for i in range(n):
+            first, end = corner + i * (n + 1), at + n - i
+            t, f, old, change = T[first:], F[first:], last[0, at:end], image_change[at:end]
+            for j in range(n - i):
+                value = t[j] + relaxation * f[j]
+                change[j], old[j] = scale * (value - old[j]), value
+            old, change = last[1, at:end], residual_change[at:end]
+            for j in range(n - i):
+                value = scale * f[j] * (0.5**0.5 if j == 0 else 1.0)  # the diagonal counts once in a norm
+                change[j], old[j] = value - old[j], value
+            at = end
+        corner += n * n
+
+
+@kernel
+def _multiply(past: Array, slot: int, residual: Array, out: Array) -> None:
+    """Add to the rows of `out` the products of the past changes with the newest, and with the residual."""
+    for first in range(0, len(residual), _CHUNK):
+        newest, part = past[slot, first : first + _CHUNK], residual[first : first + _CHUNK]
+        for k in range(out.shape[1]):
+            change, with_newest, with_residual = past[k, first : first + _CHUNK], 0.0, 0.0
+            for j in range(len(part)):
+                with_newest += np.float64(change[j]) * newest[j]
+                with_residual += change[j] * part[j]
+            out[0, k] += with_newest
+            out[1, k] += with_residual
+
+
+@kernel
+def _mix(sizes: Indices, image: Array, changes: Array, weights: Array, out: Array) -> None:
+    """Unpack the image less the weighted changes."""
+    corner, at = 0, 0
+    for n in sizes:
+        for i in range(n):
+            row, part = out[corner + i * (n + 1) :], image[at:]
+            for j in range(n - i):
+                row[j] = part[j]
+            for k in range(len(weights)):
+                change, weight = changes[k, at:], weights[k]
+                for j in range(n - i):
+                    row[j] -= weight * change[j]
+            at += n - i
+        mirror(out[corner : corner + n * n].reshape(n, n))
+        corner += n * n

@@ -17,7 +17,7 @@ _EXACT_SHARE = 0.05  # of that residual: the error left in a projection that cou
 _POWER = 1.5  # the error grows as this power of the distance, as eigenvalues near 0 change their sign
 _MEMORY = 0.5  # one small error lowers the expected one by this factor at most
 _MOST_LINEAR = 12  # projections in a row, in case the error is far larger than expected
-_LEAST_ORDER = 40  # below it, `eigh` costs less than the calls that would save it
+LEAST_ORDER = 40  # below it, `eigh` costs less than the calls that would save it
 
 
 class Derivative:
@@ -68,7 +68,7 @@ class LinearisedProjection:
 
     def project(self, T: Array, residual: float) -> Array:
         """The projection of T, to within about `residual`. T must not change afterwards."""
-        if len(T) < _LEAST_ORDER:
+        if len(T) < LEAST_ORDER:
             return project_on_face(T, self._face).X
         guess, distance_term = None, 0.0
         if self._last is not None:

@@ -22,8 +22,8 @@ from .interior.cost import Cost
 from .interior.semismooth import semismooth_steps
 from .interior.stage import interior_steps
 from .lowrank import lowrank_steps
+from .pinned import Pinned
 from .splitting import splitting_steps
-from .unpacked import Unpacked
 
 # Newton steps that leave more of the error than this have met a degenerate system.
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 0.2
@@ -41,7 +41,7 @@ class Auto:
         cost = Cost(problem)
         if problem.is_projection and _has_inequalities(problem) and cost.semismooth < _FEW * cost.projection:
             yield from while_gaining(semismooth_steps(problem, start), _NEWTON_GAIN, _NEWTON_STEPS)
-        steps = (FirstOrder() if problem.cone.is_single else Unpacked(FirstOrder())).steps(
+        steps = (Pinned(FirstOrder()).steps if problem.cone.is_single else splitting_steps)(
             problem, start, tol
         )
         is_slight = start is None and problem.is_linear and cost.interior < _SLIGHT

@@ -21,6 +21,7 @@ from .imabcd_loop import Block, imabcd_iterates, summable
 
 _SHARE = 0.15  # a subproblem is solved to this share of the distance that the last iteration moved X
 _TOL_SHARE = 0.1  # of the tolerance, left to AX = b so that the other terms decide the test
+_MOST_INEXACT = 0.1  # of X: a subsolver that is further off is wrong, and the test is left to show that
 _ROUNDING = 1e-14  # an eigenvalue below this share of the norm is rounding
 _TIGHTENING = 0.9  # lowers the least accuracy once X moves by less, since the test has not passed yet
 
@@ -140,4 +141,5 @@ def _for_test(problem: Problem, solve: PsdSolve, point: Point, tol: float) -> Po
     if all(is_definite(M, _ROUNDING * norm(M)) or not M.any() for M in (point.S, point.X)):
         return point
     X = project_psd(M := point.X - point.S)
-    return point._replace(X=X, S=X - M)
+    is_near = distance(X, point.X) <= _MOST_INEXACT * norm(X)
+    return point._replace(X=X, S=X - M) if is_near else point

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from ..linalg.dense import Array, gram, matmul, norm
 from ..linalg.spectral import eigenvalues, project_on_face
 from ..problem import Point, Problem
@@ -13,6 +11,7 @@ from .imabcd import equality_target, first_block
 
 # Near a solution two or three Newton steps meet AX = b. Where they do not, the system is degenerate.
 _NEWTON = SNCG(max_steps=3, max_cg_steps=50, warm=False)
+_ROUNDING = 1e-15  # of the norm of S: about what a certified bound allows for its rounding
 _TOL_FACTOR = 5  # no later iteration depends on this solve, so AX = b may take half the tolerance
 
 
@@ -27,14 +26,14 @@ def finish(
     face: Face | None = None,
 ) -> Point:
     """For a projection, imABCD's (y, S) block. Otherwise a projected gradient step of length 1 / sigma."""
-    if problem.is_projection and face is None:
+    if problem.is_projection and face is None and problem.cone.is_single:
         target = equality_target(problem, X.max(), _TOL_FACTOR * tol)
         return first_block(problem, _NEWTON.setup(problem.constraints), y, z, Z, target)
     if problem.is_linear and problem.G_norm == 0:  # any feasible X is optimal, and needs no multipliers
         return problem.origin()._replace(X=X)
     sigma = 1.0 if problem.is_projection else sigma
     S = problem.Q * X - problem.shifted(y, z, Z)
-    X_new = project_on_face(X - S / sigma, face.V if face else None).X
+    X_new = project_on_face(X - S / sigma, face.V).X if face else problem.cone.project(X - S / sigma)
     S += sigma * (X_new - X)
     if face is not None:
         t = _lift(problem, X_new, S, face, tol)
@@ -55,5 +54,5 @@ def _lift(problem: Problem, X: Array, S: Array, face: Face, tol: float) -> float
     # A bound loses the eigenvalue in full, and also the rounding of t E. The two are made equal.
     SV = matmul(S, face.V)
     coupling = SV - matmul(face.V, matmul(face.V.T, SV))
-    rounding = (problem.order + 16) * np.finfo(float).eps * norm(problem.A.adjoint(face.y))
+    rounding = _ROUNDING * norm(problem.A.adjoint(face.y))
     return max(for_eta, math.sqrt(max(eigenvalues(gram(coupling))[-1], 0.0) / rounding))

@@ -7,6 +7,7 @@ import numpy as np
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array
+from ..problem.cone import single_block
 from .base import PolyhedralSolve
 from .polyhedron import Polyhedron
 
@@ -29,13 +30,13 @@ class CoordinateDescent:
             raise InputError(f"c must be a number, 0 or more, but got {self.c!r}")
 
     def setup(self, constraints: Constraints) -> PolyhedralSolve:
-        polyhedron, no_y = Polyhedron(constraints, equalities=False), np.zeros(0)
-        B, d = constraints.B, constraints.d
+        B, d, no_y = constraints.B, constraints.d, np.zeros(0)
+        polyhedron = Polyhedron(constraints, single_block(B.order), equalities=False)
 
         def solve(G2: Array, z0: Array, Z0: Array, tol: float) -> tuple[Array, Array]:
             active = np.count_nonzero(z0 > 0) or np.count_nonzero(B.apply(G2) < d)
             c = self.c * max(1.0, active / (_ROWS_PER_INDEX * B.order)) ** 2
-            _, _, z, Z = polyhedron.project(G2, no_y, z0, tol, c=c)
-            return z, Z
+            Y, _, z, V = polyhedron.project(G2.copy(), no_y, z0, tol, c=c)
+            return z, Y - V
 
         return solve

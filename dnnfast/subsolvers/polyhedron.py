@@ -11,6 +11,7 @@ from ..linalg.momentum import next_momentum
 from ..operators import SparseRows
 from ..operators.sparse import no_rows
 from ..problem.box import Box
+from ..problem.cone import Cone
 from .sweep import WorkingRows
 
 _MOST_ROUNDS = 4  # scans for newly violated rows in one call; the caller's next call goes on from there
@@ -21,14 +22,14 @@ _SPARE_FACTOR, _SPARE_ROWS = 1.3, 20  # sweeping this many idle rows costs less 
 class Polyhedron:
     """Minimises ½‖√w∘(Y − M)‖² through its dual in (y, z), with the box's multiplier Z eliminated.
 
-    Then Y = clip(M + (A*y + B*z) / w), and w∘(Y − M) = A*y + B*z + Z.
+    Then Y = clip(V) for V = M + (A*y + B*z) / w, and Z = w∘(Y − V).
     """
 
-    def __init__(self, constraints: Constraints, *, equalities: bool) -> None:
-        order = constraints.A.order
-        self.A, self.b = (constraints.A, constraints.b) if equalities else (no_rows(order), np.zeros(0))
+    def __init__(self, constraints: Constraints, cone: Cone, *, equalities: bool) -> None:
+        self.cone = cone
+        self.A, self.b = (constraints.A, constraints.b) if equalities else (no_rows(cone.order), np.zeros(0))
         self.B, self.d = constraints.B, constraints.d
-        self.box = Box(order, constraints.lower, constraints.upper)
+        self.box = Box(cone.shape, constraints.lower, constraints.upper)
         #: About how far the last projection missed the rows.
         self.residual = 0.0
         self._last: tuple[Indices, WorkingRows] | None = None
@@ -36,7 +37,10 @@ class Polyhedron:
     def project(
         self, M: Array, y0: Array, z0: Array, tol: float, *, w: float | Array = 1.0, c: float = 0.0
     ) -> tuple[Array, Array, Array, Array]:
-        """(Y, y, z, Z) from the start (y0, z0), with the proximal term c/2 ‖z − z0‖² in the dual."""
+        """(Y, y, z, V) from the start (y0, z0), with the proximal term c/2 ‖z − z0‖² in the dual.
+
+        M is overwritten.
+        """
         y, z = y0.copy(), np.maximum(z0, 0.0)
         if self.A.size + self.B.size == 0:
             V, Y = M, self.box.clip(M)
@@ -44,18 +48,16 @@ class Polyhedron:
             V, Y = self._by_coordinates(self.A, M, y, z, z0, tol, w, c)
         else:
             V, Y = self._by_gradients(M, y, z, z0, tol, w, c)
-        Z = Y - V
-        if not (isinstance(w, float) and w == 1):
-            Z *= w
-        return Y, y, z, Z
+        return Y, y, z, V
 
     def _unclipped(self, M: Array, y: Array, z: Array, w: float | Array) -> Array:
+        """V, in the place of M."""
         if isinstance(w, float):
-            V = M.copy()
-            self.A.add_adjoint(y / w, V)
-            self.B.add_adjoint(z if w == 1 else z / w, V)
-            return V
-        return M + (self.A.adjoint(y) + self.B.adjoint(z)) / w
+            self.A.add_adjoint(y / w, M)
+            self.B.add_adjoint(z if w == 1 else z / w, M)
+        else:
+            M += (self.A.adjoint(y) + self.B.adjoint(z)) / w
+        return M
 
     def _by_coordinates(
         self, A: SparseRows, M: Array, y: Array, z: Array, z0: Array, tol: float, w: float | Array, c: float
@@ -89,7 +91,7 @@ class Polyhedron:
     def _gathered(self, A: SparseRows, working: Indices) -> WorkingRows:
         if self._last is None or (working is not self._last[0] and len(working) + len(self._last[0])):
             rows = SparseRows.stack([A, self.B.rows(working)]) if len(working) else A
-            self._last = working, WorkingRows(rows, A.size, self.box)
+            self._last = working, WorkingRows(rows, A.size, self.box, self.cone)
         return self._last[1]
 
     @cached_property
@@ -104,7 +106,7 @@ class Polyhedron:
         x = ahead = np.concatenate((y, z))
         t = 1.0
         for _ in range(_MOST_GRADIENT_STEPS):
-            Y = self.box.clip(self._unclipped(M, ahead[:m], ahead[m:], w))
+            Y = self.box.clip(self._unclipped(M.copy(), ahead[:m], ahead[m:], w))
             slack = self.B.apply(Y) - self.d + c * (ahead[m:] - z0)
             new = ahead - step * np.concatenate((self.A.apply(Y) - self.b, slack))
             np.maximum(new[m:], 0.0, out=new[m:])

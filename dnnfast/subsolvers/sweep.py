@@ -10,6 +10,7 @@ from ..linalg.jit import kernel, terms_of
 from ..linalg.krylov import conjugate_gradients
 from ..operators import SparseRows
 from ..problem.box import Box
+from ..problem.cone import Cone
 
 _BATCH, _MOST_BATCHES = 10, 5  # sweeps; the caller's next call goes on from wherever these end
 _SLOW_BATCH = 0.5  # a Newton step follows a batch that leaves more than this share of the residual
@@ -23,11 +24,11 @@ _ROOT_SHARE = 0.05  # a row is solved to this share of its residual; the next sw
 class WorkingRows:
     """Some rows, the first `equalities` of them equalities, with the entries that they touch gathered."""
 
-    def __init__(self, rows: SparseRows, equalities: int, box: Box) -> None:
+    def __init__(self, rows: SparseRows, equalities: int, box: Box, cone: Cone) -> None:
         self.rows, self.equalities = rows, equalities
-        self.i, self.j, self.entry = i, j, entry = rows.pattern
-        self.flat = i.astype(np.intp) * rows.order + j
-        self.lower, self.upper = box.lower[i, j], box.upper[i, j]
+        i, j, entry = rows.pattern
+        self.entry, self.flat, self._mirrored = entry, cone.place(i, j), cone.place(j, i)
+        self.lower, self.upper = cone.at(box.lower, i, j), cone.at(box.upper, i, j)
         self.share = np.where(i == j, 1.0, 0.5)  # an entry off the diagonal shares a move with its mirror
         # A sweep reads these by term, in order, and only the values by entry.
         self._term_bounds = self.lower.take(entry), self.upper.take(entry)
@@ -49,7 +50,7 @@ class WorkingRows:
                 break
             if residual > _SLOW_BATCH * previous:
                 self._newton_step(multipliers, sides, c, values, self.share / w, tol)
-        _scatter(self.i, self.j, values, V)
+        _scatter(self.flat, self._mirrored, values, V.reshape(-1))
         return residual
 
     def _newton_step(
@@ -84,9 +85,9 @@ class WorkingRows:
 
 
 @kernel
-def _scatter(i: Indices, j: Indices, values: Array, V: Array) -> None:
+def _scatter(flat: Indices, mirrored: Indices, values: Array, V: Array) -> None:
     for e in range(len(values)):
-        V[i[e], j[e]] = V[j[e], i[e]] = values[e]
+        V[flat[e]] = V[mirrored[e]] = values[e]
 
 
 @kernel
