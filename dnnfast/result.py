@@ -5,12 +5,19 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
 
 from .archive import container
+from .archive.factors import DEFERRED, Factors
 from .archive.members import Reader, from_result
 from .changes import Changes
 from .linalg.dense import Array
+from .linalg.spectral import PsdProjection
+
+_ROUNDING = 1e-14  # of the largest eigenvalue
 
 
 class Status(StrEnum):
@@ -58,6 +65,9 @@ class Result:
     For a projection X = G + A*y + B*z + S + Z and `objective` is ½‖X − G‖². For `minimize`, `objective` is
     ⟨C, X⟩ and `bound` is a lower bound on the minimum whatever the status. Z is positive at a lower bound
     and negative at an upper one. `message` explains any status but "optimal", and holds any note.
+
+    A large or sparse problem's result holds only `R` and sparse multipliers, and forms X, z, S and Z when
+    they are first read.
     """
 
     X: Any
@@ -77,6 +87,28 @@ class Result:
     certificate: Certificate | None = None
     message: str = ""
     changes: Changes | None = None
+    _factors: ClassVar[Factors | None] = None  # `with_factors` sets it on a result
+
+    @cached_property
+    def R(self) -> Array:
+        """A factor with X = R Rᵀ, or that of the PSD part of X."""
+        if self._factors is not None:
+            return self._factors.R
+        projection = PsdProjection(np.asarray(self.X))
+        weights = projection.values[projection.split :]
+        return projection.factor[:, weights > _ROUNDING * weights.max(initial=0.0)]
+
+    @property
+    def order(self) -> int:
+        """That of X, which is not formed for it."""
+        return len(self.X if self._factors is None else self._factors.R)
+
+    if not TYPE_CHECKING:  # or any misspelt field would pass
+
+        def __getattr__(self, name: str) -> Any:
+            if name not in DEFERRED or self._factors is None:
+                raise AttributeError(f"'Result' object has no attribute {name!r}")
+            return vars(self).setdefault(name, self._factors.formed(name))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a versioned .npz file, atomically and without pickle."""
@@ -90,9 +122,17 @@ class Result:
     def __repr__(self) -> str:
         bound = "" if self.bound is None else f", bound={self.bound:.8g}"
         return (
-            f"Result({self.status}, order={len(self.X)}, objective={self.objective:.8g}{bound}, "
+            f"Result({self.status}, order={self.order}, objective={self.objective:.8g}{bound}, "
             f"eta={self.eta:.1e}, iterations={self.iterations}, seconds={self.seconds:.3g})"
         )
+
+
+def with_factors(factors: Factors, **fields: Any) -> Result:
+    result = Result(**dict.fromkeys(DEFERRED), **fields)  # type: ignore[arg-type]
+    for name in DEFERRED:
+        del vars(result)[name]
+    vars(result)["_factors"] = factors
+    return result
 
 
 def from_members(members: container.Members, name: str) -> Result:
@@ -102,6 +142,6 @@ def from_members(members: container.Members, name: str) -> Result:
         fields["status"] = Status(fields["status"])
         fields["history"] = tuple(Progress(*step) for step in fields["history"])
         fields["certificate"] = fields["certificate"] and Certificate(*fields["certificate"])
-        return Result(**fields)
+        return with_factors(**fields) if "factors" in fields else Result(**fields)
     except (ValueError, TypeError, LookupError, RecursionError) as error:
         raise container.damaged(name, error) from None

@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from .constraints import Constraints, checked_trace_bound
 from .engine.conclusion import Conclusion, result_of, warn_unless_optimal
@@ -16,21 +15,27 @@ from .engine.driver import Run
 from .engine.options import Options
 from .engine.printer import Printer
 from .engine.trace_bound import derived_trace
+from .engine.warm_start import open_checkpoint, point_of, written_out
 from .errors import InputError
 from .linalg import threads
 from .linalg.dense import Array
+from .linalg.structured import Structured
 from .methods import adapted, is_general, resolve
+from .methods.auto import Auto
+from .methods.lowrank import lowrank_pays
 from .methods.row_generation import ROWS_PER_INDEX
 from .problem import Point, Problem
 from .problem.cone import Cone
+from .problem.face import find_face
+from .problem.factored_problem import LARGE_ORDER, FactoredProblem
 from .problem.packed_input import packed_constraints, shaped
 from .problem.partition import Partition
 from .result import Progress, Result, Status
-from .storage.checkpoint import Checkpoint
-from .support.checks import as_array, as_symmetric, require_finite
 from .support.memory import require_memory
+from .support.sparse_input import as_structured
 
 _SCANS_KEPT = 10  # a working set holds about the rows that so many scans add
+_FACTOR_ROWS = 40  # R and its dozen companions take as much memory as so many rows for each index
 _MATRICES_OF_A_RESULT = 8  # the data, X, S, Z and a temporary, beside the work on the blocks
 
 
@@ -40,7 +45,7 @@ def project(G: Any, constraints: Constraints | None = None, **options: Any) -> R
     Without constraints, the entries must be nonnegative. The options are `method`, `tol`, `max_iter`,
     `time_limit`, `warm_start`, `callback`, `verbose` and `checkpoint`; docs/reference.md describes them.
     """
-    started, G = time.perf_counter(), as_symmetric(G, "G")
+    started, G = time.perf_counter(), as_structured(G, "G")
     return warn_unless_optimal(solve(G, constraints, Options.from_keywords(options), started=started))
 
 
@@ -53,15 +58,19 @@ def minimize(
     trace of X: the constraints' own, one that follows from them, or `trace_bound`.
     """
     started, settings = time.perf_counter(), Options.from_keywords(options)
-    G, trace = -as_symmetric(C, "C"), checked_trace_bound(trace_bound)
+    G, trace = -as_structured(C, "C"), checked_trace_bound(trace_bound)
     return warn_unless_optimal(solve(G, constraints, settings, Q=0.0, trace=trace, started=started))
 
 
-def solve(G: Array, constraints: Constraints | None, options: Options, **keywords: Any) -> Result:
+def solve(
+    G: Array | Structured, constraints: Constraints | None, options: Options, **keywords: Any
+) -> Result:
     """`conclude` as a result, without a warning."""
     started = keywords.setdefault("started", time.perf_counter())
     return result_of(
-        conclude(G, constraints, options, **keywords), options.tol, time.perf_counter() - started
+        conclude(G, constraints, options, may_factor=True, **keywords),
+        options.tol,
+        time.perf_counter() - started,
     )
 
 
@@ -84,7 +93,7 @@ def solve_packed(
     require_memory(math.isqrt(cone.size), constraints.A.size + constraints.B.size)
     with _conditions(int(cone.sizes.max())):
         problem = Problem(G, constraints, Q, math.inf if trace is None else trace, cone)
-        found = _run(problem, None, constraints, options, None, started, trace is not None)
+        found = _run(problem, G, None, constraints, options, None, started, trace is not None)
     result = result_of(found, options.tol, time.perf_counter() - started)
     proof = result.certificate
     proof = proof and proof._replace(L=proof.L.ravel(), U=proof.U.ravel())
@@ -92,28 +101,47 @@ def solve_packed(
 
 
 def conclude(
-    G: Array, constraints: Constraints | None, options: Options, *, started: float,
-    Q: float | Array = 1.0, trace: float | None = None, start: Point | None = None,
+    G: Array | Structured, constraints: Constraints | None, options: Options, *, started: float,
+    Q: float | Array = 1.0, trace: float | None = None, start: Point | None = None, may_factor: bool = False,
 ) -> Conclusion:  # fmt: skip
     """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ for a checked G. `Problem` says what Q may be.
 
-    The run starts from a checkpoint, or else from `options.warm_start`, or else from `start`.
+    The run starts from a checkpoint, or else from `options.warm_start`, or else from `start`. With
+    `may_factor`, its point may be `Factored`.
     """
     method, order = resolve(options.method), len(G)
     if not isinstance(constraints, Constraints | None):
         raise InputError(f"constraints must be a Constraints object, but got a {type(constraints).__name__}")
     constraints = (constraints or Constraints())._for_order(order, "the matrix")
     promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
+    trace_bound, settings = (
+        min(promised, default=math.inf),
+        (constraints, options, start, started, bool(promised)),
+    )
     with _conditions(order):
-        problem = Problem(G, constraints, Q, min(promised, default=math.inf))
+        problem: Problem | None = (
+            FactoredProblem.of(G, constraints, Q, trace_bound)
+            if isinstance(method, Auto) and may_factor
+            else None
+        )
+        if problem is not None and _stays_factored(problem):
+            require_memory(order, _FACTOR_ROWS * order, matrices=0 if problem.is_sparse else 1)
+            return _run(problem, G, None, *settings)
+        require_memory(order, matrices=_MATRICES_OF_A_RESULT)
+        problem = Problem(written_out(G, Q) if isinstance(G, Structured) else G, constraints, Q, trace_bound)
         partition = Partition.of(problem) if is_general(method) else None
         listed = _SCANS_KEPT * ROWS_PER_INDEX * order if problem.separable else problem.B.size
-        if partition is not None:
-            require_memory(order, matrices=_MATRICES_OF_A_RESULT)
         require_memory(
             math.isqrt(partition.packed.cone.size) if partition else order, problem.A.size + listed
         )
-        return _run(problem, partition, constraints, options, start, started, bool(promised))
+        return _run(problem, problem.G, partition, *settings)
+
+
+def _stays_factored(problem: Problem) -> bool:
+    """Whether the low-rank stage will run. Blocks and faces go first, where dense matrices are affordable."""
+    if not lowrank_pays(problem) or Partition.of(problem) is not None:
+        return False
+    return (problem.is_sparse and problem.order > LARGE_ORDER) or find_face(problem) is None
 
 
 @contextmanager
@@ -124,14 +152,14 @@ def _conditions(order: int) -> Iterator[None]:
 
 
 def _run(
-    whole: Problem, partition: Partition | None, constraints: Constraints, options: Options,
-    start: Point | None, started: float, has_trace_bound: bool,
+    whole: Problem, G: Array | Structured, partition: Partition | None, constraints: Constraints,
+    options: Options, start: Any, started: float, has_trace_bound: bool,
 ) -> Conclusion:  # fmt: skip
     """Solve on the blocks, if there is a partition, and conclude for the problem as it was given."""
     path, problem = options.checkpoint, partition.packed if partition else whole
-    checkpoint = None if path is None else Checkpoint(path, whole.G, constraints, whole.Q)
-    if (warm := (checkpoint and checkpoint.load()) or options.warm_start) is not None:
-        start = _point_of(warm, whole)
+    checkpoint, saved = (None, None) if path is None else open_checkpoint(path, G, constraints, whole.Q)
+    if (warm := saved or options.warm_start) is not None:
+        start = point_of(warm, whole)
     if start is not None:
         start = problem.from_user(partition.pack(start) if partition else start)
 
@@ -156,22 +184,3 @@ def _run(
         stopped = run.follow(adapted(resolve(options.method), problem))
         return conclusion(stopped)
     return conclusion(stopped)
-
-
-def _point_of(warm: Result, problem: Problem) -> Point | None:
-    parts: list[Any] = []
-    for name, expected in zip(Point._fields, problem.origin(), strict=True):
-        part, shape = getattr(warm, name), np.shape(getattr(warm, name))
-        if scipy.sparse.issparse(expected):  # the multipliers of other rows are left out
-            parts.append(scipy.sparse.coo_array(part) if shape == expected.shape else expected)
-            require_finite(parts[-1].data, f"warm_start.{name}")
-            continue
-        if shape != expected.shape:
-            raise InputError(f"warm_start.{name} has shape {shape}, but this problem needs {expected.shape}")
-        part = as_array(part, f"warm_start.{name}")
-        require_finite(part, f"warm_start.{name}")
-        parts.append((part + problem.cone.transpose(part)) / 2 if name in "XSZ" else part)
-    # The iterates of the first two have run away, and a run without multipliers never began.
-    if warm.status in (Status.INFEASIBLE, Status.UNBOUNDED) or not any(abs(part).sum() for part in parts[1:]):
-        return None
-    return Point(*parts)

@@ -9,9 +9,11 @@ from problems import assert_optimal, planted
 
 from dnnfast import minimize, models, project
 from dnnfast.linalg import spectral
+from dnnfast.linalg.dense import gram
 from dnnfast.linalg.lbfgs import Memory
 from dnnfast.linalg.workers import Workers, slices
 from dnnfast.methods.lowrank import lagrangian
+from dnnfast.methods.lowrank.refit import schur_complement
 
 seeds = st.integers(0, 10**6)
 COST, CONSTRAINTS = models.exbiq(models.beasley(120, density=0.5, seed=4))
@@ -47,9 +49,9 @@ def test_the_schur_complement_is_the_most_that_leaves_a_psd_matrix(seed):
     rng = np.random.default_rng(seed)
     V, F = np.linalg.qr(rng.standard_normal((9, 3)))[0], rng.standard_normal((9, 20))
     S = F @ F.T - 30 * V @ V.T
-    values = eigvalsh(S - V @ spectral.schur_complement(S, V, 40.0) @ V.T)
+    values = eigvalsh(S - V @ (schur_complement(S + 40 * V @ V.T, V) - 40 * np.eye(3)) @ V.T)
     assert np.abs(values[:3]).max() < 1e-10 < values[3]
-    assert spectral.schur_complement(S - 100 * np.eye(9), V, 400.0) is None
+    assert schur_complement(S - 100 * np.eye(9) + 400 * V @ V.T, V) is None
 
 
 @given(seeds, st.integers(0, 9))
@@ -68,7 +70,7 @@ def refits(monkeypatch):
 
 def test_a_refitted_projection_has_exact_cones(refits):
     result = project(-COST, CONSTRAINTS)
-    assert np.array_equal(result.X, refits[-1].X)
+    assert np.array_equal(result.X, gram(refits[-1].point.R))
     assert_optimal(-COST, CONSTRAINTS, result)
     for M in (result.X, result.S):
         assert np.array_equal(M, M.T) and eigvalsh(M)[0] > -1e-14 * norm(M)
@@ -77,7 +79,7 @@ def test_a_refitted_projection_has_exact_cones(refits):
 
 def test_a_refitted_bound_lies_just_below_the_minimum(refits):
     result = minimize(COST, CONSTRAINTS)
-    assert result.status == "optimal" and np.array_equal(result.X, refits[-1].X)
+    assert result.status == "optimal" and np.array_equal(result.X, gram(refits[-1].point.R))
     least = minimize(COST, CONSTRAINTS, tol=1e-8).objective
     assert least - 1e-5 * abs(least) < result.bound < least + 1e-7 * abs(least)
 

@@ -10,7 +10,6 @@ from problems import symmetric
 from stresstest.generate import DenseOperator
 
 import dnnfast
-from dnnfast.linalg.workers import slices
 from dnnfast.operators import AllTriangles, Diagonal, PairTriangles, as_operator
 
 orders, seeds = st.integers(1, 9), st.integers(0, 10**6)
@@ -112,10 +111,9 @@ def test_the_structure_that_an_operator_exposes_matches_its_twin(build, n, seed)
     np.testing.assert_allclose(rows.squared_norms, (twin[which] ** 2).sum(axis=(1, 2)))
     expected = np.union1d(np.flatnonzero(np.tensordot(twin, X) - d < 0.1), which)
     np.testing.assert_array_equal(divided.tight(X, d, 0.1, which), expected)
-    shares = [
-        divided.tight(X, d, 0.1, which[np.isin(which, np.arange(len(d))[s])], s) for s in slices(len(d), 4)
-    ]
-    np.testing.assert_array_equal(np.concatenate(shares), expected)
+    R, v = rng.standard_normal((len(X), 3)), d[which]
+    np.testing.assert_allclose(divided.apply_factor(R), np.tensordot(twin, R @ R.T), atol=1e-12)
+    np.testing.assert_allclose(rows.sparse_adjoint(v).toarray(), np.tensordot(v, twin[which], 1), atol=1e-12)
     i, j, entry = rows.pattern
     assert (
         np.array_equal((i[entry], j[entry]), (rows.i, rows.j)) and (np.diff(n * i.astype(int) + j) > 0).all()

@@ -133,7 +133,7 @@ def test_a_cut_or_a_changed_byte_never_gives_another_result(path):
 @pytest.mark.parametrize(
     ("members", "message"),
     [
-        ({"version": 2}, "version 2.*upgrade"),
+        ({"version": 3}, "version 3.*upgrade"),
         ({"format": "another"}, "not a saved dnnfast result"),
         ({"S": np.zeros((2, 2))}, r"damaged.*S has shape \(2, 2\)"),
         ({"eta": "small"}, "damaged.*eta has type"),

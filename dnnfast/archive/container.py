@@ -11,14 +11,14 @@ from ..support.files import PathLike, atomic_write
 from ..support.memory import require_bytes
 
 FORMAT = "dnnfast result"
-VERSION = 1
+VERSION = 2  # adds results that hold a factor R in place of X; all others are written as version 1
 
 Members = dict[str, Any]
 
 
 def write(path: PathLike, members: Members) -> None:
     # Each member has a checksum, but the zip directory has none, so the names are listed once more.
-    members = {"format": FORMAT, "version": VERSION, "members": list(members)} | members
+    members = {"format": FORMAT, "version": 2 if "R" in members else 1, "members": list(members)} | members
     with atomic_write(_name(path)) as file, zipfile.ZipFile(file, "w") as archive:
         for key, value in members.items():
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:

@@ -7,8 +7,10 @@ import numpy as np
 import scipy.sparse
 
 from ..changes import Change, Changes
+from ..linalg.structured import Structured
 from . import json_labels
 from .container import Members
+from .factors import Factors
 
 _FIGURES = ("objective", "eta", "violation", "gap", "seconds")
 _CHANGES = ("distance", "min_eigenvalue_before", "min_eigenvalue_after")
@@ -21,10 +23,13 @@ _HISTORY = {"iteration": int, "seconds": float, "stage": str} | dict.fromkeys(
 def from_result(result: Any) -> Members:
     members: Members = {name: float(getattr(result, name)) for name in _FIGURES}
     members |= {"status": str(result.status), "message": result.message, "iterations": result.iterations}
-    for name in ("X", "y", "z", "S", "Z"):
-        members |= _from_array(name, getattr(result, name))
-    if hasattr(result.X, "columns"):
-        members["X.index"], members["X.columns"] = map(json_labels.dump_index, result.X.axes)
+    if (factors := result._factors) is not None and factors.is_compact:
+        members |= _from_array("y", result.y) | _from_array("z", factors.z) | factors.members()
+    else:
+        for name in ("X", "y", "z", "S", "Z"):
+            members |= _from_array(name, getattr(result, name))
+        if hasattr(result.X, "columns"):
+            members["X.index"], members["X.columns"] = map(json_labels.dump_index, result.X.axes)
     for name, kind in _HISTORY.items():
         members[f"history.{name}"] = np.array([getattr(step, name) for step in result.history], kind)
     if result.bound is not None:
@@ -56,16 +61,11 @@ class Reader:
 
     def fields(self) -> dict[str, Any]:
         """The arguments of `Result`, with plain text and tuples for its status, history and certificate."""
-        X = self.array("X", float, 2)
-        order = len(X)
-        X = self.matrix("X", order)
-        if "X.index" in self.members:
-            X = json_labels.frame(X, self.scalar("X.index", str), self.scalar("X.columns", str))
+        order = len(self.array("R" if "R" in self.members else "X", float, 2))
         history = [self.array(f"history.{name}", kind, 1).tolist() for name, kind in _HISTORY.items()]
         return dict(
-            X=X,
-            **{name: self.vector(name) for name in "yz"},
-            **{name: self.matrix(name, order) for name in "SZ"},
+            {"factors": self.factors(order)} if "R" in self.members else self.arrays(order),
+            y=self.vector("y"),
             status=self.scalar("status", str),
             iterations=self.scalar("iterations", int),
             history=list(zip(*history, strict=True)),
@@ -75,6 +75,28 @@ class Reader:
             changes=self.changes() if "changes.distance" in self.members else None,
             **{name: self.scalar(name, float) for name in _FIGURES},
         )
+
+    def arrays(self, order: int) -> dict[str, Any]:
+        arrays = {name: self.matrix(name, order) for name in "XSZ"} | {"z": self.vector("z")}
+        if "X.index" in self.members:
+            arrays["X"] = json_labels.frame(
+                arrays["X"], self.scalar("X.index", str), self.scalar("X.columns", str)
+            )
+        return arrays
+
+    def factors(self, order: int) -> Factors:
+        S = self.matrix("S.matrix", order) if "S.matrix" in self.members else self.sparse("S", order).tocsr()
+        U, weights = self.array("S.U", float, 2), self.array("S.weights", float, 1)
+        if U.shape != (order, len(weights)):
+            raise ValueError(f"S.U has shape {U.shape}, not ({order}, {len(weights)})")
+        z = scipy.sparse.coo_array(self.vector("z"))
+        return Factors(
+            self.array("R", float, 2), z, Structured([(1.0, S)], U, weights), self.sparse("Z", order)
+        )
+
+    def sparse(self, key: str, order: int) -> Any:
+        where = tuple(self.array(f"{key}.{name}", int, 1) for name in ("row", "column"))
+        return scipy.sparse.coo_array((self.array(f"{key}.value", float, 1), where), (order, order))
 
     def certificate(self, order: int) -> tuple[Any, ...]:
         y, z = (self.vector(f"certificate.{name}") for name in "yz")

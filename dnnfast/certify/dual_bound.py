@@ -43,8 +43,13 @@ def dual_value(problem: Problem, multipliers: Multipliers) -> float:
     """⟨b, y⟩ + ⟨d, z⟩ + the box's share, less a margin for the rounding in that sum."""
     y, z, Z = multipliers
     bounds = np.where(Z > 0, problem.box.lower, np.where(Z < 0, problem.box.upper, 0.0))
-    terms = np.concatenate((problem.b * y, problem.d[z != 0] * z[z != 0], (bounds * Z)[Z != 0]))
-    return float(terms.sum() - 64 * _EPS * np.abs(terms).sum())  # NumPy sums in pairs, so errors stay small
+    return safe_sum(problem.b * y, problem.d[z != 0] * z[z != 0], (bounds * Z)[Z != 0])
+
+
+def safe_sum(*parts: Array) -> float:
+    """At most the exact sum of all entries. NumPy sums in pairs, so errors stay small."""
+    terms = np.concatenate(parts)
+    return float(terms.sum() - 64 * _EPS * np.abs(terms).sum())
 
 
 def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | float) -> tuple[float, float]:
@@ -87,6 +92,25 @@ def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:
     if least <= 2 * margin:
         return math.inf
     return (1 + 4 * _EPS) * max(-dual_value(problem, multipliers), 0.0) / (least - margin)
+
+
+def trace_from_diagonal_rows(problem: Problem) -> float:
+    """A bound on the trace from the rows that sum only diagonal entries. It forms no matrix."""
+    parts = [(problem.A, problem.b, 1.0), (problem.A, problem.b, -1.0), (problem.B, problem.d, -1.0)]
+    parts = [part for part in parts if isinstance(part[0], SparseRows)]
+    rows = SparseRows.stack([rows.with_coefficients(sign * rows.coef) for rows, _, sign in parts])  # type: ignore[attr-defined]
+    sides, row = np.concatenate([sign * side for _, side, sign in parts]), rows.row_of_term
+    is_diagonal = rows.sum_by_row((rows.i != rows.j) | (rows.coef < 0)) == 0
+    terms = np.flatnonzero(is_diagonal[row])
+    # Each index takes the row that costs it least, were the row's side shared among all its terms.
+    shares = sides[row[terms]] / rows.coef[terms] / np.diff(rows.starts)[row[terms]]
+    terms = terms[np.argsort(shares, kind="stable")]
+    terms = terms[np.unique(rows.i[terms], return_index=True)[1]]
+    if len(terms) < problem.order:
+        return math.inf
+    weights = np.zeros(rows.size)
+    np.maximum.at(weights, row[terms], 1 / rows.coef[terms])
+    return (1 + 4 * _EPS) * max(-safe_sum(-weights * sides), 0.0)
 
 
 def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:

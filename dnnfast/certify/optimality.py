@@ -1,11 +1,13 @@
 """The residuals that define "optimal"; docs/statuses.md gives their formulas."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, inner, norm
+from ..linalg.dense import Array, Indices, inner, norm
 from ..operators import SparseRows
 from ..problem import Point, Problem
 from ..problem.cone import Cone
@@ -50,11 +52,11 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
     if unit is None:
         unit = unit_of(problem, max(X.max(), -X.min()))
     dual_unit = dual_unit_of(problem, unit)
-    rows = (
-        _equality_figures(problem, X, unit),
-        _inequality_figures(problem, listed, X, z * (unit / dual_unit) if dual_unit != unit else z, unit),
-    )
-    eta, violation, rescaled = map(max, zip(*rows, strict=True))
+    slack = listed.B.apply(X) if problem.B.size else np.zeros(0)
+    slack -= listed.d
+    total = problem.separable.separate(X, -math.inf, 0)[1] if problem.separable else 0.0
+    rows = Rows(problem.A.apply(X) - problem.b, listed.d, slack, z, total)
+    eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
     if not box.is_free:
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
@@ -64,7 +66,7 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         if distance > 0 or not _is_complementary(X, S, eta * size, cone):
             eta = max(eta, norm(X - cone.project(X - S)) / size)
         violation = max(violation, distance / (unit + X_norm))
-        rescaled = max(rescaled, _worst_small_row(listed, X) ** 2)  # squared, so that √tol is asked of it
+        rescaled = max(rescaled, small_row_error(listed, partial(cone.at, X)))
     QX = X if problem.is_projection else problem.Q * X
     if spectral or not problem.is_projection:
         # For a projection the multipliers define X, so this is rounding unless a subsolver is wrong.
@@ -76,65 +78,70 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
     dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic
-    gap = abs(primal - dual) / (unit * dual_unit + abs(primal) + abs(dual))
-    error = max(eta, violation, rescaled, gap / GAP_FACTOR) if math.isfinite(gap + norm(S)) else math.inf
-    return Figures(eta, violation, gap, primal + problem.offset, error)
+    figures = figures_of(problem, unit, (eta, violation, rescaled), primal, dual)
+    return figures if math.isfinite(norm(S)) else figures._replace(error=math.inf)
 
 
-def _equality_figures(problem: Problem, X: Array, unit: float) -> tuple[float, float, float]:
-    """The shares of η and of the violation, and the same for rows divided to entries of about 1.
+def figures_of(
+    problem: Problem, unit: float, residuals: tuple[float, float, float], primal: float, dual: float
+) -> Figures:
+    """From η, the violation and the error of the rescaled rows, and the two objectives."""
+    gap = abs(primal - dual) / (unit * dual_unit_of(problem, unit) + abs(primal) + abs(dual))
+    error = max(*residuals, gap / GAP_FACTOR) if math.isfinite(gap) else math.inf
+    return Figures(residuals[0], residuals[1], gap, primal + problem.offset, error)
 
-    The third keeps a row of tiny numbers from passing unmet.
+
+class Rows(NamedTuple):
+    """AX − b, and d, BX − d and z on some rows. If those are not all, `total` is the violation of all."""
+
+    misses: Array
+    d: Array
+    slack: Array
+    z: Array
+    total: float
+
+
+def row_figures(problem: Problem, rows: Rows, unit: float, X_norm: float) -> tuple[float, float, float]:
+    """The rows' shares of η and of the violation, and their error once divided to entries of about 1.
+
+    The third keeps a row of tiny numbers from passing unmet. In it, a far-off limit counts no more than X.
     """
-    if not problem.A.size:
-        return 0.0, 0.0, 0.0
-    residual = problem.A.apply(X) - problem.b
-    figure = divided = norm(residual) / (unit + problem.b_norm)
+    misses, d, slack, z, total = rows
+    of_A = divided = norm(misses) / (unit + problem.b_norm)
     if (scale := problem.A_scale) is not None:
-        figure = norm(residual * scale) / (unit + norm(problem.b * scale))
-    return figure, figure, divided
-
-
-def _inequality_figures(
-    problem: Problem, listed: Problem, X: Array, z: Array, unit: float
-) -> tuple[float, float, float]:
-    """As for the equalities. In the third, a far-off limit in d counts no more than X does.
-
-    z belongs to the rows of `listed`. A scan adds the violation of any others.
-    """
+        of_A = norm(misses * scale) / (unit + norm(problem.b * scale))
     if not problem.B.size:
-        return 0.0, 0.0, 0.0
-    slack, others = listed.B.apply(X), 0.0
-    slack -= listed.d
-    if problem.separable:
-        others = max(
-            problem.separable.separate(X, -math.inf, 0)[1] ** 2 - norm(np.minimum(slack, 0.0)) ** 2, 0.0
-        )
+        return of_A, of_A, divided
+    if (dual_unit := dual_unit_of(problem, unit)) != unit:
+        z = z * (unit / dual_unit)
+    others = max(total**2 - norm(np.minimum(slack, 0.0)) ** 2, 0.0) if total else 0.0
     residual = math.sqrt(norm(np.minimum(slack, z)) ** 2 + others)
     size = near = unit + problem.d_norm
-    if problem.d_largest > (reach := unit + norm(X)):
-        near = unit + norm(np.maximum(listed.d, -reach))
-    divided = residual / near
+    if problem.d_largest > unit + X_norm:
+        near = unit + norm(np.maximum(d, -unit - X_norm))
+    divided = max(divided, residual / near)
     if (scale := problem.B_scale) is not None:
-        slack, size = slack * scale, unit + norm(problem.d * scale)
+        slack, size = slack * scale, unit + norm(d * scale)
         residual = norm(np.minimum(slack, z / scale))
-    return residual / size, math.sqrt(norm(np.minimum(slack, 0.0, out=slack)) ** 2 + others) / size, divided
+    violation = math.sqrt(norm(np.minimum(slack, 0.0, out=slack)) ** 2 + others)
+    return max(of_A, residual / size), max(of_A, violation / size), divided
 
 
-def _worst_small_row(problem: Problem, X: Array) -> float:
+def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array]) -> float:
     """The largest miss of a row that forces X away from 0, as a share of that row's own terms.
 
-    In a norm, such a row can hide beside others whose right sides are a million times larger.
+    In a norm, such a row can hide beside others whose right sides are a million times larger. The share is
+    squared, so that √tol is asked of it.
     """
     worst, least = 0.0, NEGLIGIBLE * problem.largest_side
     for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
-        forcing = (np.abs(side) if equal else side) > least
-        smallest = np.abs(side).min(where=forcing, initial=math.inf)
-        if isinstance(rows, SparseRows) and smallest < _FAR_SMALLER * problem.largest_side:
-            miss, terms = side - rows.apply(X), rows.with_coefficients(np.abs(rows.coef)).apply(np.abs(X))
-            shares = (np.abs(miss) if equal else miss)[forcing] / (np.abs(side) + terms)[forcing]
-            worst = max(worst, float(shares.max()))
-    return worst
+        if isinstance(rows, SparseRows):
+            forcing = (np.abs(side) if equal else side) > least
+            if np.abs(side).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_side:
+                terms = rows.coef * X_at(rows.i, rows.j)
+                miss, size = side - rows.sum_by_row(terms), np.abs(side) + rows.sum_by_row(np.abs(terms))
+                worst = max(worst, float(((np.abs(miss) if equal else miss)[forcing] / size[forcing]).max()))
+    return worst**2
 
 
 def _distance_to_cone(cone: Cone, X: Array, X_norm: float) -> float:
@@ -162,13 +169,17 @@ def _is_complementary(X: Array, S: Array, within: float, cone: Cone | None = Non
     )
 
 
-def bound_error(problem: Problem, X: Array, objective: float, bound: float) -> float:
+def is_loose(problem: Problem, unit: float, trace: float) -> bool:
+    """Whether the trace bound is too far above this trace for a certified bound to be tight."""
+    return problem.trace_bound > _LOOSE_TRACE * (unit + trace)
+
+
+def bound_error(problem: Problem, unit: float, trace: float, objective: float, bound: float) -> float:
     """How far a certified bound lies below the objective, scaled to compare with the tolerance.
 
     It must lie within half the gap's allowance, unless the trace bound is too loose to make that possible.
     """
-    unit = unit_of(problem, max(X.max(), -X.min()))
-    if problem.trace_bound > _LOOSE_TRACE * (unit + problem.cone.trace(X)):
+    if is_loose(problem, unit, trace):
         return 0.0
     size = unit * dual_unit_of(problem, unit) + abs(objective) + abs(bound)
     return 2 * (objective - bound) / size / GAP_FACTOR

@@ -3,12 +3,13 @@
 import contextlib
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..linalg.dense import norm
 from ..problem import Point, Problem
+from ..problem.factored import Factored, formed
 from .optimality import Figures, measure
 from .verdict import Verdict, full_test
 
@@ -26,7 +27,7 @@ class Step(NamedTuple):
 
     stage: str
     estimate: Figures
-    point: Callable[[], Point]
+    point: Callable[[], Any]  # a `Point`, or for a factored problem perhaps `Factored`
     wants_test: bool = False
     #: Whether the point may show that there is no solution. None if the method cannot tell when it diverges.
     diverges: bool | None = None
@@ -44,6 +45,7 @@ class Tester:
         if start is not None:
             self._reserves["start"] = lambda: problem.fitted(start)
         self._lowest, self._stage, self._count, self._spot_check = math.inf, "", 0, _FIRST_SPOT_CHECK
+        self.obstacle = ""  # to the last test
         self._threshold = tol  # an estimate at or below this is tested
 
     @property
@@ -83,15 +85,18 @@ class Tester:
                     self._test(self._reserves[name]())
             del self._reserves[name]
         if self._best is None:
-            self._test(self.problem.origin())
+            self._test(self.problem.first_point())
         assert self._best is not None
         if self._strongest is None or self._strongest.bound == self._best.bound:
             return self._best
-        joined = full_test(self.problem, self._strongest.point._replace(X=self._best.point.X))
+        joined = full_test(
+            self.problem, _joined(self.problem, self._best.point, self._strongest.point), self.tol
+        )
         return self._best if self.passed and joined.figures.error > self.tol else joined
 
     def _test(self, point: Point) -> Figures:
-        verdict = full_test(self.problem, point)
+        verdict = full_test(self.problem, point, self.tol)
+        self.obstacle = verdict.obstacle
         if (zero := self._at_zero(point)) is not None:
             verdict = min(
                 full_test(self.problem, zero), verdict, key=lambda v: max(v.figures.error, self.tol)
@@ -109,3 +114,11 @@ class Tester:
             return None
         zero = point._replace(X=np.zeros(point.X.shape), S=point.S - problem.Q * point.X)
         return zero if measure(problem, zero, spectral=False).error <= self.tol else None
+
+
+def _joined(problem: Problem, primal: Point | Factored, dual: Point | Factored) -> Point | Factored:
+    """The X of one point with the multipliers of another."""
+    if isinstance(primal, Factored) and isinstance(dual, Factored):
+        return dual._replace(R=primal.R)
+    first, second = (formed(problem, p) if isinstance(p, Factored) else p for p in (primal, dual))
+    return second._replace(X=first.X)

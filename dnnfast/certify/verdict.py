@@ -1,11 +1,14 @@
 """The full test of a point on the whole problem, and the one place that gives a status."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..linalg.dense import norm
 from ..problem import Point, Problem
+from ..problem.factored import Factored
 from ..result import Certificate, Status
 from .dual_bound import certified_bound
+from .factored import measure_factored
 from .infeasibility import Ray
 from .optimality import Figures, bound_error, hidden_descent, measure, unit_of
 
@@ -16,22 +19,34 @@ _FEASIBLE, _TRACE_FACTOR, _TRACE_SLACK = 1e-6, 1.01, 1e-3
 
 
 class Verdict(NamedTuple):
-    """A point with its true figures and, for a linear objective, the bound that its multipliers prove."""
+    """A point with its true figures and, for a linear objective, the bound that its multipliers prove.
 
-    point: Point
+    `obstacle` says what kept the test from being as sharp as it should be.
+    """
+
+    point: Any  # a `Point`, or `Factored`
     figures: Figures
     bound: float | None
+    obstacle: str = ""
 
 
-def full_test(problem: Problem, point: Point) -> Verdict:
+def full_test(problem: Problem, point: Point | Factored, tol: float = 0.0) -> Verdict:
+    """`tol` only tells how much a factored point's S may be shifted to prove it PSD."""
+    if isinstance(point, Factored):
+        return Verdict(point, *measure_factored(problem, point, tol))
     figures = measure(problem, point)
     if not problem.is_linear:
         return Verdict(point, figures, None)
     bound = certified_bound(problem, point)
-    error = max(figures.error, bound_error(problem, point.X, figures.objective, bound))
+    unit, trace = unit_of(problem, max(point.X.max(), -point.X.min())), trace_of(problem, point)
+    error = max(figures.error, bound_error(problem, unit, trace, figures.objective, bound))
     if problem.trace_bound == math.inf:
         error = max(error, hidden_descent(*problem.on_support(point)) ** 2)  # so that √tol is asked of it
     return Verdict(point, figures._replace(error=error), bound)
+
+
+def trace_of(problem: Problem, point: Point | Factored) -> float:
+    return norm(point.R) ** 2 if isinstance(point, Factored) else problem.cone.trace(point.X)
 
 
 def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | None = None) -> Status:
@@ -43,4 +58,4 @@ def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | N
 
 def disproves_trace_bound(problem: Problem, verdict: Verdict, tol: float) -> bool:
     most = _TRACE_FACTOR * problem.trace_bound + _TRACE_SLACK * unit_of(problem, 0.0)
-    return verdict.figures.violation <= min(tol, _FEASIBLE) and problem.cone.trace(verdict.point.X) > most
+    return verdict.figures.violation <= min(tol, _FEASIBLE) and trace_of(problem, verdict.point) > most

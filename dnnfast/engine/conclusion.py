@@ -2,15 +2,17 @@
 
 import math
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..certify.verdict import Verdict, disproves_trace_bound
+from ..archive.factors import Factors
+from ..certify.verdict import Verdict, disproves_trace_bound, trace_of
 from ..errors import ConvergenceWarning
 from ..problem import Problem
+from ..problem.factored import Factored, structured_S
 from ..problem.partition import Partition
-from ..result import Certificate, Progress, Result, Status
+from ..result import Certificate, Progress, Result, Status, with_factors
 
 ADVICE = {
     Status.INFEASIBLE: "no PSD matrix meets the constraints; result.certificate shows which ones conflict",
@@ -46,11 +48,15 @@ class Conclusion(NamedTuple):
 
 
 def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
-    problem, (point, figures, bound), status, certificate, history, lack_of_memory = conclusion
+    problem, (point, figures, bound, obstacle), status, certificate, history, lack_of_memory = conclusion
     objective, notes = figures.objective, [ADVICE[status]] if status in ADVICE else []
     if status == Status.STALLED and lack_of_memory:
         notes = [OUT_OF_MEMORY.format(lack_of_memory)]
-    if not problem.is_linear:
+    elif obstacle:
+        notes.append(obstacle)
+    if isinstance(point, Factored) and not problem.is_linear:
+        objective = max(objective, 0.0)
+    elif not problem.is_linear:
         # The figures subtract large numbers to get it; the distance itself does not.
         target = problem.G if problem.is_projection else problem.G / np.where(problem.Q > 0, problem.Q, 1.0)
         objective = float(np.sum(problem.Q * (point.X - target) ** 2)) / 2
@@ -60,12 +66,16 @@ def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
         notes.append(_NO_TRACE)
     elif disproves_trace_bound(problem, conclusion.verdict, tol):
         bound = -math.inf
-        notes.append(_WRONG_TRACE.format(problem.cone.trace(point.X), problem.trace_bound))
-    objective, eta, violation, gap = map(float, (objective, *figures[:3]))
-    return Result(
-        *point, status, objective, eta, violation, gap, len(history), seconds, history,
-        bound, certificate, "; ".join(notes),
-    )  # fmt: skip
+        notes.append(_WRONG_TRACE.format(trace_of(problem, point), problem.trace_bound))
+    fields: dict[str, Any] = dict(
+        zip(("objective", "eta", "violation", "gap"), map(float, (objective, *figures[:3])), strict=True)
+    )
+    fields |= {"status": status, "iterations": len(history), "seconds": seconds, "history": history}
+    fields |= {"bound": bound, "certificate": certificate, "message": "; ".join(notes)}
+    if not isinstance(point, Factored):
+        return Result(*point, **fields)
+    z, S = problem.sparse_z(*point.z), structured_S(problem, problem.from_user(point))
+    return with_factors(Factors(point.R, z, S, point.sparse_Z(), problem.is_compact), y=point.y, **fields)
 
 
 def warn_unless_optimal(result: Result) -> Result:

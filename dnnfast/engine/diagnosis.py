@@ -86,7 +86,9 @@ class Diagnosis:
             self.proof = self._ray if self._feasible else self.proof
 
     def examine(self, steps: int) -> None:
-        if self.problem.order**2 > max(_MOST_UNPACKED * self.problem.cone.size, _ALWAYS_UNPACKED**2):
+        # A factored problem stores no dense matrix until a dense stage has taken over.
+        stored = self.problem.cone.size if "G" in vars(self.problem) else 0
+        if self.problem.order**2 > max(_MOST_UNPACKED * stored, _ALWAYS_UNPACKED**2):
             return
         if not self._feasible:
             self._search_point(steps)

@@ -4,12 +4,14 @@ import itertools
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
-from ..certify.optimality import measure
+from ..certify.optimality import Figures, measure
 from ..certify.tester import Step, Tester
 from ..certify.verdict import status_of
 from ..methods.base import Method, NoRoom
-from ..problem import Point, Problem
+from ..problem import Problem
+from ..problem.factored import Factored
 from ..result import Certificate, Progress, Status
 from .conclusion import Conclusion
 from .diagnosis import Diagnosis
@@ -24,7 +26,7 @@ _NEAR_ROUNDING, _SHORT_PATIENCE = 1e-11, 30  # or, below this error, after so ma
 class Run:
     """The state of one solve. `observers` get every progress record, and may ask to stop."""
 
-    def __init__(self, problem: Problem, options: Options, start: Point | None, started: float) -> None:
+    def __init__(self, problem: Problem, options: Options, start: Any, started: float) -> None:
         self.problem, self.options, self.start, self.started = problem, options, start, started
         self.tester = Tester(problem, options.tol, start)
         self.observers: list[Callable[[Progress], object]] = []
@@ -59,6 +61,9 @@ class Run:
             replies = [asks_to_stop(observer, self.history[-1]) for observer in self.observers]
             if any(replies):
                 return Status.INTERRUPTED
+            if self.tester.obstacle and step.estimate.error <= self.options.tol:
+                self._lack_of_memory = f": {self.tester.obstacle}"
+                return None
         if (
             diagnosis.proof is None
             and not self.tester.passed
@@ -81,8 +86,11 @@ class Run:
     def _trivial_steps(self) -> list[Step]:
         """The start, or a G that is PSD to rounding, if it passes the cheap part of the test."""
         problem, start = self.problem, self.start
-        if start is None and not (
-            problem.is_projection and problem.cone.is_definite(problem.G, 1e-15 * problem.G_norm)
+        if isinstance(start, Factored):  # the full test replaces these figures
+            return [Step("start", Figures(*[math.inf] * 5), lambda: start, wants_test=True, diverges=False)]
+        if start is None and (
+            problem.is_factored
+            or not (problem.is_projection and problem.cone.is_definite(problem.G, 1e-15 * problem.G_norm))
         ):
             return []
         point = problem.origin() if start is None else problem.fitted(start)

@@ -8,10 +8,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..certify.dual_bound import Multipliers, diagonal_covers, trace_proven_by
+from ..certify.dual_bound import Multipliers, diagonal_covers, trace_from_diagonal_rows, trace_proven_by
 from ..certify.tester import Tester
 from ..methods.auto import Auto
 from ..problem import Problem
+from ..problem.factored_problem import LARGE_ORDER
 from .options import Options
 
 _TOL, _MOST_STEPS = 1e-3, 100  # rough multipliers are enough to prove a bound
@@ -21,6 +22,10 @@ _CLOSE = 0.5  # with this gap a proven bound is within a factor of 3 of the best
 def derived_trace(problem: Problem, options: Options, started: float) -> float:
     """From single rows, or else by maximising the trace. Separable rows are left out, which only relaxes."""
     problem = problem.restricted(np.zeros(0, np.int64)) if problem.separable else problem
+    if problem.is_factored:
+        trace = trace_from_diagonal_rows(problem)
+        if trace < math.inf or (problem.is_sparse and problem.order > LARGE_ORDER):
+            return trace
     trace = min((trace_proven_by(problem, cover) for cover in diagonal_covers(problem)), default=math.inf)
     if trace < math.inf:
         return trace

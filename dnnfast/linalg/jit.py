@@ -29,7 +29,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
             if _is_writable(folder):
                 config.CACHE_DIR = folder  # type: ignore[attr-defined]
                 return njit(cache=True, **_OPTIONS)(function)
-    except (OSError, RuntimeError, AttributeError):  # the source is not in a file
+    except (OSError, RuntimeError, AttributeError, KeyError):  # the source is not in a file
         pass
     finally:
         config.CACHE_DIR = setting  # type: ignore[attr-defined]

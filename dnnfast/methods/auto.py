@@ -84,7 +84,7 @@ class FirstOrder:
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         # Without a Slater point the multipliers are unbounded, which only work on the face avoids.
-        face = find_face(problem)
+        face = None if problem.is_factored else find_face(problem)
         if face is None:
             start = yield from lowrank_steps(problem, start, tol)
             if problem.is_projection and not _has_inequalities(problem):

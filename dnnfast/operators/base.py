@@ -6,9 +6,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.dense import Array, Indices, norm
+from ..linalg.dense import Array, Indices, gram, norm
 
-EVERY = slice(None)
 _POWER_STEPS, _SETTLED, _MARGIN = 200, 1e-4, 1.02  # power iteration approaches its limit from below
 
 
@@ -21,6 +20,14 @@ class Separable(Protocol):
 
     def separate(self, X: Array, margin: float, most: int) -> tuple[Indices, float]:
         """Up to `most` rows with a slack below `margin`, the worst first, and the norm of all violations."""
+
+
+@runtime_checkable
+class Tiled(Protocol):
+    """Inequalities that each read one entry of X and its last row, so that they can be scanned by tiles."""
+
+    def slacks(self, tile: Array, top: int, last: Array, d: Array) -> list[tuple[int, Array]]:
+        """For each family, the first row that reads X[top : top + len(tile), top:], and the slacks."""
 
 
 class Operator(ABC):
@@ -47,15 +54,16 @@ class Operator(ABC):
         """The chosen rows, written out as `SparseRows`."""
         raise NotImplementedError
 
-    def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
-        """In ascending order, the rows `among` whose slack over d is below `margin`, and those in `also`."""
-        first, slack = among.start or 0, self._apply_among(X, among)
-        slack -= d[among]
-        slack[also - first] = -np.inf
-        return np.flatnonzero(slack < margin) + first
+    def tight(self, X: Array, d: Array, margin: float, also: Indices) -> Indices:
+        """In ascending order, the rows whose slack over d is below `margin`, and those in `also`."""
+        slack = self.apply(X)
+        slack -= d
+        slack[also] = -np.inf
+        return np.flatnonzero(slack < margin)
 
-    def _apply_among(self, X: Array, among: slice) -> Array:
-        return self.apply(X)[among]
+    def apply_factor(self, R: Array) -> Array:
+        """The value of every row at R Rᵀ."""
+        return self.apply(gram(R))
 
     def normalised(self) -> tuple["Operator", Array | None]:
         """An operator whose rows have entries of about 1, and what each row was divided by (None for 1)."""

@@ -42,7 +42,7 @@ def _from_flat(matrix: Any, name: str) -> SparseRows:
             f"{name} must be a list of n x n matrices, one matrix of shape (m, n²), or an object with "
             f"apply and adjoint, but has shape {matrix.shape}"
         )
-    require_memory(order, matrix.shape[0], matrices=1)
+    require_memory(order, order + matrix.shape[0], matrices=0)
     terms = scipy.sparse.coo_array(matrix)
     i, j = np.divmod(terms.col, order)
     return _checked(order, matrix.shape[0], terms.row, i, j, terms.data, name)
@@ -63,7 +63,7 @@ def _from_matrices(matrices: Any, name: str) -> SparseRows:
             i, j = np.nonzero(matrix)
             coef = matrix[i, j]
         terms.append((np.full(len(i), k), i, j, coef))
-    require_memory(order, len(terms), matrices=1)
+    require_memory(order, order + len(terms), matrices=0)
     row, i, j, coef = map(np.concatenate, zip(*terms, strict=True))
     return _checked(order, len(terms), row, i, j, coef, name)
 

@@ -11,7 +11,9 @@ import scipy.sparse
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 from ..linalg.threads import unlocked_property
-from .base import EVERY, Operator
+from .base import Operator
+
+_BITS_PER_TERM = 2000  # with a larger matrix, sorting the terms is quicker than a bit for each entry
 
 
 class Pattern(NamedTuple):
@@ -61,14 +63,24 @@ class SparseRows(Operator):
         return SparseRows(parts[0].order, np.concatenate(starts), i, j, coef)
 
     def apply(self, X: Array) -> Array:
-        return self._apply_among(X, EVERY)
-
-    def _apply_among(self, X: Array, among: slice) -> Array:
-        first, end, _ = among.indices(self.size)
-        out = np.zeros(end - first)
+        out = np.zeros(self.size)
         if self.size:
-            _apply(self.starts[first:], self.i, self.j, self.coef, self._matrix(X), out)
+            _apply(self.starts, self.i, self.j, self.coef, self._matrix(X), out)
         return out
+
+    def apply_factor(self, R: Array, other: Array | None = None) -> Array:
+        """The value of every row at R Rᵀ, or at a symmetric R `other`ᵀ."""
+        i, j, entry = self.pattern
+        R, out = np.ascontiguousarray(R), np.empty(self.size)
+        other = R if other is None else np.ascontiguousarray(other)
+        _apply_factor(self.starts, entry, self.coef, i, j, R, other, np.empty(len(i)), out)
+        return out
+
+    def sparse_adjoint(self, v: Array) -> scipy.sparse.csr_array:
+        i, j, entry = self.pattern
+        half = np.bincount(entry, self.coef * v[self.row_of_term] / 2, len(i))
+        upper = scipy.sparse.csr_array((half, (i.astype(np.int32), j.astype(np.int32))), (self.order,) * 2)
+        return upper + upper.T
 
     def adjoint(self, v: Array) -> Array:
         # Absent rows of unknown order give a 1 x 1 zero, which adds to a matrix of any order.
@@ -117,6 +129,9 @@ class SparseRows(Operator):
 
     @unlocked_property
     def pattern(self) -> Pattern:
+        if self.order**2 > _BITS_PER_TERM * len(self.coef):
+            places, numbers = np.unique(self.i * np.int64(self.order) + self.j, return_inverse=True)
+            return Pattern(*(part.astype(np.uint32) for part in (*np.divmod(places, self.order), numbers)))
         bits, before = np.zeros((2, self.order**2 // 32 + 1), np.uint32)
         i, j, entry = (np.empty(len(self.coef), np.uint32) for _ in range(3))
         count = _number_entries(self.order, self.i, self.j, bits, before, i, j, entry)
@@ -160,6 +175,29 @@ def _apply(starts: Indices, i: Indices, j: Indices, coef: Array, X: Array, out: 
         for t in terms_of(starts, k):
             total += coef[t] * X[i[t], j[t]]
         out[k] = total
+
+
+@kernel
+def _apply_factor(
+    starts: Indices,
+    entry: Indices,
+    coef: Array,
+    i: Indices,
+    j: Indices,
+    U: Array,
+    V: Array,
+    x: Array,
+    out: Array,
+) -> None:
+    for e in range(len(x)):
+        u, v, dot = U[i[e]], V[j[e]], 0.0
+        for c in range(len(u)):
+            dot += u[c] * v[c]
+        x[e] = dot
+    for k in range(len(out)):
+        out[k] = 0.0
+        for t in terms_of(starts, k):
+            out[k] += coef[t] * x[entry[t]]
 
 
 @kernel

@@ -1,12 +1,10 @@
 """The paper's inequalities: the triangles on the triples (i, j, constant index)."""
 
-from typing import Any
-
 import numpy as np
 
 from ..linalg.dense import Array, Indices, mirror
 from ..linalg.jit import kernel
-from .base import EVERY, Operator
+from .base import Operator
 from .sparse import SparseRows
 
 
@@ -25,7 +23,9 @@ class PairTriangles(Operator):
 
     def right_side(self) -> Array:
         """The d for which B X >= d holds at every binary point."""
-        return np.repeat([0.0, 0.0, -1.0], self.pairs)
+        d = np.zeros(self.size)  # whose pages take no memory until they are written
+        d[2 * self.pairs :] = -1.0
+        return d
 
     def apply(self, X: Array) -> Array:
         out = np.empty((3, self.pairs))
@@ -41,12 +41,12 @@ class PairTriangles(Operator):
         _add_adjoint(self._vector(v).reshape(3, self.pairs), np.zeros(self.order - 1), out)
         mirror(out)
 
-    def tight(self, X: Array, d: Array, margin: float, also: Indices, among: slice = EVERY) -> Indices:
-        first, end, _ = among.indices(self.size)
-        near = np.empty(end - first, np.bool_)
-        _mark_tight(self._matrix(X), self._vector(d)[among], margin, first, near)
-        near[also - first] = True
-        return np.flatnonzero(near) + first
+    def slacks(self, tile: Array, top: int, last: Array, d: Array) -> list[tuple[int, Array]]:
+        n = self.order - 1
+        first, end = (i * (2 * n - i - 1) // 2 for i in (top, min(top + len(tile), n)))
+        out = np.empty((3, end - first))
+        _slacks(tile, last[top:], d, first, out)
+        return [(family * self.pairs + first, out[family]) for family in range(3)]
 
     def rows(self, which: Indices) -> SparseRows:
         starts = np.zeros(len(which) + 1, np.int64)
@@ -70,18 +70,16 @@ def _apply(X: Array, out: Array) -> None:
 
 
 @kernel
-def _mark_tight(X: Array, d: Array, margin: float, first: int, out: Any) -> None:
-    """d and out hold the rows from `first` on."""
-    n, at = len(X) - 1, -first
-    for of_i, of_j, of_Y in ((1.0, 0.0, -1.0), (0.0, 1.0, -1.0), (-1.0, -1.0, 1.0)):
-        for i in range(n - 1):
-            begin, end = max(at, 0), min(at + n - 1 - i, len(out))
-            if begin < end:
-                Y, x, x_i = X[i, i + 1 + begin - at :], X[n, i + 1 + begin - at :], X[n, i]
-                near, side = out[begin:end], d[begin:end]
-                for j in range(end - begin):
-                    near[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - side[j] < margin
-            at += n - 1 - i
+def _slacks(tile: Array, last: Array, d: Array, first: int, out: Array) -> None:
+    n, pairs = len(last) - 1, len(d) // 3
+    for family, (of_i, of_j, of_Y) in enumerate(((1.0, 0.0, -1.0), (0.0, 1.0, -1.0), (-1.0, -1.0, 1.0))):
+        at = 0
+        for i in range(min(len(tile), n)):
+            Y, x, x_i = tile[i, i + 1 : n], last[i + 1 : n], last[i]
+            slack, side = out[family, at:], d[family * pairs + first + at :]
+            for j in range(len(Y)):
+                slack[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - side[j]
+            at += len(Y)
 
 
 @kernel

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import scipy.sparse
 
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
@@ -25,6 +26,7 @@ _MOST_TICKS = 20
 _MOST_ANNOTATED = 7
 _MOST_CELLS = 125  # to a side of the heat map, so that each cell covers a few pixels
 _LONGEST_LABEL = 14
+_LARGEST_DENSE = 2000  # a sparse G of a higher order is not written out
 
 
 def summary(G: Any, result: Result, *, labels: Any = None) -> Figure:
@@ -57,13 +59,17 @@ def convergence(result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def spectrum(G: Any, result: Result, *, ax: Axes | None = None) -> Figure:
-    """The eigenvalues of G, with 0 for any missing entry, and of X."""
+    """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out."""
     before, after, _ = _pair(G, result, None)
     figure, ax = _axes(ax)
-    old, new = eigenvalues(before), eigenvalues(after)
+    new = _of_factor(result.R) if after is None else eigenvalues(after)
+    curves = [(new, "after", _BLUE, 1.5)]
+    if not scipy.sparse.issparse(before):
+        curves.insert(0, (eigenvalues(before), "before", _ORANGE, 3.0))
+    old = curves[0][0]
     ranks, largest = np.arange(1, len(old) + 1), max(np.abs(old).max(), np.abs(new).max()) or 1.0
     new[np.abs(new) < 1e-14 * largest] = 0.0
-    for values, name, colour, width in ((old, "before", _ORANGE, 3.0), (new, "after", _BLUE, 1.5)):
+    for values, name, colour, width in curves:
         label = f"{name}, smallest {values[0]:.3g}"
         ax.plot(ranks, values, color=colour, label=label, **_stroke(len(old), width))
     ax.axhline(0.0, color="black", lw=0.6, zorder=1)
@@ -82,9 +88,12 @@ def change(G: Any, result: Result, *, labels: Any = None, ax: Axes | None = None
     """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries."""
     before, after, names = _pair(G, result, labels)
     figure, ax = _axes(ax)
-    difference, order = after - before, len(after)
-    block, reach = -(-order // _MOST_CELLS), np.abs(difference).max() or 1.0
-    cells = _pooled(difference, block)
+    order = result.order
+    block = -(-order // _MOST_CELLS)
+    bands = (slice(top, top + block) for top in range(0, order, block))
+    differences = ((result.R[k] @ result.R.T if after is None else after[k]) - before[k] for k in bands)
+    cells = np.array([_pooled(difference, block) for difference in differences])
+    reach = np.abs(cells).max() or 1.0
     edge = len(cells) * block - 0.5
     image = ax.imshow(
         cells, "RdBu_r", vmin=-reach, vmax=reach, interpolation="nearest", extent=(-0.5, edge, edge, -0.5)
@@ -99,7 +108,7 @@ def change(G: Any, result: Result, *, labels: Any = None, ax: Axes | None = None
     if len(texts) * max(map(len, texts)) > 36:
         ax.tick_params("x", labelrotation=90)
     if order <= _MOST_ANNOTATED:
-        for (i, j), value in np.ndenumerate(difference):
+        for (i, j), value in np.ndenumerate(cells):
             text = f"{value:.2g}" if abs(value) > 1e-4 * reach else "0" if value == 0 else "≈0"
             colour = "white" if abs(value) > 0.6 * reach else "black"
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=8 if order < 6 else 6)
@@ -125,15 +134,25 @@ def _checked(result: Any) -> Result:
     return result
 
 
-def _pair(G: Any, result: Result, labels: Any) -> tuple[Array, Array, Sequence[Hashable]]:
-    after = as_square(_checked(result).X, "result.X")
-    before, names = read_matrix(G, "G", labels)
-    if before.shape != after.shape:
-        raise InputError(f"G has order {len(before)}, but the result has order {len(after)}")
-    if labels is None:  # the labels are then those of G itself, and not just a caption
-        after = names.aligned(result.X, "result.X")
-    before = np.nan_to_num(np.where(np.isnan(before), before.T, before))
-    return symmetric_part(before), after, names.labels
+def _pair(G: Any, result: Result, labels: Any) -> tuple[Any, Array | None, Sequence[Hashable]]:
+    """G, which may stay sparse, and X unless the result holds only its factor."""
+    order, is_factored = _checked(result).order, result._factors is not None
+    if is_factored and scipy.sparse.issparse(G) and order > _LARGEST_DENSE and G.shape == (order, order):
+        before, labels = scipy.sparse.csr_array(G), range(order) if labels is None else list(labels)
+    else:
+        before, names = read_matrix(G, "G", labels)
+        if len(before) != order:
+            raise InputError(f"G has order {len(before)}, but the result has order {order}")
+        before = symmetric_part(np.nan_to_num(np.where(np.isnan(before), before.T, before)))
+        if not is_factored:  # without `labels`, they are those of G itself, and not just a caption
+            after = names.aligned(result.X, "result.X") if labels is None else as_square(result.X, "result.X")
+            return before, after, names.labels
+        labels = names.labels
+    return before, None, labels
+
+
+def _of_factor(R: Array) -> Array:
+    return np.sort(np.r_[np.zeros(len(R) - R.shape[1]), eigenvalues(R.T @ R)])
 
 
 def _stroke(points: int, width: float) -> dict[str, Any]:
@@ -155,11 +174,9 @@ def _round_step(least: float) -> int:
 
 
 def _pooled(difference: Array, block: int) -> Array:
-    """The entry of largest size in each block. Resampling would lose a lone change."""
-    starts = np.arange(0, len(difference), block)
-    high, low = (
-        pick.reduceat(pick.reduceat(difference, starts), starts, 1) for pick in (np.maximum, np.minimum)
-    )
+    """The entry of largest size in each block of these rows. Resampling would lose a lone change."""
+    starts = np.arange(0, difference.shape[1], block)
+    high, low = (pick.reduceat(pick.reduce(difference), starts) for pick in (np.maximum, np.minimum))
     return np.where(high >= -low, high, low)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..constraints import Bound
-from ..linalg.dense import Array
+from ..linalg.dense import Array, Indices
 
 
 class Box:
@@ -23,6 +23,18 @@ class Box:
             return X if self._upper is None else np.minimum(X, self._upper)
         X = np.maximum(X, self._lower)
         return X if self._upper is None else np.minimum(X, self._upper, out=X)
+
+    def at(self, i: Indices, j: Indices) -> tuple[Array | float, Array | float]:
+        """The lower and upper bounds of some entries of a square X."""
+        lower, upper = (M[i, j] if any(M.strides) else M[0, 0] for M in (self.lower, self.upper))
+        return lower, upper
+
+    def slack(self, tile: Array, rows: slice, columns: slice) -> Array:
+        """How far each entry of a part of X lies inside its bounds."""
+        slack = tile - self.lower[rows, columns]
+        return (
+            slack if self._upper is None else np.minimum(slack, self.upper[rows, columns] - tile, out=slack)
+        )
 
     def admissible(self, Z: Array) -> Array:
         """The multiplier Z without the entries whose sign points at a bound that is not there."""

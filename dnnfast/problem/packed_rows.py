@@ -30,10 +30,10 @@ class PackedRows(SparseRows):
         """The same rows on the whole matrix."""
         return SparseRows(self.order, self.starts, self.i, self.j, self.coef)
 
-    def _apply_among(self, X: Array, among: slice) -> Array:
+    def apply(self, X: Array) -> Array:
         out = np.empty(self.size)
         _apply(self.starts, self.place, self.coef, X, out)
-        return out[among]
+        return out
 
     def adjoint(self, v: Array) -> Array:
         out = np.zeros(self.cone.size)

@@ -13,6 +13,7 @@ import scipy.sparse
 
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices, inner, norm
+from ..linalg.structured import Structured, structure_of
 from ..operators import Operator, SparseRows
 from ..operators.all_triangles import Repeated
 from ..operators.base import Separable
@@ -52,6 +53,8 @@ class Problem:
     as the cone says, and the rows, which must be written out, lose their terms outside the blocks.
     """
 
+    is_factored = is_sparse = is_compact = False  # see `FactoredProblem`
+
     def __init__(
         self, G: Array, constraints: Constraints, Q: float | Array = 1.0, trace_bound: float = math.inf,
         cone: Cone | None = None, *, like: Problem | None = None,
@@ -82,6 +85,11 @@ class Problem:
         scaled.A, scaled.b, scaled.B, scaled.d = A, b, B, d
 
     @cached_property
+    def cost(self) -> Structured:
+        """G in the form that is quickest to multiply by."""
+        return structure_of(self.G)
+
+    @cached_property
     def G_norm(self) -> float:
         return norm(self.G)
 
@@ -99,7 +107,7 @@ class Problem:
 
     @cached_property
     def d_largest(self) -> float:
-        return float(np.abs(self._d_values).max(initial=0.0))
+        return float(max(self._d_values.max(initial=0.0), -self._d_values.min(initial=0.0)))
 
     @cached_property
     def forced_size(self) -> float:
@@ -186,6 +194,10 @@ class Problem:
         """The positive multipliers of some inequalities, as a vector over all."""
         return scipy.sparse.coo_array((z[z > 0], (rows[z > 0],)), shape=(self.B.size,))
 
+    def first_point(self) -> Point:
+        """What a run has to show before its first step."""
+        return self.origin()
+
     def fitted(self, point: Point) -> Point:
         """The point with X as its multipliers define it, where they do."""
         if not self.is_projection:
@@ -198,7 +210,7 @@ class Problem:
         z = point.z if self.B_scale is None else point.z / self.B_scale
         return point._replace(y=y, z=z)
 
-    def from_user(self, point: Point) -> Point:
+    def from_user(self, point: Any) -> Any:
         y = point.y if self.A_scale is None else point.y * self.A_scale
         z = point.z if self.B_scale is None else point.z * self.B_scale
         z = self.sparse_z(z.coords[0], z.data) if scipy.sparse.issparse(z) else np.maximum(z, 0.0)

@@ -31,8 +31,8 @@ def require_bytes(needed: int, what: str) -> None:
     limit, source = memory_limit()
     if needed > limit:
         raise InputError(
-            f"{what} needs about {_size(needed)} of memory, "
-            f"but this process may use {_size(limit)} ({source})"
+            f"{what} needs about {in_units(needed)} of memory, "
+            f"but this process may use {in_units(limit)} ({source})"
         )
 
 
@@ -88,7 +88,7 @@ def _cgroup_limits(
                 yield int((mount / folder / name).read_text())
 
 
-def _size(count: int) -> str:
+def in_units(count: int) -> str:
     if count >= 10**21:
         return f"10^{int(count.bit_length() * 0.30103)} bytes"  # may be beyond the range of a float
     units = [(10**18, "EB"), (10**15, "PB"), (10**12, "TB"), (10**9, "GB")]

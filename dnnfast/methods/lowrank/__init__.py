@@ -1,5 +1,5 @@
 """The low-rank start: an augmented Lagrangian method on X = R Rᵀ."""
 
-from .outer import lowrank_steps
+from .outer import lowrank_pays, lowrank_steps
 
-__all__ = ["lowrank_steps"]
+__all__ = ["lowrank_pays", "lowrank_steps"]

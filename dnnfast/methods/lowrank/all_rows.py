@@ -1,7 +1,6 @@
 """The penalty of every constraint at once, on the dense X. It needs only `apply` and `adjoint`."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from ...certify.dual_bound import Multipliers
 from ...linalg.dense import Array, gram, inner, matmul
 from ...operators.sparse import row_weights
 from ...problem import Problem
+from ...problem.factored import Factored
 
 
 class AllRows:
@@ -25,9 +25,7 @@ class AllRows:
             1.0,
         )
         self.current = self.updated = Multipliers(start.y * mask, start.z, start.Z)
-
-    def prepare(self, X: Array, sigma: float, margin: float) -> None:
-        self.sigma = sigma
+        self.penalties = [self.evaluate]
 
     def _next(self, X: Array) -> Multipliers:
         problem, sigma, (y, z, Z) = self.problem, self.sigma, self.current
@@ -38,13 +36,13 @@ class AllRows:
             sigma * (problem.box.clip(T) - T),
         )
 
-    def residuals(self, X: Array) -> tuple[float, float, float, float]:
-        new = self._next(X)
+    def prepare(self, R: Array, sigma: float, margin: float) -> Array:
+        self.sigma = sigma
+        new = self._next(gram(R))
         parts = [
             (a - b) / (self.sigma * w) for a, b, w in zip(self.current, new, self._divisors, strict=True)
         ]
-        A, B, box = map(inner, parts, parts)
-        return A, B, box, sum(map(inner, self.current, parts))
+        return np.array([*map(inner, parts, parts), sum(map(inner, self.current, parts))])
 
     def penalty(self, X: Array) -> tuple[float, Array]:
         """The penalty at X, and minus its gradient."""
@@ -53,25 +51,14 @@ class AllRows:
         changes = zip(self.updated, self.current, self._divisors, strict=True)
         return sum(inner(new - old, (new + old) / w) for new, old, w in changes) / (2 * self.sigma), W
 
-    @property
-    def active_count(self) -> int:
-        return int(np.count_nonzero(self.current.z))
-
-    def subtract_multipliers(self, M: Array) -> None:
-        M -= self.current.combined(self.problem)
-
     def evaluate(self, R: Array, gradient: Array) -> float:
         value, W = self.penalty(gram(R))
         gradient[:] = matmul(W, R, -1.0)
         return value
 
     def stiffness(self, R: Array) -> Array:
-        return self.sigma * np.einsum("ij,ij->j", R, R) / math.sqrt(len(R))
+        return np.tile(self.sigma * np.einsum("ij,ij->j", R, R) / math.sqrt(len(R)), (len(R), 1))
 
-    def update(self) -> Callable[[Multipliers], None]:
+    def update(self, R: Array) -> Factored:
         self.current = y, z, Z = self.updated
-
-        def write(full: Multipliers) -> None:
-            full.y[:], full.z[:], full.Z[:] = y, z, Z
-
-        return write
+        return Factored.of(R, y.copy(), z, Z)

@@ -27,8 +27,8 @@ class Descent:
     ) -> None:
         """The units are the rough sizes of R and of the gradient."""
         self.function, self.spheres, self.workers = function, spheres, workers
+        self.gradients = 0  # so far
         self.units, self.normal = (x_unit, g_unit), np.zeros(len(spheres.radius))
-        self.gradients = 0
 
     def move_to(self, R: Array) -> None:
         self.R = self.spheres.placed(R)
@@ -48,19 +48,21 @@ class Descent:
         self.value, self.gradient = self._evaluate(self.R)
         self.size = math.sqrt(self._to_tangent(self.R, self.gradient, slice(0, len(self.R))))
 
-    def descend(self, curvature: Array, target: float, most_steps: int) -> None:
-        """Take steps until the gradient is at most `target`, or rounding allows no more.
+    def descend(self, curvature: Array, target: float, most_steps: int) -> bool:
+        """Take steps until the gradient is at most `target`, and tell whether it got there.
 
         `curvature` is about the diagonal of the Hessian.
         """
         self.memory.begin(self.gradient, curvature, self.workers)
         for _ in range(most_steps):
             if self.size <= target:
-                return
+                break
             if not self._step():
                 self.memory.forget()
                 if not self._step():
-                    return self.begin()  # so that the last evaluation is at R itself
+                    self.begin()  # so that the last evaluation is at R itself
+                    break
+        return self.size <= target
 
     def _step(self) -> bool:
         direction, spheres, memory, workers = self._direction, self.spheres, self.memory, self.workers

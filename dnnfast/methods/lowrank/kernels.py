@@ -1,30 +1,8 @@
 """The passes of one gradient. R is row-major, and its width is a multiple of the lane count."""
 
-import math
-
 from ...linalg.dense import Array, Indices
 from ...linalg.jit import kernel, terms_of
 from ...linalg.simd import LANES, fma, load, splat, store, total
-
-
-@kernel
-def sparse_times(starts: Indices, columns: Indices, values: Array, R: Array, out: Array) -> None:
-    """out = M R, for a sparse M whose rows are padded to a multiple of four terms."""
-    r = R.shape[1]
-    for i in range(len(out)):
-        for c in range(i * r, (i + 1) * r, LANES):
-            store(out, c, splat(0.0))
-        for t in range(starts[i], starts[i + 1], 4):
-            j0, j1, j2, j3 = columns[t] * r, columns[t + 1] * r, columns[t + 2] * r, columns[t + 3] * r
-            v0, v1, v2, v3 = (
-                splat(values[t]),
-                splat(values[t + 1]),
-                splat(values[t + 2]),
-                splat(values[t + 3]),
-            )
-            for c in range(0, r, LANES):
-                row = fma(v1, load(R, j1 + c), fma(v0, load(R, j0 + c), load(out, i * r + c)))
-                store(out, i * r + c, fma(v3, load(R, j3 + c), fma(v2, load(R, j2 + c), row)))
 
 
 @kernel
@@ -98,45 +76,17 @@ def residuals(values: Array, table: Array) -> float:
 
 
 @kernel
-def near_bounds(
-    X: Array,
-    Z: Array,
-    lower: Array,
-    upper: Array,
-    margin: float,
-    first: int,
-    step: int,
-    i: Indices,
-    j: Indices,
-) -> int:
-    """List the entries i <= j of some rows that have a multiplier or lie near a bound; return how many."""
-    count = 0
-    for a in range(first, len(X), step):
-        for b in range(a, len(X)):
-            if (Z[a, b] != 0.0) | (X[a, b] < lower[a, b] + margin) | (X[a, b] > upper[a, b] - margin):
-                i[count], j[count] = a, b
-                count += 1
+def merge(near: Indices, active: Indices, multipliers: Array, chosen: Indices, theirs: Array) -> int:
+    """Write the union of two ascending lists, and the multipliers of the second. Returns its length."""
+    a = b = count = 0
+    while a < len(near) or b < len(active):
+        if b < len(active) and (a == len(near) or active[b] <= near[a]):
+            chosen[count], theirs[count] = active[b], multipliers[b]
+            a, b = a + (a < len(near) and near[a] == active[b]), b + 1
+        else:
+            chosen[count], theirs[count], a = near[a], 0.0, a + 1
+        count += 1
     return count
-
-
-@kernel
-def list_inequalities(chosen: Indices, d: Array, active: Indices, z: Array, at: int, table: Array) -> None:
-    """Write their bounds and multipliers from column `at` on. `active` is among `chosen`; both ascend."""
-    found = 0
-    for k in range(len(chosen)):
-        is_active = found < len(active) and active[found] == chosen[k]
-        table[0, at + k], table[1, at + k] = d[chosen[k]], math.inf
-        table[2, at + k] = z[found] if is_active else 0.0
-        found += is_active
-
-
-@kernel
-def list_entries(i: Indices, j: Indices, lower: Array, upper: Array, Z: Array, at: int, table: Array) -> None:
-    """The same for the rows that bound the entries (i, j)."""
-    for k in range(len(i)):
-        a, b = i[k], j[k]
-        table[0, at + k], table[1, at + k] = lower[a, b], upper[a, b]
-        table[2, at + k] = Z[a, b] * (1.0 if a == b else 2.0)
 
 
 @kernel

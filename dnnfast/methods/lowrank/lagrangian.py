@@ -1,23 +1,25 @@
 """The state of the augmented Lagrangian method: R, the multipliers and the penalty, and one step of it."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
 
 import numpy as np
 
 from ...certify.dual_bound import Multipliers
+from ...certify.factored import affordable_shift, cone_residual
 from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ...linalg.dense import Array, norm
+from ...linalg.spectral import eigenvalues
 from ...linalg.workers import Workers
-from ...problem import Point, Problem
+from ...problem import Problem
+from ...problem.factored import Factored, dense_S, structured_S
 from . import rank
 from .all_rows import AllRows
 from .inner import Descent
 from .objective import Objective
-from .refit import most_slackness, refit
+from .refit import Refit, most_slackness, refit
 from .spheres import Spheres
-from .working_set import WorkingSet, working_sets
+from .sweeps import Sweeps
+from .working_set import WorkingSet
 
 # The penalty σ, in units of ‖G‖ / ‖X‖. A larger one needs fewer outer steps and harder inner solves.
 _FIRST_SIGMA, _WARM_SIGMA, _SIGMA_MAX = 3.0, 200.0, 600.0
@@ -28,6 +30,8 @@ _ROOM = 0.7  # the constraints count as met at this share of the tolerance
 _REFIT_FROM = 1.5  # `refit` is tried from this multiple of the gradient at which it should succeed
 _REFIT_SHARE = 0.3  # of the tolerance, which it may leave in S
 _NOISE, _UNUSED = 0.3, 0.01  # shares of the error in S at which an eigenvalue is negative, and a weight is 0
+_RITZ_MARGIN = 1.5  # the lowest eigenvalue of S lies somewhat below the lowest on the range of R
+_SPARE_WEIGHT = 1e-3  # a direction of R with a smaller share would have grown, had there been a saddle
 _MOST_TRACE = 100  # a trace bound counts up to this multiple of the trace
 _SPECTRAL_SHARE = 6.0  # an error in S is about this many times the eigenvalue that it adds
 _BASE_CURVATURE = 0.4  # of G's typical eigenvalue: the curvature that S gives every entry of R
@@ -36,29 +40,32 @@ _MOVE_SHARE, _MARGINS = 0.1, (0.002, 0.05)
 
 
 class Lagrangian:
-    multipliers: Callable[[], Multipliers]
+    """`point` is R with the latest multipliers."""
 
     def __init__(
-        self, problem: Problem, spheres: Spheres, workers: Workers, R: Array, size: float,
-        start: Point | None, tol: float,
+        self, problem: Problem, spheres: Spheres, workers: Workers, start: Factored, size: float, warm: bool,
+        tol: float,
     ) -> None:  # fmt: skip
-        self.problem, self.spheres, self.workers = problem, spheres, workers
+        self.problem, self.spheres, self.point = problem, spheres, start
         self.sigma_max = _SIGMA_MAX * problem.G_norm / size
-        self.sigma = (_FIRST_SIGMA if start is None else _WARM_SIGMA) * problem.G_norm / size
+        self.sigma = (_WARM_SIGMA if warm else _FIRST_SIGMA) * problem.G_norm / size
         self.target_tol, self.primal_error, self.failed_inner_solves = tol, math.inf, 0
-        self._has_rows = problem.A.has_rows and problem.B.has_rows
-        first = Multipliers.zeros(problem) if start is None else Multipliers(start.y, start.z, start.Z)
-        self.shares: Sequence[WorkingSet | AllRows] = (
-            working_sets(problem, spheres.other_rows, first, len(workers.bands))
+        self._has_rows, penalised = problem.A.has_rows and problem.B.has_rows, spheres.other_rows
+        self.rows = (
+            WorkingSet(problem, penalised, start, workers)
             if self._has_rows
-            else [AllRows(problem, spheres.other_rows, first)]
+            else AllRows(problem, penalised, Multipliers(*start.multipliers(problem)))
         )
         self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
-        objective = Objective(problem, workers, [rows.evaluate for rows in self.shares])
-        self.descent = Descent(objective, spheres, workers, x_unit, self.eigenvalue * x_unit)
-        self.descent.move_to(R)
-        self._X = np.empty(problem.G.shape)
-        self._scan(math.inf if start is None else _MOVE_SHARE * x_unit**2)  # a warm X will not move far
+        self.descent = (Sweeps if Sweeps.suit(problem, spheres) else Descent)(
+            Objective(problem, workers, self.rows.penalties),
+            spheres,
+            workers,
+            x_unit,
+            self.eigenvalue * x_unit,
+        )
+        self.descent.move_to(start.R)
+        self._scan(_MOVE_SHARE * x_unit**2 if warm else math.inf)  # a warm X will not move far
 
     @property
     def is_feasible(self) -> bool:
@@ -70,14 +77,12 @@ class Lagrangian:
         descent, feasible = self.descent, self.is_feasible
         descent.begin()
         before, target = descent.R, _REDUCTION * descent.size
-        if feasible:
+        if feasible and not self.problem.is_sparse:
             target = min(target, _ROOM * self.target_tol / self._dual_error(1.0))
-        descent.descend(self._curvature(), target, _MOST_STEPS if feasible else min(most_steps, _MOST_STEPS))
-        writers = self.workers.map(lambda rows: rows.update(), self.shares)
-        self.multipliers = partial(
-            _multipliers, self.problem, self.spheres, writers, descent.R, descent.normal.copy()
-        )
-        self.inner_failed = descent.size > target
+        most_steps = _MOST_STEPS if feasible else min(most_steps, _MOST_STEPS)
+        self.inner_failed = not descent.descend(self._curvature(), target, most_steps)
+        self.point = self.rows.update(descent.R)
+        self.spheres.multipliers(descent.R, descent.normal, self.point.y)
         if self.inner_failed:
             self.failed_inner_solves += 1
             self.sigma = self.sigma_max = self.sigma / 2
@@ -87,72 +92,57 @@ class Lagrangian:
         self._scan(2 * math.sqrt(np.max(np.einsum("ij,ij->i", moved, moved)) * self.largest))
         return self._estimate()
 
-    def refitted(self) -> Point | None:
+    def refitted(self) -> Refit | None:
         """A point that is worth the test, if there is one to be had without an accurate inner solve."""
-        if not (
-            self._has_rows and self.is_feasible and self.descent.size <= _REFIT_FROM * self._refit_gradient()
-        ):
+        descent, tol = self.descent, self.target_tol
+        is_ready = self.is_feasible and descent.size <= _REFIT_FROM * self._refit_gradient()
+        if not (is_ready and self._has_rows) or self.problem.is_sparse:
             return None
-        R = self.spheres.placed(
-            rank.without_fading(self.descent.R, self.descent.gradient, self.sigma, self.target_tol)
-        )
-        residual = _REFIT_SHARE * self.target_tol / self._dual_error(self._column_norm())
-        return refit(self.problem, R, self.multipliers(), self.sigma, self.target_tol, residual)
+        R = self.spheres.placed(rank.without_fading(descent.R, descent.gradient, self.sigma, tol))
+        residual = _REFIT_SHARE * tol / self._dual_error(self._column_norm())
+        return refit(self.problem, self.point._replace(R=R), self.sigma, tol, residual)
 
     def _refit_gradient(self) -> float:
         """About the largest gradient at which `refit` succeeds: ⟨X, S⟩ is then about its square over S."""
         size = unit_of(self.problem, self.largest) + self.X_norm
         return most_slackness(self.problem, size, self.target_tol) * math.sqrt(self.eigenvalue) / 2
 
-    def review_rank(self) -> bool:
+    def review_rank(self, failed_test: bool) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
-        R, noise, stiffness = self.descent.R, self._noise(), self.sigma + np.max(self.problem.Q)
-        new = rank.descents(self._shifted_S(), noise, stiffness)
-        highest = rank.highest_rank(len(R), sum(rows.active_count for rows in self.shares))
-        resized = rank.resized(R, new, _UNUSED * noise / stiffness, highest)
+        problem, R, noise = self.problem, self.descent.R, self._noise()
+        stiffness, new = self.sigma + np.max(problem.Q), R[:, :0]
+        if not problem.is_factored:
+            M = dense_S(problem, self.point, R, stiffness if isinstance(problem.Q, float) else self.sigma)
+            new = rank.descents(M, noise, stiffness)
+        elif failed_test or (weights := eigenvalues(R.T @ R))[0] > _SPARE_WEIGHT * weights[-1]:
+            new = rank.descents(
+                structured_S(problem, self.point).plus_low_rank(R, self.sigma), noise, stiffness
+            )
+        resized = rank.resized(
+            R, new, _UNUSED * noise / stiffness, rank.highest_rank(len(R), len(self.point.z.at))
+        )
         if resized is not None and resized is not R:
             self.descent.move_to(resized)
             self._scan(0.0)
         return resized is not None
-
-    def _shifted_S(self) -> Array:
-        """S + σ X, from the multipliers that are not zero."""
-        problem, y = self.problem, np.zeros(self.problem.A.size)
-        M = (problem.Q + self.sigma) * self._X
-        M -= problem.G
-        self.spheres.multipliers(self.descent.R, self.descent.normal, y)
-        problem.A.add_adjoint(-y, M)
-        for rows in self.shares:
-            rows.subtract_multipliers(M)
-        return M
 
     def _noise(self) -> float:
         """About how far the inexact inner solve moves an eigenvalue of S."""
         return _NOISE * self.descent.size / self._column_norm()
 
     def _scan(self, moved: float) -> None:
-        R, X = self.descent.R, self._X
-        self.workers.map(lambda rows: np.matmul(R[rows], R.T, out=X[rows]), self.workers.bands)
-        self.X_norm, self.largest, self._trace = norm(R.T @ R), X.diagonal().max(), X.trace()
+        R = self.descent.R
+        diagonal = np.einsum("ij,ij->i", R, R)
+        self.X_norm, self.largest, self._trace = norm(R.T @ R), diagonal.max(), diagonal.sum()
         margin = min(max(_MOVE_SHARE * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
-
-        def scan(rows: WorkingSet | AllRows) -> tuple[float, float, float, float]:
-            rows.prepare(X, self.sigma, margin)
-            return rows.residuals(X)
-
-        self._residuals: list[float] = list(map(sum, zip(*self.workers.map(scan, self.shares), strict=True)))
+        self._residuals = self.rows.prepare(R, self.sigma, margin)
 
     def _curvature(self) -> Array:
         """About the diagonal of the inner Hessian. Columns of R differ by orders of magnitude in it."""
         R = self.descent.R.copy()
-        curvature = np.empty(R.shape)
-        curvature[:] = _BASE_CURVATURE * self.eigenvalue + np.max(self.problem.Q) * np.einsum(
-            "ij,ij->j", R, R
-        )
+        columns = _BASE_CURVATURE * self.eigenvalue + np.max(self.problem.Q) * np.einsum("ij,ij->j", R, R)
         R[:, 0] -= self.spheres.centre
-        for stiffness in self.workers.map(lambda rows: rows.stiffness(R), self.shares):
-            curvature += stiffness
-        return curvature
+        return self.rows.stiffness(R) + columns
 
     def _column_norm(self) -> float:
         """The typical norm of a column of R, which turns a gradient S R into an error in S."""
@@ -175,17 +165,16 @@ class Lagrangian:
             math.sqrt(square) / (unit + size) for square, size in zip(squares, sizes, strict=True)
         )
         gap = abs(slackness) / (unit * dual_unit_of(problem, unit) + 2 * abs(objective))
-        self.primal_error, dual = max(violation, gap / GAP_FACTOR), self._dual_error(self.descent.size)
+        self.primal_error = max(violation, gap / GAP_FACTOR)
+        dual = self._error_on_range(unit) if problem.is_sparse else self._dual_error(self.descent.size)
         return Figures(
             max(violation, dual), violation, gap, objective + problem.offset, max(self.primal_error, dual)
         )
 
-
-def _multipliers(
-    problem: Problem, spheres: Spheres, writers: list[Callable[[Multipliers], None]], R: Array, normal: Array
-) -> Multipliers:
-    multipliers = Multipliers.zeros(problem)
-    for write in writers:
-        write(multipliers)
-    spheres.multipliers(R, normal, multipliers.y)
-    return multipliers
+    def _error_on_range(self, unit: float) -> float:
+        """The error that the test would find if S had no lower eigenvalue outside the range of R."""
+        problem, R = self.problem, self.descent.R
+        size = unit + self.X_norm + problem.G_norm / 2  # S is about as large as G
+        per_tol = affordable_shift(problem, unit, size, self._trace, self.descent.plain)
+        residual, lowest = cone_residual(R, self.descent.gradient, per_tol * self.target_tol)
+        return max(residual / size, -_RITZ_MARGIN * lowest / per_tol)

@@ -10,21 +10,25 @@ until the violation runs away or stops falling, or the rank is too high
 
 import itertools
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Generator
 from functools import cache, partial
 
 import numpy as np
 
-from ...certify.dual_bound import Multipliers
+from ...errors import InputError
 from ...linalg import threads
 from ...linalg.dense import Array, gram
+from ...linalg.spectral import pivoted_cholesky
 from ...linalg.workers import Workers
 from ...problem import Point, Problem
-from ..base import Step, while_gaining
+from ...problem.factored import NO_ENTRIES, Factored, formed
+from ...support.memory import require_memory
+from ..base import NoRoom, Step, while_gaining
 from ..imabcd import ImABCD
 from ..last_step import finish
 from . import rank
 from .lagrangian import Lagrangian
+from .refit import Refit
 from .spheres import Spheres
 
 _LAG, _LIFT = 8, 1.25  # raise `sigma_max` by this factor if the violation has not halved in this many steps
@@ -32,70 +36,115 @@ _PATIENCE = 100  # leave after so many such steps, or as many as it took to get 
 _MOST_FAILED = 30, 3  # or after so many failed inner solves, cold and warm: the problem is degenerate
 _DIVERGED, _SETBACK = 0.1, 50  # or at a violation above the first that is also this many times the least
 _RUNAWAY = 100  # an X this many times larger than n times its expected size is no start for another method
+_ROUNDING = 1e-17  # after so many failed tests, more accuracy is not to be had
+_LEAST_PIVOT = 1e-9  # of the first, in the factor of a warm start
 _FINISHING_STEPS = 10  # imABCD goes on for as long as this many of its iterations halve the error
 _FIRST_STEPS, _MORE_STEPS = 40, 10  # the limit on an inner solve, and its growth: early ones need no accuracy
 _REVIEW_EVERY = 5  # outer steps between two looks at the rank
 
 
-def lowrank_steps(problem: Problem, start: Point | None, tol: float) -> Generator[Step, None, Point | None]:
+def lowrank_pays(problem: Problem) -> bool:
+    """False where it is plain from the outset that low rank does not."""
+    return (
+        2 * rank.first_width(problem.order) <= problem.order
+        and _size(problem, Spheres(problem.A, problem.b)) > 0
+    )
+
+
+def lowrank_steps(
+    problem: Problem, start: Point | Factored | None, tol: float
+) -> Generator[Step, None, Point | None]:
     """Iterate while low rank pays, and then return the point from which another method should go on."""
-    if 2 * rank.first_width(problem.order) > problem.order:
-        return start
-    spheres, workers = Spheres(problem.A, problem.b), Workers(problem.order)
-    size = problem.forced_size * (problem.order if len(spheres.held) else 1)  # of X, roughly
-    # Idle BLAS threads spin for a tenth of a second, on the cores that the workers needs.
-    with threads.limited():
-        if (R := _first_factor(problem, start, spheres, size)) is None:
-            return start
-        state = Lagrangian(problem, spheres, workers, R, size, start, tol)
-    record, record_at = math.inf, 0
+    if (state := _first_state(problem, start, tol)) is not None and (
+        yield from _iterate(state, start is not None, tol)
+    ):
+        start = state.point
+    if problem.is_factored and not _has_room(problem):
+        raise NoRoom("the solution does not have a low rank, and dense matrices of this order do not fit")
+    return formed(problem, start) if isinstance(start, Factored) else start
+
+
+def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None, bool]:
+    """Returns whether the last point is a good start."""
+    problem, record, record_at = state.problem, math.inf, 0
     for k in itertools.count(1):
-        state.descent.gradients = 0
-        with threads.limited():
+        gradients = state.descent.gradients
+        with threads.limited():  # idle BLAS threads spin for a tenth of a second, on the workers' cores
             estimate = state.iterate(_FIRST_STEPS + _MORE_STEPS * k)
-        point = cache(partial(_point, problem, state.descent.R, state.multipliers, state.sigma, tol))
+        finished = cache(partial(_finished, problem, state.point, state.sigma, tol))
         if (refitted := state.refitted()) is not None:
             estimate = estimate._replace(eta=estimate.violation, error=state.primal_error)
-        offered = point if refitted is None else partial(Point, *refitted)
-        yield Step("low-rank", estimate, offered, gradients=state.descent.gradients)
+        is_dense = refitted is None and not problem.is_factored
+        point = finished if is_dense else partial(_for_test, problem, refitted or Refit(state.point))
+        yield Step("low-rank", estimate, point, gradients=state.descent.gradients - gradients)
 
         error, failed_test = state.primal_error, estimate.error < state.target_tol
         if not error < max(_SETBACK * record, _DIVERGED):
-            return start
-        if error < record / 2:
+            return False
+        if problem.is_sparse and state.is_feasible:  # no dense stage would make S PSD any sooner
+            record_at, state.failed_inner_solves = record_at + 1, 0
+        elif error < record / 2:
             record, record_at = error, k
         elif k > record_at + _LAG and error > state.target_tol:
             state.sigma_max = max(state.sigma_max, state.sigma * _LIFT)
         needs_finish = failed_test or (state.inner_failed and error < state.target_tol)
-        if problem.is_projection and refitted is None and needs_finish:
+        if problem.is_projection and refitted is None and needs_finish and _has_room(problem):
             # What is left lies along the smallest eigenvalues of X, where imABCD is quick and R is slow.
-            yield from while_gaining(ImABCD().steps(problem, point(), tol), 1 / 2, _FINISHING_STEPS)
+            yield from while_gaining(ImABCD().steps(problem, finished(), tol), 1 / 2, _FINISHING_STEPS)
         if failed_test:
             state.target_tol /= 2
-        if state.failed_inner_solves > _MOST_FAILED[start is not None] or k > record_at + max(
+        is_degenerate = state.failed_inner_solves > _MOST_FAILED[warm] or k > record_at + max(
             _PATIENCE, record_at
-        ):
+        )
+        if is_degenerate or state.target_tol < _ROUNDING:
             break
         with threads.limited():
-            if (failed_test or k % _REVIEW_EVERY == 0) and not state.review_rank():
+            if (failed_test or k % _REVIEW_EVERY == 0) and not state.review_rank(failed_test):
                 break
-    if not state.primal_error < _DIVERGED or state.X_norm > _RUNAWAY * problem.order * size:
-        return start
-    X, (y, z, Z) = gram(state.descent.R), state.multipliers()
-    return Point(X, y, z, problem.Q * X - problem.shifted(y, z, Z), Z)
+    return error < _DIVERGED and state.X_norm <= _RUNAWAY * problem.order * _size(problem, state.spheres)
 
 
-def _first_factor(problem: Problem, start: Point | None, spheres: Spheres, size: float) -> Array | None:
-    """None where it is plain from the outset that low rank does not pay."""
-    # Where the quadratic term outweighs G, the rank is high and the full-rank methods are quick.
-    if size == 0 or problem.G_norm <= np.max(problem.Q) * size:
+def _size(problem: Problem, spheres: Spheres) -> float:
+    """That of X, roughly. It is 0 where the quadratic term outweighs G: the rank is then high."""
+    size = problem.forced_size * (problem.order if len(spheres.held) else 1)
+    return size if problem.G_norm > np.max(problem.Q) * size else 0.0
+
+
+def _first_state(problem: Problem, start: Point | Factored | None, tol: float) -> Lagrangian | None:
+    if 2 * rank.first_width(problem.order) > problem.order:
         return None
-    if start is None:
-        return rank.first_factor(problem.order, size, spheres)
-    return rank.factor_of(start.X, rank.highest_rank(problem.order, int(np.count_nonzero(start.z))))
+    spheres, workers = Spheres(problem.A, problem.b), Workers(problem.order)
+    if (size := _size(problem, spheres)) == 0:
+        return None
+    with threads.limited():
+        if start is None:
+            R: Array | None = rank.first_factor(problem.order, size, spheres, problem.is_sparse)
+            first = Factored(np.zeros(0), np.zeros(problem.A.size), NO_ENTRIES, NO_ENTRIES)
+        else:
+            first = (
+                start
+                if isinstance(start, Factored)
+                else Factored.of(pivoted_cholesky(start.X, _LEAST_PIVOT), start.y, start.z, start.Z)
+            )
+            R = rank.warm_factor(first.R, rank.highest_rank(problem.order, len(first.z.at)))
+        return (
+            None
+            if R is None
+            else Lagrangian(problem, spheres, workers, first._replace(R=R), size, start is not None, tol)
+        )
 
 
-def _point(
-    problem: Problem, R: Array, multipliers: Callable[[], Multipliers], sigma: float, tol: float
-) -> Point:
-    return finish(problem, gram(R), *multipliers(), sigma, tol)
+def _has_room(problem: Problem) -> bool:
+    try:
+        require_memory(problem.order, problem.A.size + problem.B.size)
+    except InputError:
+        return False
+    return True
+
+
+def _finished(problem: Problem, point: Factored, sigma: float, tol: float) -> Point:
+    return finish(problem, gram(point.R), *point.multipliers(problem), sigma, tol)
+
+
+def _for_test(problem: Problem, refitted: Refit) -> Point | Factored:
+    return refitted.point if problem.is_factored else formed(problem, *refitted)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ...linalg.dense import Array, gram, matmul
 from ...linalg.simd import padded
-from ...linalg.spectral import eigh, is_definite, lowest_eigenpairs, pivoted_cholesky
+from ...linalg.spectral import eigh, is_definite, lowest_eigenpairs
+from ...linalg.structured import Structured, ritz_pairs
 from .spheres import Spheres
 
 _SPARE = 2  # columns beyond the rank, in which a new direction can grow without a review
@@ -14,6 +15,8 @@ _SMALL = 300  # times the tolerance: a direction with less of the weight can go 
 _NEGLIGIBLE = 1e-7  # of the largest weight, in the X of a warm start
 _SEED = 1e-3  # the entries of a spare column, as a share of those that count
 _WIDTH = 2.2  # times √n: with about n active constraints the rank is at most √(2n), and cuts add a little
+_SPARSE_WIDTH = 24  # on sparse data the rank stays far below that bound, and R can still grow
+_LANCZOS_STEPS = 100  # enough to find a saddle that matters
 _FADING = 0.03  # of σ: about the curvature that the penalty gives a direction of X
 
 
@@ -29,9 +32,11 @@ def highest_rank(order: int, active: int) -> float:
     return max(4 * math.sqrt(order), order / 4) * (2 if active > order else 1)
 
 
-def first_factor(order: int, size: float, spheres: Spheres) -> Array:
+def first_factor(order: int, size: float, spheres: Spheres, is_sparse: bool) -> Array:
     """A random R for an X of about this norm, the same on every run."""
     width = first_width(order)
+    if is_sparse:
+        width = min(width, max(_SPARSE_WIDTH, padded(math.isqrt(len(spheres.other_rows)) // 2)))
     R = np.random.default_rng(0).standard_normal((order, width)) * math.sqrt(size / order / width)
     R[:, 0] += spheres.centre
     if spheres.pinned >= 0:
@@ -39,15 +44,14 @@ def first_factor(order: int, size: float, spheres: Spheres) -> Array:
     return R
 
 
-def factor_of(X: Array, highest: float) -> Array | None:
-    """R for a warm start, or None if the rank of X is too high, or 0."""
-    R = pivoted_cholesky(X, _NEGLIGIBLE / 100)
-    if not 0 < R.shape[1] <= 2 * highest:
+def warm_factor(R: Array, highest: float) -> Array | None:
+    """R for a warm start on its principal axes, or None if the rank is too high, or 0."""
+    if not R.any() or R.shape[1] > 2 * highest:
         return None
     V, weights = principal_axes(R, _NEGLIGIBLE)
     if len(weights) > highest:
         return None
-    return _filled((V * np.sqrt(weights))[:, ::-1], _SEED * math.sqrt(weights[-1] / len(X)))
+    return _filled((V * np.sqrt(weights))[:, ::-1], _SEED * math.sqrt(weights[-1] / len(R)))
 
 
 def principal_axes(R: Array, least: float = 1e-12) -> tuple[Array, Array]:
@@ -65,14 +69,18 @@ def without_fading(R: Array, SR: Array, sigma: float, tol: float) -> Array:
     return matmul(R, gram(U[:, ~fading]))
 
 
-def descents(M: Array, noise: float, stiffness: float) -> Array:
+def descents(M: Array | Structured, noise: float, stiffness: float) -> Array:
     """Columns that R lacks: the eigenvectors of M = S + σ X whose eigenvalues lie below −noise.
 
     A Cholesky factor shows cheaply that there are none. `stiffness` is about the curvature along one.
     """
-    if is_definite(M, noise):
+    if isinstance(M, Structured):
+        values, vectors = ritz_pairs(M, _LANCZOS_STEPS)
+        values, vectors = values[values < -noise], vectors[:, values < -noise]
+    elif is_definite(M, noise):
         return np.zeros((len(M), 0))
-    values, vectors = lowest_eigenpairs(M, -noise / 2)
+    else:
+        values, vectors = lowest_eigenpairs(M, -noise / 2)
     return 2 * vectors * np.sqrt(-values / stiffness)
 
 

@@ -7,18 +7,20 @@ it small.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ...certify.dual_bound import Multipliers
 from ...certify.optimality import unit_of
 from ...linalg import threads
-from ...linalg.dense import Array, Indices, inner, matmul, norm, symmetric_part
+from ...linalg.dense import Array, gram, matmul, norm
 from ...linalg.krylov import conjugate_gradients
-from ...linalg.spectral import PsdProjection, schur_complement
+from ...linalg.spectral import PsdProjection, eigh
 from ...operators import SparseRows
 from ...operators.sparse import row_weights
-from ...problem import Point, Problem
+from ...problem import Problem
+from ...problem.factored import Factored, Nonzeros, active_rows, dense_S, entry_rows
 from ...subsolvers.jacobian import Jacobian
 from ..imabcd import equality_target
 from .rank import principal_axes
@@ -33,47 +35,62 @@ _DAMPING = 0.1  # over σ; it keeps the multipliers of dependent rows in place
 _SLACKNESS = 300  # √⟨X, S⟩ over ‖X‖ may be this many times the tolerance; X is off by a fifth of that
 
 
-def refit(
-    problem: Problem, R: Array, multipliers: Multipliers, sigma: float, tol: float, residual: float
-) -> Point | None:
-    """A point whose X is about R Rᵀ and whose S is PSD, or None if R is not yet good enough.
+class Refit(NamedTuple):
+    """A point whose S is PSD once V D Vᵀ is added. For a projection it is so already, and there is no D."""
 
-    `residual` is the norm that D may keep unless this is a projection. The multipliers are overwritten.
-    """
-    V, weights = principal_axes(R)
-    face = PsdProjection(np.diag(weights), V)
-    X, S = face.X, problem.shifted(*multipliers)
-    np.subtract(X if problem.is_projection else problem.Q * X, S, out=S)
-    unit = unit_of(problem, X.diagonal().max())
+    point: Factored
+    V: Array | None = None
+    D: Array | None = None
+
+
+def refit(problem: Problem, point: Factored, sigma: float, tol: float, residual: float) -> Refit | None:
+    """None if R is not yet good enough. Unless this is a projection, D may keep the norm `residual`."""
+    V, weights = principal_axes(point.R)
+    face, point = PsdProjection(np.diag(weights), V), point._replace(R=V * np.sqrt(weights))
+    unit = unit_of(problem, np.einsum("ij,ij->i", point.R, point.R).max())
     size, last = unit + norm(weights), math.inf
-    for_eta = tol * (size + norm(S))
-    slackness = min(most_slackness(problem, size, tol), for_eta)
-    active = _Active(problem, multipliers)
+    shift, of_X = (
+        problem.G_norm / math.sqrt(problem.order),
+        problem.Q * weights if isinstance(problem.Q, float) else 0.0,
+    )
+    slackness = most_slackness(problem, size, tol)
     for _ in range(_MOST_STEPS):
-        if (within := schur_complement(S, V, problem.G_norm / math.sqrt(problem.order))) is None:
+        M = dense_S(problem, point, V, of_X + shift)
+        on_range, for_eta = np.einsum("ij,ij->j", V, matmul(M, V)), tol * (size + norm(M))
+        within = schur_complement(M, V)
+        del M
+        # That is ⟨X, S + V D Vᵀ⟩, which Newton steps do not lower.
+        if within is None or weights @ (on_range - within.diagonal()) > min(slackness, for_eta) ** 2:
             return None
-        if inner(X, S) - weights @ within.diagonal() > slackness**2:
-            return None  # that is ⟨X, S + V D Vᵀ⟩, which Newton steps do not lower
-        VD = matmul(V, within, -1.0)
-        change = active.apply(VD, V)
+        D, (rows, multipliers) = shift * np.eye(len(within)) - within, active_rows(problem, point)
+        change = rows.apply_factor(matmul(V, D), V)
         if problem.is_projection:
             equalities = norm(change[: problem.A.size]) / (
                 _EQUALITY_SHARE * equality_target(problem, unit, tol)
             )
             miss = max(equalities, norm(change) / (_ROW_SHARE * tol * size))
         else:
-            miss = norm(within) / residual
+            miss = norm(D) / residual
         if miss <= 1:
             if problem.is_projection:
-                term = (moved := PsdProjection(np.diag(weights) - within, V).X) - X
-            else:
-                term, moved = symmetric_part(matmul(VD, V.T)), X
-            return Point(moved, multipliers.y, multipliers.z, np.add(S, term, out=S), multipliers.Z)
+                return Refit(point._replace(R=PsdProjection(np.diag(weights) + D, V).factor))
+            return Refit(point, V, D)
         if miss > last / 2:
             return None
-        active.move(_newton_step(active.rows, face, change, sigma, max(_FORCING, 0.5 / miss)), S)
-        last, slackness = miss, for_eta  # only the first tells how good R is
+        point = _moved(
+            point, multipliers + _newton_step(rows, face, change, sigma, max(_FORCING, 0.5 / miss))
+        )
+        last, slackness = miss, math.inf  # only the first tells how good R is
     return None
+
+
+def schur_complement(M: Array, V: Array) -> Array | None:
+    """The largest W for which M − V W Vᵀ is PSD, or None unless M is definite. M is overwritten."""
+    factor, info = lapack.dpotrf(M.T, lower=1, overwrite_a=1, clean=0)
+    if info != 0 or not np.isfinite(factor[-1, -1]):
+        return None
+    values, vectors = eigh(gram(lapack.dtrtrs(factor, V, lower=1)[0].T))
+    return gram(vectors / np.sqrt(values))
 
 
 def most_slackness(problem: Problem, size: float, tol: float) -> float:
@@ -89,33 +106,8 @@ def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: fl
         )[0]
 
 
-class _Active:
-    """The equalities, and the inequalities and entries that have a multiplier, as one set of rows."""
-
-    def __init__(self, problem: Problem, multipliers: Multipliers) -> None:
-        self.problem, self.multipliers = problem, multipliers
-        i, j = np.divmod(np.flatnonzero(multipliers.Z != 0), problem.order)
-        self._choose(np.flatnonzero(multipliers.z != 0), i[i <= j], j[i <= j])
-
-    def _choose(self, inequalities: Indices, i: Indices, j: Indices) -> None:
-        A, B, self.inequalities, self.i, self.j = self.problem.A, self.problem.B, inequalities, i, j
-        entries = SparseRows.from_entries(self.problem.order, i, j)
-        self.rows = SparseRows.stack([A.rows(np.arange(A.size)), B.rows(inequalities), entries])
-
-    def apply(self, U: Array, V: Array) -> Array:
-        """The rows' values at a symmetric U Vᵀ."""
-        i, j, entry = self.rows.pattern
-        return self.rows.sum_by_row(self.rows.coef * np.einsum("ij,ij->i", U[i], V[j])[entry])
-
-    def move(self, step: Array, S: Array) -> None:
-        """Add the step to the multipliers, and update S. A multiplier that reaches zero stays there."""
-        (y, z, Z), k, i, j = self.multipliers, self.inequalities, self.i, self.j
-        dy, dz, dZ = np.split(step, np.cumsum([len(y), len(k)]))  # views
-        twice = np.where(i == j, 1.0, 2.0)
-        np.maximum(dz, -z[k], out=dz)
-        np.copyto(dZ, -twice * Z[i, j], where=dZ * np.sign(Z[i, j]) < -twice * np.abs(Z[i, j]))
-        y += dy
-        z[k] += dz
-        Z[i, j] = Z[j, i] = Z[i, j] + dZ / twice
-        self.rows.add_adjoint(-step, S)
-        self._choose(k[z[k] != 0], i[Z[i, j] != 0], j[Z[i, j] != 0])
+def _moved(point: Factored, multipliers: Array) -> Factored:
+    """With new multipliers for its active rows. One that would change its sign becomes 0 for good."""
+    y, z, Z = np.split(multipliers, np.cumsum([len(point.y), len(point.z.at)]))
+    Z = np.where(Z * point.Z.values > 0, Z / entry_rows(len(point.R), point.Z.at)[1], 0.0)
+    return point._replace(y=y, z=Nonzeros.of(np.maximum(z, 0.0), point.z.at), Z=Nonzeros.of(Z, point.Z.at))

@@ -4,109 +4,121 @@ A constraint lower <= row <= upper with multiplier λ adds (λ⁺² − λ²) / 
 is max(λ + σ(lower − row), 0) + min(λ + σ(upper − row), 0). Each row's σ is divided by its squared norm.
 """
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
-from ...certify.dual_bound import Multipliers
 from ...linalg.dense import Array, Indices
-from ...linalg.workers import slices
+from ...linalg.workers import Workers, slices
 from ...operators import SparseRows
 from ...operators.sparse import row_weights
 from ...problem import Problem
-from .kernels import add_stiffness, list_entries, list_inequalities, near_bounds, penalty, residuals
+from ...problem.factored import Factored, Nonzeros, entry_rows
+from ...problem.scan import scan
+from .kernels import add_stiffness, merge, penalty, residuals
 
-
-def working_sets(problem: Problem, penalised: Indices, start: Multipliers, count: int) -> list["WorkingSet"]:
-    """The constraints in equal shares, for as many threads to scan and to sum."""
-    inequalities, Z = slices(problem.B.size, count), start.Z.copy()
-    return [
-        WorkingSet(problem, penalised[k::count], inequalities[k], (k, count), start._replace(Z=Z))
-        for k in range(count)
-    ]
+# A scan adds at most so many constraints of each family for an index of X. Early on, millions are violated.
+_MOST_PER_INDEX = 30
 
 
 class WorkingSet:
     """For operators that expose their rows: only those with a multiplier or little slack are summed.
 
-    It looks after the `penalised` equalities, the inequalities `among`, and the entries in some rows of X,
-    whose first and step are `stride`. Its own rows come in that order. It writes to `start.Z`.
+    It looks after the `penalised` equalities, the inequalities and the bounds, in one share for each thread.
     """
 
-    def __init__(
-        self, problem: Problem, penalised: Indices, among: slice, stride: tuple[int, int], start: Multipliers
-    ) -> None:
-        self.problem, self.penalised, self.among, self.stride = problem, penalised, among, stride
-        self.equalities, self.b = problem.A.rows(penalised), problem.b[penalised]
-        self.y, self.Z = start.y[penalised], start.Z
-        self.chosen: Indices = np.flatnonzero(start.z[among] != 0) + among.start
-        self.active = self.chosen
-        self.z = start.z[self.active]
-        entries = sum(problem.order - i for i in range(stride[0], problem.order, stride[1]))
-        self._room = np.empty((2, entries), np.uint32)
+    def __init__(self, problem: Problem, penalised: Indices, start: Factored, workers: Workers) -> None:
+        self.problem, self.penalised, self.workers = problem, penalised, workers
+        self.y, self.z, self.Z = start.y[penalised], start.z, start.Z
+        self._shares = [
+            _Share(problem, penalised[part]) for part in slices(len(penalised), len(workers.bands))
+        ]
+        #: Each gives its part of the penalty at R Rᵀ, and writes half its gradient to the second argument.
+        self.penalties = [share.evaluate for share in self._shares]
 
-    def prepare(self, X: Array, sigma: float, margin: float) -> None:
-        """Scan every constraint at X, and choose the rows of the next inner solve."""
-        problem, box, parts, count = self.problem, self.problem.box, [self.equalities], 0
-        if problem.B.size:
-            self.chosen = problem.B.tight(X, problem.d, margin, self.active, self.among)
-            parts.append(problem.B.rows(self.chosen))
-        if not box.is_free:
-            count = near_bounds(X, self.Z, box.lower, box.upper, margin, *self.stride, *self._room)
-        self.i, self.j = i, j = self._room[:, :count].copy()
-        self.twice = np.where(i == j, 1.0, 2.0)  # a row for Xᵢⱼ carries the multipliers Zᵢⱼ and Zⱼᵢ
-        self.rows = rows = SparseRows.stack([*parts, SparseRows.from_entries(problem.order, i, j)])
+    def prepare(self, R: Array, sigma: float, margin: float) -> Array:
+        """Scan every constraint at R Rᵀ, and choose the rows of the next inner solve.
 
-        self.ends = a, b = len(self.b), len(self.b) + len(self.chosen)
-        self.table = table = np.empty((4, rows.size))
-        table[:2, :a], table[2, :a] = self.b, self.y
-        list_inequalities(self.chosen, problem.d, self.active, self.z, a, table)
-        list_entries(i, j, box.lower, box.upper, self.Z, b, table)
-        np.multiply(sigma, row_weights(rows), out=table[3])
-        self.updated = table[2].copy()
-        first, second, entry = rows.pattern
-        room = np.empty((2, len(first)))
-        self._arguments = (first, second, rows.starts, entry, rows.coef, self.table, *room, self.updated)
-
-    def residuals(self, X: Array) -> tuple[float, float, float, float]:
-        """At the X of `prepare`: the squared misses of A, B and the box, and Σ λ slack.
-
-        A row with a multiplier misses by its distance from its bound, on either side.
+        Returns the squared misses of A, B and the box, and Σ λ slack. A row with a multiplier misses by its
+        distance from its bound, on either side.
         """
-        (a, b), residual = self.ends, self.rows.apply(X)
-        slackness = residuals(residual, self.table)
-        residual *= residual
-        return residual[:a].sum(), residual[a:b].sum(), float(self.twice @ residual[b:]), slackness
+        count = len(self._shares)
+        of_B, of_box = scan(self.problem, R, margin, 2 * _MOST_PER_INDEX / len(R), self.workers)
+        z, Z = _merged(of_B.at, self.z), _merged(of_box.at, self.Z)
+        parts = list(zip(*(slices(len(v), count) for v in (self.y, z.at, Z.at)), strict=True))
 
-    @property
-    def active_count(self) -> int:
-        """How many inequalities have a multiplier."""
-        return len(self.active)
+        def prepare_share(k: int) -> Array:
+            a, b, c = parts[k]
+            own_z, own_Z = Nonzeros(z.at[b], z.values[b]), Nonzeros(Z.at[c], Z.values[c])
+            return self._shares[k].prepare(R, sigma, self.y[a], own_z, own_Z)
 
-    def subtract_multipliers(self, M: Array) -> None:
-        """Take this share of A*y + B*z + Z from M."""
-        self.rows.add_adjoint(-self.table[2], M)
-
-    def evaluate(self, R: Array, gradient: Array) -> float:
-        """The penalty at R Rᵀ. Half its gradient is written to `gradient`."""
-        return penalty(R, *self._arguments, gradient)
+        return sum(
+            self.workers.map(prepare_share, range(count)), np.array([0, of_B.left_out, of_box.left_out, 0])
+        )
 
     def stiffness(self, R: Array) -> Array:
         """About the diagonal of the penalty's Hessian, as of the last gradient."""
+        first, *others = self.workers.map(lambda share: share.stiffness(R), self._shares)
+        return sum(others, first)
+
+    def update(self, R: Array) -> Factored:
+        """Take over the multipliers of the last gradient, which was at R."""
+        y, z_at, z, Z_at, Z = map(
+            np.concatenate, zip(*(share.updated() for share in self._shares), strict=True)
+        )
+        self.y, self.z, self.Z = y, Nonzeros.of(z, z_at), Nonzeros.of(Z, Z_at)
+        return Factored(R, Nonzeros(self.penalised, y).written_out(self.problem.A.size), self.z, self.Z)
+
+
+class _Share:
+    """Some equalities, inequalities and entries, as rows in that order."""
+
+    def __init__(self, problem: Problem, equalities: Indices) -> None:
+        self.problem, self.equalities, self.b = problem, problem.A.rows(equalities), problem.b[equalities]
+
+    def prepare(self, R: Array, sigma: float, y: Array, z: Nonzeros, Z: Nonzeros) -> Array:
+        problem, self.z_at, self.Z_at = self.problem, z.at, Z.at
+        entries, self.count = entry_rows(problem.order, Z.at)
+        self.rows = rows = SparseRows.stack([self.equalities, problem.B.rows(z.at), entries])
+        self.ends = a, b = len(y), len(y) + len(z.at)
+        self.table = lower, upper, multipliers, sigmas = table = np.empty((4, rows.size))
+        table[:2, :a], multipliers[:a] = self.b, y
+        lower[a:b], upper[a:b], multipliers[a:b] = problem.d[z.at], math.inf, z.values
+        lower[b:], upper[b:] = problem.box.at(entries.i, entries.j)
+        multipliers[b:], sigmas[:] = self.count * Z.values, sigma * row_weights(rows)
+        self.next = multipliers.copy()
+        first, second, entry = rows.pattern
+        self._arguments = (
+            first,
+            second,
+            rows.starts,
+            entry,
+            rows.coef,
+            table,
+            *np.empty((2, len(first))),
+            self.next,
+        )
+        misses = rows.apply_factor(R)
+        slackness = residuals(misses, table)
+        misses *= misses
+        return np.array([misses[:a].sum(), misses[a:b].sum(), self.count @ misses[b:], slackness])
+
+    def evaluate(self, R: Array, gradient: Array) -> float:
+        return penalty(R, *self._arguments, gradient)
+
+    def stiffness(self, R: Array) -> Array:
         lower, upper, _, sigmas = self.table
-        rows, binding, stiffness = self.rows, (self.updated != 0) | (lower == upper), np.zeros(R.shape)
+        rows, binding, stiffness = self.rows, (self.next != 0) | (lower == upper), np.zeros(R.shape)
         add_stiffness(R, rows.starts, rows.i, rows.j, rows.coef, sigmas * binding, stiffness)
         return stiffness
 
-    def update(self) -> Callable[[Multipliers], None]:
-        """Take over the multipliers of the last gradient, and return a function that writes them out."""
-        penalised, (a, b), i, j = self.penalised, self.ends, self.i, self.j
-        self.y, z = y, _ = self.updated[:a].copy(), self.updated[a:b]
-        self.active, self.z = active, z = self.chosen[z != 0], z[z != 0]
-        self.Z[i, j] = Z = self.updated[b:] / self.twice
+    def updated(self) -> tuple[Array, Indices, Array, Indices, Array]:
+        a, b = self.ends
+        return self.next[:a], self.z_at, self.next[a:b], self.Z_at, self.next[b:] / self.count
 
-        def write(full: Multipliers) -> None:
-            full.y[penalised], full.z[active] = y, z
-            full.Z[i, j] = full.Z[j, i] = Z
 
-        return write
+def _merged(near: Indices, active: Nonzeros) -> Nonzeros:
+    """The constraints of both lists, with their multipliers, which here may be 0."""
+    at, values = np.empty(len(near) + len(active.at), np.int64), np.empty(len(near) + len(active.at))
+    count = merge(near, *active, at, values)
+    return Nonzeros(at[:count], values[:count])

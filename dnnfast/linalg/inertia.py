@@ -1,0 +1,184 @@
+"""Prove a floor for the eigenvalues of a structured matrix, by a factorisation with a margin for rounding.
+
+A sparse matrix is factorised as L D Lᵀ in minimum-degree order. The last columns fill in, and go to LAPACK as
+one dense block. A low-rank term U W Uᵀ becomes a border: the inertia of [[M, U], [Uᵀ, −W⁻¹]] is that of −W⁻¹
+plus that of M + U W Uᵀ. The computed factors are exact for a matrix that differs by at most k ε |L||D||L|ᵀ,
+with k the longest sum (Higham, Accuracy and Stability of Numerical Algorithms, chapters 9 and 10).
+"""
+
+import math
+
+import numpy as np
+import scipy.sparse
+from scipy.linalg import lapack
+
+from .dense import Array, Indices, norm
+from .jit import kernel, terms_of
+from .spectral import eigenvalues
+from .structured import Structured
+
+_EPS = float(np.finfo(float).eps)
+_SPARSE_COST = 20  # an operation of the sparse loop takes about as long as this many of LAPACK's
+_DENSE_ABOVE = 0.02  # a matrix of this density fills in almost at once, and is not worth an ordering
+_ROWS_A_CALL = 500  # so that Ctrl-C is prompt
+_BORDER_ERROR = 8  # an error in the bordered matrix moves the eigenvalues by at most this multiple
+_POWER_STEPS = 100  # towards the best scaling of the Gershgorin discs, any of which gives a proof
+
+
+class Factorisation:
+    """The plan for M + shift I. It needs `bytes`, or more still if those are above `most_bytes`."""
+
+    def __init__(self, M: Structured, most_bytes: float) -> None:
+        self.M, self.head, self.bytes = M, 0, 8 * M.order**2
+        if not M.is_sparse or M.sparse.nnz + M.U.size > _DENSE_ABOVE * M.order**2:
+            return
+        order = _minimum_degree(M.sparse)
+        bordered = M.sparse[order][:, order]
+        if M.U.size:  # scaled so that the border is as large as the term that it stands for
+            U = M.U[order] * np.sqrt(np.abs(M.weights))
+            size = norm(U) ** 2 or 1.0
+            corner = scipy.sparse.diags_array(np.where(M.weights > 0, -size, size))
+            border = scipy.sparse.csr_array(math.sqrt(size) * U)
+            bordered = scipy.sparse.block_array([[bordered, border.copy()], [border.T, corner]])
+        self.lower = lower = scipy.sparse.tril(bordered, format="csr")
+        n = lower.shape[0]
+        self.parent, counts = np.full(n, n), np.zeros(n, np.int64)
+        if not _count_fill(lower.indptr, lower.indices, most_bytes / 4, self.parent, counts):
+            self.bytes = min(self.bytes, 8 * int(counts.sum()))
+            return
+        self.starts, tails = np.r_[0, counts.cumsum()], np.arange(n, -1, -1.0)
+        cost = _SPARSE_COST * np.r_[0, np.cumsum(counts**2.0)] + tails**3 / 3
+        self.head = int(cost[: M.order].argmin())
+        if self.head:
+            self.bytes = 12 * int(self.starts[self.head]) + 8 * (n - self.head) ** 2
+
+    def margin(self, shift: float) -> float | None:
+        """If the factorisation succeeds, a margin such that no eigenvalue is below −shift − margin."""
+        if self.head:
+            return self._sparse_margin(shift)
+        tail = self.M.dense()
+        tail.flat[:: len(tail) + 1] += shift
+        size = float(np.abs(tail.diagonal()).sum() + (self.M.U**2).sum(axis=0) @ np.abs(self.M.weights))
+        return (len(tail) + self.M.U.shape[1] + 16) * _EPS * size if _has_inertia(tail, 0) else None
+
+    def _sparse_margin(self, shift: float) -> float | None:
+        lower, head, n = self.lower, self.head, self.lower.shape[0]
+        allowed, shifts = (
+            np.count_nonzero(self.M.weights > 0),
+            np.where(np.arange(n) < self.M.order, shift, 0.0),
+        )
+        rows, L = np.empty(self.starts[head], np.uint32), np.empty(self.starts[head])
+        D, tail, ends, size, longest = (
+            np.ones(head),
+            np.zeros((n - head, n - head)),
+            self.starts.copy(),
+            0.0,
+            0,
+        )
+        work = np.zeros(n), np.full(n, -1), np.empty(n, np.int64)
+        for first in range(0, n, _ROWS_A_CALL):
+            squares, terms = _eliminate(
+                lower.indptr, lower.indices, lower.data, shifts, self.parent, first,
+                min(first + _ROWS_A_CALL, n), self.starts, ends, rows, L, D, tail, *work,
+            )  # fmt: skip
+            size, longest = size + squares, max(longest, terms)
+            if np.count_nonzero(D < 0) > allowed or not D.all() or not math.isfinite(size):
+                return None
+        size += float(np.abs(D).sum() + np.abs(tail.diagonal()).sum()) + (2 * norm(tail) if allowed else 0.0)
+        if not _has_inertia(tail.T, int(allowed - np.count_nonzero(D < 0))):
+            return None
+        return (longest + len(tail) + 16) * _EPS * size * (_BORDER_ERROR if self.M.U.size else 1)
+
+
+def gershgorin_floor(M: Structured) -> float:
+    """A floor that needs no factorisation, from the discs of a scaled M. It is far weaker."""
+    entries = M.sparse if M.is_sparse else Structured(M.parts).dense()
+    diagonal, sizes, v = entries.diagonal(), abs(entries), np.ones(M.order)
+    centres, top = diagonal + np.abs(diagonal), 2 * np.abs(diagonal).max() + 1e-150
+    floor = -math.inf
+    for _ in range(_POWER_STEPS):
+        radii = sizes @ v / v
+        floor = max(floor, float((centres - radii - (M.order + 16) * _EPS * radii).min()))
+        v *= radii + 2 * top - centres
+        v = np.maximum(v / v.max(), 1e-100)
+    return floor + (1 + M.order * _EPS) * float((M.U**2).sum(axis=0) @ np.minimum(M.weights, 0.0))
+
+
+def _has_inertia(M: Array, negative: int) -> bool:
+    """Whether at most so many eigenvalues are not positive. M is read from its upper triangle, and spoilt."""
+    if negative:
+        return len(M) <= negative or bool(eigenvalues(np.triu(M) + np.triu(M, 1).T)[negative] > 0)
+    factor, lower = (M.T, 1) if M.flags.c_contiguous else (M, 0)
+    factor, info = lapack.dpotrf(factor, lower=lower, overwrite_a=1, clean=0)
+    return info == 0 and math.isfinite(factor[-1, -1])
+
+
+def _minimum_degree(M: scipy.sparse.csr_array) -> Indices:
+    """SuperLU's ordering, which SciPy gives only with a factorisation: here of one that drops every entry."""
+    from scipy.sparse.linalg import spilu
+
+    pattern = scipy.sparse.csc_array((np.zeros(M.nnz), M.indices, M.indptr), M.shape).tocoo()
+    index = np.arange(M.shape[0], dtype=np.int32)
+    where = np.r_[pattern.row, index].astype(np.int32), np.r_[pattern.col, index].astype(np.int32)
+    unit = scipy.sparse.csc_array((np.r_[pattern.data, np.ones(len(index))], where), M.shape)
+    options = {"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"}
+    found = spilu(
+        unit, drop_tol=1.0, fill_factor=1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options
+    )
+    return np.argsort(found.perm_c)
+
+
+@kernel
+def _count_fill(starts: Indices, columns: Indices, most: float, parent: Indices, counts: Indices) -> bool:
+    """The elimination tree, and the entries of each column of L. False once they are more than `most`."""
+    seen, total = np.full(len(parent), -1), 0
+    for i in range(len(parent)):
+        seen[i] = i
+        for t in terms_of(starts, i):
+            j = np.int64(columns[t])
+            while seen[j] != i:
+                seen[j], parent[j] = i, min(parent[j], i)
+                counts[j] += 1
+                total, j = total + 1, parent[j]
+        if total > most:
+            return False
+    return True
+
+
+@kernel
+def _eliminate(
+    starts: Indices, columns: Indices, values: Array, shifts: Array, parent: Indices, first: int, end: int,
+    column_starts: Indices, column_ends: Indices, rows: Indices, L: Array, D: Array, tail: Array,
+    x: Array, seen: Indices, stack: Indices,
+) -> tuple[float, int]:  # fmt: skip
+    """Some rows of L within the head's columns, each by a sparse triangular solve along the tree.
+
+    What is left of a row goes to D or to the lower triangle of `tail`. Returns Σ L²|D| and the longest row.
+    """
+    head, n, squares, longest = len(D), len(x), 0.0, 0
+    for i in range(first, end):
+        top, x[i] = n, shifts[i]
+        for t in terms_of(starts, i):
+            j, length = np.int64(columns[t]), 0
+            x[j] += values[t]
+            while j < min(i, head) and seen[j] != i:
+                seen[j], stack[length] = i, j
+                length, j = length + 1, np.int64(parent[j])
+            for k in range(length - 1, -1, -1):
+                top -= 1
+                stack[top] = stack[k]
+        for k in range(top, n):
+            j = stack[k]
+            value, x[j] = x[j], 0.0
+            for t in range(np.uint64(column_starts[j]), np.uint64(column_ends[j])):
+                x[rows[t]] -= L[t] * value
+            rows[column_ends[j]], L[column_ends[j]] = i, value / D[j]
+            column_ends[j] += 1
+            x[i] -= value * value / D[j]
+            squares += value * value / abs(D[j])
+        longest = max(longest, n - top)
+        if i < head:
+            D[i], x[i] = x[i], 0.0
+        for k in range(head, i + 1):
+            tail[i - head, k - head], x[k] = x[k], 0.0
+    return squares, longest
