@@ -8,7 +8,6 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from .. import models, solve
 from ..errors import InputError
 from ..result import Result, Status
-from ..support.files import atomic_write
 from . import instances, outputs
 from .instances import Instance
 from .monitor import Monitor
@@ -44,7 +43,7 @@ def bound(arguments: Namespace) -> Summary:
     report.fields["duality_gap"] = report.fields.pop("gap")
     report.add(sense=instance.sense, objective=sign * result.objective, bound=sign * result.bound)
     report.add(value=None, gap=None, relative_gap=None, proved_optimal=False, solution=None)
-    report.line("bound", _bound_text(sign * result.bound, instance.sense))
+    report.line("bound", bound_text(sign * result.bound, instance.sense))
     outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
     if instance.round is not None:
         _round(arguments, instance, result, report)
@@ -76,14 +75,10 @@ def _round(arguments: Namespace, instance: Instance, result: Result, report: Sum
         report.line("gap", f"{best.gap:.6g}, too small to hold a better value")
     elif math.isfinite(best.gap):
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if value else ""))
-    if arguments.solution:
-        lines = [f"{label}\t{entry}" for label, entry in x.items()] if isinstance(x, dict) else x
-        with atomic_write(arguments.solution) as file:
-            file.write("".join(f"{line}\n" for line in lines).encode())
-        report.wrote(arguments.solution)
+    outputs.write_solution(arguments.solution, x, report)
 
 
-def _bound_text(value: float, sense: str) -> str:
+def bound_text(value: float, sense: str) -> str:
     if not math.isfinite(value):
         return "none"
     # Rounded away from the optimum, so that the printed figure is a bound as well.

@@ -1,7 +1,8 @@
 """From a file and the options to a model, and the way back to the problem's own terms."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -47,12 +48,31 @@ def names_of(table: io.Table) -> list[Any]:
 
 
 def load(arguments: Namespace) -> Instance:
+    with understood(arguments) as (form, model):
+        return replace(_load(arguments, form, model), format=form)
+
+
+@contextmanager
+def understood(arguments: Namespace) -> Iterator[tuple[str, str | None]]:
+    """The file's format and the model to build. An error says which other formats the file would fit."""
     in_doubt = next((form for form in ("biqmac", "rudy") if arguments.model in MODELS_OF[form]), None)
     try:
         form = arguments.format or detect_format(arguments.file, in_doubt)
-        return replace(_load(arguments, form, _model(arguments, form)), format=form)
+        yield form, _model(arguments, form)
     except InputError as error:
         raise problem_files.with_advice(error, arguments) from None
+
+
+@contextmanager
+def checking(path: str, content: problem_files.Content) -> Iterator[None]:
+    """An error in the data names the file, and the variables as the file does."""
+    with reading(path):
+        try:
+            yield
+        except InputError as error:
+            table = content.table
+            names = names_of(table) if table else range(1, getattr(content.data, "shape", [0])[0] + 1)
+            raise Names(names).translated(error) from None
 
 
 def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
@@ -66,18 +86,14 @@ def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
         return Instance(description, *models.qap(F, D), round=partial(rounding.qap, F, D), origin=1)
     content = problem_files.read(arguments, form, model)
     table = content.table
-    with reading(path):
-        try:
-            if model is None:
-                cost, labels = -as_symmetric(content.data, "G"), table.labels if table else None
-                instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
-            elif form == "orlib":  # its reader has changed the sign already
-                instance = replace(build(model, content.data, arguments.triangles), sense="max")
-            else:
-                instance = build(model, content.data, arguments.triangles, arguments.maximize)
-        except InputError as error:
-            names = names_of(table) if table else range(1, getattr(content.data, "shape", [0])[0] + 1)
-            raise Names(names).translated(error) from None
+    with checking(path, content):
+        if model is None:
+            cost, labels = -as_symmetric(content.data, "G"), table.labels if table else None
+            instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
+        elif form == "orlib":  # its reader has changed the sign already
+            instance = replace(build(model, content.data, arguments.triangles), sense="max")
+        else:
+            instance = build(model, content.data, arguments.triangles, arguments.maximize)
     return replace(instance, notes=content.notes)
 
 

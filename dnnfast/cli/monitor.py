@@ -26,7 +26,7 @@ class Monitor(event.Listener):
         self._meter = Meter(math.inf if arguments.quiet else _SILENT_SECONDS)
         self._notes: list[str] = []  # lines that stay; the printer takes them in turn
         self._compiled = self._stopping = False
-        self._latest: Progress | None = None
+        self._latest: Any = None
         self._done = threading.Event()
         self._exits = ExitStack()
 
@@ -61,7 +61,7 @@ class Monitor(event.Listener):
     def on_end(self, _: event.Event) -> None:
         """Nothing to say."""
 
-    def _observe(self, progress: Progress) -> bool:
+    def _observe(self, progress: object) -> bool:
         self._latest = progress
         return self._stopping
 
@@ -77,8 +77,11 @@ class Monitor(event.Listener):
             while self._notes and not self._arguments.quiet:
                 self._meter.say(f"dnnfast: {self._notes.pop(0)}")
             state = self._activity
-            if (now := self._latest) is not None:
+            if isinstance(now := self._latest, Progress):
                 state = f"iteration {now.iteration}, eta {now.eta:.1e}, violation {now.violation:.1e}"
                 state += f", gap {now.gap:.1e}, {now.stage}"
+            elif now is not None:  # the record of a search
+                state = f"best {now.value:.10g}, bound {now.bound:.10g}, gap {now.relative_gap:.2%}"
+                state += f", {now.nodes:,} nodes, {now.open_nodes:,} open"
             self._meter.show(f"{self._meter.seconds:6.1f} s  {state}")
         self._meter.clear()

@@ -2,16 +2,19 @@
 
 import os
 from argparse import Namespace
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..io.matrix import SUFFIXES, check_output, write_matrix
 from ..result import Result
-from ..support.files import check_writable
+from ..support.files import atomic_write, check_writable
 from .options import flag, given
-from .summary import Summary
+from .summary import Report, Summary
 
 _READ = ("file", "fixed", "weights", "lower", "upper")
+_PICTURES = (".png", ".pdf", ".svg")
 _WRITTEN = ("output", "plot", "solution", "checkpoint")
 
 
@@ -33,6 +36,13 @@ def check(arguments: Namespace) -> None:
         taken[place] = f"the file of {flag(name)}"
 
 
+def check_plot(path: str | None) -> None:
+    if path and Path(path).suffix.lower() not in _PICTURES:
+        raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_PICTURES)}")
+    if path and find_spec("matplotlib") is None:
+        raise InputError("--plot needs matplotlib; install it with pip install 'dnnfast[plot]'")
+
+
 def write(
     path: str | None, result: Result, labels: tuple[str, ...] | None, report: Summary, *, usable: bool
 ) -> None:
@@ -47,6 +57,20 @@ def write(
         old = "; the file of that name is an older one" if os.path.exists(path) else ""
         report.line("not written", f"{path}, because there is no valid matrix{old}")
         return
+    report.wrote(path)
+
+
+def write_solution(path: str | None, x: list[int] | dict[Any, int], report: Report) -> None:
+    if path:
+        lines = [f"{label}\t{entry}" for label, entry in x.items()] if isinstance(x, dict) else x
+        with atomic_write(path) as file:
+            file.write("".join(f"{line}\n" for line in lines).encode())
+        report.wrote(path)
+
+
+def write_plot(path: str, figure: Any, report: Report) -> None:
+    with atomic_write(path) as file:
+        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)
     report.wrote(path)
 
 

@@ -12,12 +12,14 @@ from ..support.version import __version__
 from . import commands
 from .problem_files import MODELS
 from .repair_command import KINDS, repair
+from .solve_command import solve
 
 _EXAMPLES = """\
 examples:
   dnnfast demo
   dnnfast project bqp500-1.sparse -o result.npz
   dnnfast bound graph.txt --format rudy --triangles
+  dnnfast solve graph.txt --model maxcut --workers 4
   dnnfast repair broken.csv -o valid.csv --min-eigenvalue 1e-8
 
 exit codes: 0 optimal, 1 not optimal, 2 bad input. "dnnfast COMMAND --help" lists the options.
@@ -55,19 +57,24 @@ def build_parser() -> argparse.ArgumentParser:
         ("demo", commands.demo, [_demo], "solve a generated problem; needs no file"),
         ("project", commands.project, [_problem, _table], "project a matrix, or minus the cost of a problem"),
         ("bound", commands.bound, [_problem, _bound, _table], "find a certified bound and a good solution"),
+        ("solve", solve, [_search, _table], "prove the optimum of a QUBO or max-cut"),
         ("repair", repair, [_repair, _table], "find the nearest valid correlation or covariance"),
     ):
-        command = choices.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        command = choices.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         command.set_defaults(run=run)
         command._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
-        for add_group in (_common, *groups, _solver):
+        for add_group in (_common, *groups) if run is solve else (_output, _common, *groups, _solver):
             add_group(command)
     return parser
 
 
-def _common(parser: argparse.ArgumentParser) -> None:
+def _output(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("-o", "--output", metavar="OUT", help="X as .csv .tsv .xlsx .npy .mat .mtx, or the result as .npz")
+
+
+def _common(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
     add("--json", action="store_true", help="print the summary as one JSON object")
     add("-q", "--quiet", action="store_true", help="show no progress")
 
@@ -103,6 +110,27 @@ def _bound(parser: argparse.ArgumentParser) -> None:
     add("--trace-bound", type=_AMOUNT, metavar="T", help="promise that trace(X) <= T if X is feasible (SDPA)")
     add("--solution", metavar="TXT", help="write the best solution found, one number a line")
     add("--seed", type=_COUNT, default=0, help="of the rounding (default: 0)")
+
+
+def _search(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a QUBO or a graph, as a list or a square matrix")
+    parser.set_defaults(triangles=False)
+    add = parser.add_argument_group("problem").add_argument
+    add("--format", choices=FORMATS, metavar="NAME", help="as for bound (default: detected)")
+    add("--model", choices=("qubo", "maxcut"), help="what the file holds, where that is in doubt")
+    add("--maximize", action="store_true", help="maximise a QUBO, as MQLib's files ask")
+    add("--problem", type=_POSITIVE, metavar="K", help="which problem of an OR-Library file, from 1")
+    group = parser.add_argument_group("search")
+    add = group.add_argument
+    add("-o", "--solution", metavar="TXT", help="write the best solution found, one number a line")
+    add("--plot", metavar="PNG", help="draw the value and the bound against time, as .png, .pdf or .svg")
+    add("--gap", type=_AMOUNT, help="stop at this relative gap (default: 0)")
+    add("--time-limit", type=_AMOUNT, metavar="SECONDS", help="stop then, with the best solution and bound")
+    add("--checkpoint", metavar="FILE", help="save here as the search goes, and resume from here")
+    add("--seed", type=_COUNT, help="of the search (default: 0)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--workers", type=_POSITIVE, metavar="N", help="search in N processes (default: in this one)")
+    add("--scheduler", metavar="ADDRESS", help="search on the Dask cluster with this scheduler")
 
 
 def _repair(parser: argparse.ArgumentParser) -> None:

@@ -1,18 +1,11 @@
 """`dnnfast repair`."""
 
 from argparse import Namespace
-from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from .. import io
 from ..changes import Changes
-from ..errors import InputError
 from ..repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
-from ..result import Result, Status
-from ..support.files import atomic_write
+from ..result import Status
 from . import outputs
 from .companion_files import keywords_beside
 from .instances import names_of
@@ -26,14 +19,13 @@ KINDS = {
     "covariance": nearest_covariance,
     "doubly-stochastic": nearest_doubly_stochastic,
 }
-_PICTURES = (".png", ".pdf", ".svg")
 _CHANGES_SHOWN = 5
 _ROUNDING = 1e-12  # a larger violation means that fixed entries or bounds were given up
 
 
 def repair(arguments: Namespace) -> Summary:
     outputs.check(arguments)
-    _check_plot(arguments.plot)
+    outputs.check_plot(arguments.plot)
     table = io.read_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
     keywords = keywords_beside(table, arguments)
     keywords |= given(arguments, "min_eigenvalue", "fill_missing", "decimals", "symmetrize")
@@ -55,8 +47,9 @@ def repair(arguments: Namespace) -> Summary:
     if arguments.output is None and valid:
         report.line("not written", "give -o OUT to keep the matrix")
     if arguments.plot and valid:
-        _draw(arguments.plot, table.values, result, labels)
-        report.wrote(arguments.plot)
+        from .. import plot
+
+        outputs.write_plot(arguments.plot, plot.summary(table.values, result, labels=labels), report)
     return report
 
 
@@ -73,18 +66,3 @@ def _describe(changes: Changes, report: Summary, valid: bool, covariance: bool) 
     report.line("eigenvalues", f"the smallest{of} went from {before:.4g} to {after:.4g}")
     for k, change in enumerate(changes.largest[:_CHANGES_SHOWN] or ["nothing: the matrix was valid"]):
         report.line("" if k else "changed most" if largest else "changed", str(change))
-
-
-def _check_plot(path: str | None) -> None:
-    if path and Path(path).suffix.lower() not in _PICTURES:
-        raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_PICTURES)}")
-    if path and find_spec("matplotlib") is None:
-        raise InputError("--plot needs matplotlib; install it with pip install 'dnnfast[plot]'")
-
-
-def _draw(path: str, G: np.ndarray, result: Result, labels: Any) -> None:
-    from .. import plot
-
-    figure = plot.summary(G, result, labels=labels)
-    with atomic_write(path) as file:
-        figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)

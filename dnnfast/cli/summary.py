@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
@@ -35,32 +36,14 @@ _OPTIONS = {
 }
 
 
-class Summary:
-    """`fields` is what --json prints. It starts with what every solve has to tell."""
+class Report:
+    """`fields` is what --json prints. It starts with what every command has to tell."""
 
-    def __init__(
-        self, arguments: Namespace, description: str, result: Result, constraints: Constraints | None = None
-    ) -> None:
-        self.fields: dict[str, Any] = {"status": str(result.status), "message": _message(arguments, result)}
-        self._lines: list[tuple[str, str]] = []
-        path, size = getattr(arguments, "file", None), f"order {len(result.X):,}"
-        self.add(file=path, problem=description, order=len(result.X))
-        if constraints is not None:
-            counts = {"equalities": constraints.A.size, "inequalities": constraints.B.size}
-            size += "".join(f", {count:,} {name}" for name, count in counts.items() if count)
-            self.add(**counts)
-        self.add(**{name: getattr(result, name) for name in _FIGURES}, written=[])
-        self.line("problem", f"{path}: {description}" if path else description)
-        self.line("size", size)
-        plural = "" if result.iterations == 1 else "s"
-        self.line(
-            "status", f"{result.status} after {result.iterations:,} iteration{plural}, {result.seconds:.2f} s"
-        )
-        if result.message:
-            self.line("", self.fields["message"])
-        if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-            figures = f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
-            self.line("accuracy", figures)
+    def __init__(self, arguments: Namespace, description: str, status: Status, message: str) -> None:
+        path = getattr(arguments, "file", None)
+        self.fields: dict[str, Any] = {"status": str(status), "message": _message(arguments, message)}
+        self._lines = [("problem", f"{path}: {description}" if path else description)]
+        self.add(file=path, problem=description, written=[])
 
     def add(self, **fields: Any) -> None:
         self.fields |= fields
@@ -83,6 +66,32 @@ class Summary:
         return "".join(f"{name:<13}{text}\n" for name, text in lines)
 
 
+class Summary(Report):
+    """The report of a `Result`."""
+
+    def __init__(
+        self, arguments: Namespace, description: str, result: Result, constraints: Constraints | None = None
+    ) -> None:
+        super().__init__(arguments, description, result.status, result.message)
+        size = f"order {len(result.X):,}"
+        self.add(order=len(result.X))
+        if constraints is not None:
+            counts = {"equalities": constraints.A.size, "inequalities": constraints.B.size}
+            size += "".join(f", {count:,} {name}" for name, count in counts.items() if count)
+            self.add(**counts)
+        self.add(**{name: getattr(result, name) for name in _FIGURES})
+        self.line("size", size)
+        plural = "" if result.iterations == 1 else "s"
+        self.line(
+            "status", f"{result.status} after {result.iterations:,} iteration{plural}, {result.seconds:.2f} s"
+        )
+        if result.message:
+            self.line("", self.fields["message"])
+        if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
+            figures = f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
+            self.line("accuracy", figures)
+
+
 def to_json(fields: dict[str, Any]) -> str:
     """One line of strict JSON, where a number that is not finite is null."""
     return json.dumps(_finite(fields), allow_nan=False, default=lambda number: number.item()) + "\n"
@@ -103,8 +112,8 @@ def reworded(message: str) -> str:
     return message
 
 
-def _message(arguments: Namespace, result: Result) -> str:
+def _message(arguments: Namespace, message: str) -> str:
     resume = (
         "repeat the command to resume" if arguments.checkpoint else "use --checkpoint to be able to resume"
     )
-    return reworded(result.message).replace("go on with warm_start=result", resume)
+    return re.sub("go on with warm_start=result|pass a checkpoint to go on later", resume, reworded(message))

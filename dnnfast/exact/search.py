@@ -32,7 +32,7 @@ _USED_SHARE = 0.99  # of the tolerance goes to the trees, and the rest is left f
 _HISTORY_SPACING = 1.01  # a falling bound is recorded once the time has grown by this factor
 _HEADER = f"{'nodes':>8} {'open':>7} {'seconds':>8} {'value':>17} {'bound':>17} {'gap':>9}"
 _ADVICE = {
-    Status.TIME_LIMIT: "the time limit was reached; raise time_limit, and pass a checkpoint to go on later",
+    Status.TIME_LIMIT: "the time limit was reached; raise time_limit, or pass a checkpoint to go on later",
     Status.INTERRUPTED: "the search was interrupted; pass a checkpoint to go on later",
 }
 
