@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import dnnfast
 from dnnfast import exact, io, models, rounding
 from dnnfast.exact.options import SearchOptions
+from dnnfast.exact.penalties import Penalties
 from dnnfast.exact.presolve import Reduction
 from dnnfast.exact.problems import solve_maxcut, solve_qubo
 
@@ -25,6 +26,7 @@ WEIGHTS = {
     "uneven integer": lambda rng, shape: np.rint(
         rng.standard_normal(shape) * 10 ** rng.uniform(0, 12, shape)
     ),
+    "penalties": lambda rng, shape: np.where(rng.random(shape) < 0.3, 1e4, rng.integers(-9, 3, shape)),
     "tiny": lambda rng, shape: rng.standard_normal(shape) * 1e-200,
     "huge": lambda rng, shape: rng.standard_normal(shape) * 1e90,
 }
@@ -113,6 +115,14 @@ def test_blocks_that_share_a_vertex_are_solved_apart():
         cliques[first : first + 5, first : first + 5] = 1.0
     assert [len(block) for block in Reduction(scipy.sparse.triu(cliques, 1, "coo")).blocks] == [5] * 10
     assert exact.maxcut(cliques).value == 60
+
+
+def test_a_huge_penalty_costs_no_more_nodes_and_is_always_respected():
+    edges = np.triu(np.random.default_rng(0).random((50, 50)) < 0.2, 1)
+    mild, harsh = (exact.qubo(penalty * edges - np.eye(50)) for penalty in (2.0, 1e9))
+    assert (harsh.value, harsh.nodes) == (mild.value, mild.nodes) and not harsh.x @ edges @ harsh.x
+    x = Penalties((edges + edges.T) * 1e9 - np.eye(50)).respected(np.ones(50, bool))
+    assert x.any() and not x @ edges @ x
 
 
 def test_a_long_cycle_needs_no_node():

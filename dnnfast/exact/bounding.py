@@ -26,6 +26,7 @@ from .node import Block, Node, WarmStart
 
 _UPDATES, _STEPS = 2, 5  # a round: updates of the multipliers, and L-BFGS steps before each
 _TRIANGLES, _LARGER, _TRIES = 2, 3, 8  # a round's new cuts and tries at larger ones, for each vertex
+_MOST_STEPS = 25  # they grow with the root of the condition of C, up to this
 _LEAST_VIOLATION = 0.02
 _LOOK_BACK, _LOOK_AHEAD = 2, 6  # the mean gain of so many rounds is assumed to last for so many
 _COLD_PATIENCE = 3  # times as many rounds for a node that inherits nothing, as all below it gain from them
@@ -34,7 +35,7 @@ _BARRIER_REACH = 0.7  # of the barrier: it is lowered once the estimate falls sh
 _BARRIER_DECAY, _BARRIER_GROWTH = 0.7, 1.5  # in one round
 _FAILED_PROOFS = 8  # after so many R has too few columns, which a smaller node cures
 _MOST_ROUNDS = 200
-_VISIT = 2e9  # rounds times the order cubed, about a second, after which a visit reports back
+_VISIT = 1e10  # rounds times steps times the order cubed, about a second, after which a visit reports back
 _HYPERPLANES, _ROUNDING_PERIOD = 32, 10  # samples to choose a start from, and rounds between roundings
 _COLD_STARTS = 4  # of the tabu search at a node that inherits nothing; other nodes get one
 _RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in single precision
@@ -115,8 +116,9 @@ class _Visit:
 
     def run(self, deadline: float) -> list[Node]:
         loop, n, failures = self.loop, len(self.loop.C), 0
-        for _ in range(max(2, int(_VISIT / n**3))):
-            self.estimates.append(loop.improve(_UPDATES, _STEPS))
+        steps = round(min(_STEPS / math.sqrt(loop.spread), _MOST_STEPS))
+        for _ in range(max(2, int(_VISIT / steps / n**3))):
+            self.estimates.append(loop.improve(_UPDATES, steps))
             if self.is_cold and len(self.estimates) % _ROUNDING_PERIOD == _LOOK_BACK:
                 self._round()
             if self.estimates[-1] > self.target:

@@ -15,6 +15,7 @@ from ..models.graph import as_graph
 from ..models.qubo import as_qubo
 from ..result import Status
 from .options import SearchOptions
+from .penalties import Penalties
 from .search import Search
 from .solution import ExactSolution, SearchProgress
 from .weights import CutProblem, rounded_sum
@@ -79,15 +80,17 @@ def solve_maxcut(W: Any, options: SearchOptions) -> ExactSolution:
 def solve_qubo(Q: Any, options: SearchOptions) -> ExactSolution:
     """With a new vertex 0 on the side of x = 0, and edges −Σⱼ Fᵢⱼ to it and Fᵢⱼ elsewhere, a cut is −xᵀFx."""
     started, energy = time.perf_counter(), as_qubo(Q)
-    F = scipy.sparse.csr_array(energy.F)
+    penalties = Penalties(energy.F, options.presolve)
+    F = scipy.sparse.csr_array(penalties.F)
     sums, errors = zip(*(rounded_sum(row.tolist()) for row in np.split(F.data, F.indptr[1:-1])), strict=True)
     terms, n = scipy.sparse.triu(F, 1, "coo"), len(sums)
     ends = np.r_[np.zeros(n, int), terms.row + 1], np.r_[1 : n + 1, terms.col + 1]
     edges = scipy.sparse.coo_array((np.r_[np.negative(sums), terms.data], ends), shape=(n + 1, n + 1))
 
     def decode(side: np.ndarray) -> tuple[Any, float]:
-        x = side[1:]
-        return energy.decode(x), math.fsum([energy.offset, *F[x][:, x].data])
+        x = penalties.respected(side[1:])
+        terms = energy.F[x][:, x]
+        return energy.decode(x), math.fsum([energy.offset, *terms[terms != 0].tolist()])
 
     return Search(CutProblem(edges, decode, "min", -energy.offset, math.fsum(errors)), options, started).run()
 

@@ -33,10 +33,8 @@ SPIN_GLASSES = ["t2g10_5555", "t2g15_5555", "t2g20_5555", "t3g6_5555", "t3g7_555
 SPIN_GLASSES += ["ising2.5-100_5555", "ising2.5-200_5555", "ising3.0-300_5555"]
 G05 = [f"g05_100.{k}" for k in range(5)]
 _PEER_LIMIT = Limit(60, floor=10)
-_CALLER_SECONDS, _LATENCY = (
-    0.003,
-    0.01,
-)  # assumed in the simulation: the caller's work for a task, and its trip
+# Assumed in the simulation: the seconds that a task costs the caller, and those of its round trip.
+_CALLER_SECONDS, _LATENCY = 0.003, 0.01
 
 
 def _load(name: str) -> tuple[Callable[..., exact.ExactSolution], np.ndarray]:
@@ -59,7 +57,8 @@ def _biqbin(binary: Path, W: np.ndarray, limit: float) -> tuple[float, float | N
         started = time.perf_counter()
         try:
             run = subprocess.run(
-                [binary, "graph", binary.with_name("params")], cwd=folder, env=os.environ | thread_settings(1),
+                [binary, "graph", binary.with_name("params")],
+                cwd=folder, env=os.environ | thread_settings(1),
                 capture_output=True, text=True, check=True, timeout=None if limit == math.inf else limit,
             )  # fmt: skip
         except subprocess.TimeoutExpired:

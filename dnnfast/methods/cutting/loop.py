@@ -17,6 +17,7 @@ import numpy as np
 from ...certify.signs import less_cuts
 from ...linalg.dense import Array, norm
 from ...linalg.simd import padded
+from ...linalg.spectral import eigenvalues
 from . import separation
 from .descent import RIDGE, descend
 from .pool import Pool, unpack
@@ -24,6 +25,8 @@ from .pool import Pool, unpack
 _LANES = 16  # of single precision, which double precision divides
 _COLUMNS = 5.5  # times √n. R must span all that is nearly null in S, which is more than the rank of X
 _SIGMA = 0.3  # times `unit` / √n, the size of an entry of C
+_BARRIER = 0.7  # times `unit`, at first. A smaller one gives better bounds, but S is less often definite
+_RANDOM_WIDTH, _LEAST_SPREAD = 1.35, 1e-3  # see `spread`; 1.6 for a semicircle, less a margin
 _PAIRS = 4  # that L-BFGS remembers; eight gave no better bounds
 _LEAST_NORM = 0.1  # times `unit`: the least curvature that the preconditioner assumes of a row
 _NOISE = 0.02  # added to the rows of an inherited R, so that no column is dead
@@ -55,9 +58,15 @@ class CutLoop:
         norms = np.linalg.norm(C / peak, axis=1)
         #: The mean norm of a row of C. The compiled loops see C, the multipliers and τ divided by it.
         self.unit = float(peak * norms.mean())
+        spectrum = eigenvalues(C / self.unit)
+        #: The width of the middle half of C's spectrum, over that of a random matrix. It is small where a
+        #: penalty term of low rank makes the rows long, and what is left to decide is that much smaller.
+        self.spread = float(
+            np.clip((spectrum[3 * n // 4] - spectrum[n // 4]) / _RANDOM_WIDTH, _LEAST_SPREAD, 1)
+        )
         #: τ times the columns of R: about what the barrier takes off the bound.
-        self.barrier = self.unit
-        self.sigma = _SIGMA / math.sqrt(n)
+        self.barrier = _BARRIER * self.spread * self.unit
+        self.sigma = _SIGMA * math.sqrt(self.spread / n)
         #: After `improve`: ⟨C, X⟩, the norm of the gradient, and that of the slacks that moved multipliers.
         self.objective = self.gradient_norm = self.residual = math.inf
         self._norms = np.maximum(norms / norms.mean(), _LEAST_NORM)
