@@ -15,6 +15,7 @@ import numpy as np
 from ...linalg.dense import Array
 from ...linalg.jit import kernel
 from ...linalg.simd import fma, lanes_of, load, splat_as, store, total
+from .pool import WIDTH
 
 RIDGE = 1e-6  # ε over the order: above the rounding of RᵀR in single precision
 _BACKTRACKS = 8
@@ -76,7 +77,7 @@ def _evaluate(
         for j in range(len(R)):
             row += C[i, j] * X[i, j]
         objective += row
-    penalty, slackness = _penalise(cuts, multipliers, sigma, C.ravel(), X.ravel(), M.ravel(), mu)
+    penalty, slackness = _penalise(cuts, multipliers, sigma, C, X, M, mu)
     for i in range(np.uint64(len(M))):
         for j in range(i):
             M[i, j] = M[j, i]
@@ -99,24 +100,40 @@ def _evaluate(
 def _penalise(
     cuts: Any, multipliers: Array, sigma: float, C: Array, X: Array, M: Array, mu: Array
 ) -> tuple[float, float]:
-    """Write μ and the upper triangle of M = C − Σ μ b bᵀ. Return the penalty and Σ μ g."""
-    sizes, firsts, entries, signs = cuts
+    """Write μ and the upper triangle of M = C − Σ μ b bᵀ. Return the penalty and Σ μ g.
+
+    The loops over a cut's terms have fixed lengths, so the compiler unrolls them into registers.
+    """
+    sizes, vertices, signs = cuts
     for k in range(len(mu)):
-        mu[k] = (sizes[k] - 1) // 2
-    for p in range(len(firsts)):
-        for k in range(np.uint64(firsts[p]), np.uint64(len(mu))):
-            mu[k] += signs[p, k] * X[entries[p, k]]
+        v, s, size, pairs = _terms(vertices, k), _terms(signs, k), sizes[k], X.dtype.type(0)
+        for t in range(1, WIDTH):
+            if t < 3 or t < size:
+                column = X.dtype.type(0)
+                for u in range(t):
+                    column += s[u] * X[v[u], v[t]]
+                pairs += s[t] * column
+        mu[k] = pairs
     penalty = slackness = 0.0
     for k in range(len(mu)):
-        slack, old = 2.0 * mu[k], np.float64(multipliers[k])
+        slack, old = 2.0 * mu[k] + (sizes[k] - 1), np.float64(multipliers[k])
         mu[k] = new = max(old - sigma * slack, 0.0)
         penalty, slackness = penalty + (new - old) * (new + old), slackness + new * slack
-    for c in range(len(C)):
-        M[c] = C[c]
-    for p in range(len(firsts)):
-        for k in range(np.uint64(firsts[p]), np.uint64(len(mu))):
-            M[entries[p, k]] -= signs[p, k] * mu[k]
+    for i in range(len(C)):
+        for j in range(len(C)):
+            M[i, j] = C[i, j]
+    for k in range(len(mu)):
+        v, s, size, weight = _terms(vertices, k), _terms(signs, k), sizes[k], mu[k]
+        for t in range(1, WIDTH):
+            if t < 3 or t < size:
+                for u in range(t):
+                    M[v[u], v[t]] -= weight * s[t] * s[u]
     return penalty / (2 * sigma), slackness
+
+
+@kernel
+def _terms(rows: Any, k: int) -> Any:
+    return rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4], rows[k, 5], rows[k, 6]
 
 
 @kernel

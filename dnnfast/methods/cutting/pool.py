@@ -52,28 +52,16 @@ def renamed(literals: Indices, names: Indices) -> Indices:
 
 @kernel
 def unpack(literals: Indices, X: Array) -> Any:
-    """The cuts as sums of entries of X, and the number of cuts on each vertex.
-
-    For the p-th pair of terms of cut k, entries[p, k] is its place in the upper triangle of X, taken as flat,
-    and signs[p, k] its sign. The cuts from firsts[p] on are long enough to have such a pair. A vertex that
-    occurs twice gives a diagonal entry, which is 1.
-    """
-    count, pairs = len(literals), WIDTH * (WIDTH - 1) // 2
-    sizes, counts, firsts = np.zeros(count, np.int32), np.zeros(len(X), X.dtype), np.empty(pairs, np.int64)
-    entries, signs = np.empty((pairs, count), np.uint32), np.empty((pairs, count), X.dtype)
-    p = first = 0
-    for t in range(WIDTH):
-        while first < count and literals[first, t] == 0:
-            first += 1
-        for k in range(first, count):
-            sizes[k] += 1
-            counts[abs(literals[k, t]) - 1] += 1
-        for u in range(t):
-            for k in range(np.uint64(first), np.uint64(count)):
-                a, b = literals[k, u], literals[k, t]
-                entries[p, k], signs[p, k] = (abs(a) - 1) * len(X) + abs(b) - 1, 1 - 2 * ((a ^ b) < 0)
-            firsts[p], p = first, p + 1
-    return (sizes, firsts, entries, signs), counts
+    """Each cut's size, vertices and signs, in the precision of X, and the number of cuts on each vertex."""
+    sizes, counts = np.zeros(len(literals), np.int32), np.zeros(len(X), X.dtype)
+    vertices, signs = np.zeros(literals.shape, np.uint32), np.zeros(literals.shape, X.dtype)
+    for k in range(len(literals)):
+        for t in range(WIDTH):
+            literal = literals[k, t]
+            if literal != 0:
+                sizes[k], vertices[k, t], signs[k, t] = t + 1, abs(literal) - 1, 2 * (literal > 0) - 1
+                counts[vertices[k, t]] += 1
+    return (sizes, vertices, signs), counts
 
 
 @kernel
