@@ -87,16 +87,16 @@ def test_verbose_shows_the_value_the_bound_and_the_nodes(capsys):
 
 
 def test_open_nodes_stay_within_their_memory(monkeypatch):
-    W, most = np.triu(np.random.default_rng(0).random((30, 30)), 1), {}
+    W, most = np.triu(np.random.default_rng(0).random((40, 40)), 1), {}
     monkeypatch.setattr(bounding, "_MOST_ROUNDS", 1)  # weak bounds make a wide tree
     for memory in (0, 10**9):
         seen = []
         options = SearchOptions(
-            memory=memory, callback=lambda now, seen=seen: seen.append(now) or now.nodes > 90
+            memory=memory, callback=lambda now, seen=seen: seen.append(now) or now.nodes > 70
         )
         solve_maxcut(W + W.T, options)
         most[memory] = max(now.open_nodes for now in seen)
-    assert most[0] <= len(W) < most[10**9]
+    assert most[0] <= len(W) / 2 < most[10**9]
 
 
 def test_a_checkpoint_survives_kill_9(graph, whole, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from test_repair_guarantees import broken
 
-from dnnfast import InputError, plot
+from dnnfast import InputError, exact, plot
 from dnnfast.repair import nearest_correlation
 
 pytest.importorskip("matplotlib")
@@ -76,3 +76,10 @@ def test_misuse_is_explained(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     with pytest.raises(ImportError, match=r"dnnfast\[plot\]"):
         plot.convergence(result)
+
+
+def test_a_search_shows_its_value_and_bound_against_time():
+    solution = exact.maxcut(np.ones((9, 9)))
+    bound, value = plot.convergence(solution).axes[0].lines
+    assert list(bound.get_xdata()) == [now.seconds for now in solution.history]
+    assert (bound.get_ydata()[0], bound.get_ydata()[-1], value.get_ydata()[-1]) == (36, 20, 20)

@@ -9,11 +9,13 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
+from ..exact import ExactSolution
 from ..linalg.dense import Array, symmetric_part
 from ..linalg.spectral import eigenvalues
 from ..repair.names import read_matrix
 from ..result import Result
 from ..support.checks import as_square
+from .search import draw_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +41,12 @@ def summary(G: Any, result: Result, *, labels: Any = None) -> Figure:
     return figure
 
 
-def convergence(result: Result, *, ax: Axes | None = None) -> Figure:
-    """η, the violation and the gap at each iteration."""
+def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Figure:
+    """η, the violation and the gap at each iteration; for a search, its value and bound against time."""
     figure, ax = _axes(ax)
+    if isinstance(result, ExactSolution):
+        draw_search(result, ax, (_BLUE, _ORANGE))
+        return figure
     count = _checked(result).iterations
     ax.set_title(f"Convergence: {result.status} after {count} iteration{'s' * (count != 1)}")
     if not result.history:

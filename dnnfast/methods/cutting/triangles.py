@@ -2,7 +2,7 @@
 
 repeat:
     improve, with more steps as the rounds go on, and estimate the errors
-    if X rounds to a cut that is as good, offer that instead: it is exact, and X only creeps up to it
+    if X rounds to a cut that is as good, offer that too, and jump to it: X would only creep there
     separate triangles; lower the barrier with the error; move σ to balance the errors
     once single precision is used up, go on in double precision
 """
@@ -33,6 +33,8 @@ _BARRIER, _BARRIER_DECAY = 3.0, 0.7  # it falls to this many times the error, by
 _WARM_BARRIER = 1e-3  # of the usual first one, so that a warm start is not pushed far away
 _SINGLE_PRECISION = 1e-4  # the error down to which it serves
 _CUT_PERIOD = 8  # rounds between tests of a rounded X
+_JUMP_REMAINDER = 0.01  # of R is kept when it jumps to the cut, so that it can still leave
+_JUMP_SPACING = 1.4  # the rounds grow by this factor between jumps, in case the cut is not the solution
 _GAIN, _PATIENCE = 0.8, 300  # the error must fall to this share in so many rounds
 
 
@@ -44,7 +46,7 @@ def triangle_steps(form: SignForm, start: Point | None, tol: float) -> Generator
 
 def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:
     loop = _first_loop(form, start)
-    n, first_sigma = len(form.C), loop.sigma
+    n, first_sigma, next_jump = len(form.C), loop.sigma, 0.0
     for k in itertools.count(1):
         steps = min(_FIRST_STEPS + _MORE_STEPS * k, max(_ROUND_WORK / (n * loop.R.size), 5))
         estimate = _figures(form, loop, loop.improve(1, int(steps)))
@@ -54,6 +56,9 @@ def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:
             if signs @ form.C @ signs - loop.objective <= GAP_FACTOR * tol * abs(estimate.objective):
                 rounded = iterate._replace(R=signs[:, None], tau=0.0)
                 yield Step(CUTS, estimate, partial(form.point, rounded), wants_test=True)
+                if k >= next_jump and loop.R.dtype == np.float64:
+                    next_jump = _JUMP_SPACING * k
+                    loop.R[:] = unit_rows(np.outer(signs, loop.R[0]) + _JUMP_REMAINDER * loop.R)
         yield Step(CUTS, estimate, partial(form.point, iterate))
         loop.separate(min(_LEAST_VIOLATION, error), _TRIANGLES * n)
         loop.barrier *= np.clip(_BARRIER * error * loop.unit / loop.barrier, _BARRIER_DECAY, 1.0)
