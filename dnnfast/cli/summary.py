@@ -73,8 +73,8 @@ class Summary(Report):
         self, arguments: Namespace, description: str, result: Result, constraints: Constraints | None = None
     ) -> None:
         super().__init__(arguments, description, result.status, result.message)
-        size = f"order {len(result.X):,}"
-        self.add(order=len(result.X))
+        size = f"order {result.order:,}"
+        self.add(order=result.order)
         if constraints is not None:
             counts = {"equalities": constraints.A.size, "inequalities": constraints.B.size}
             size += "".join(f", {count:,} {name}" for name, count in counts.items() if count)

@@ -69,7 +69,7 @@ def _biqbin(binary: Path, W: np.ndarray, limit: float) -> tuple[float, float | N
 def _ours(name: str, time_limit: float) -> Record:
     search, W = _load(name)
     solution, seconds, _, _ = timed(partial(search, time_limit=time_limit), repeats=3)
-    side = np.r_[[False] * (len(W) - len(solution.x)), solution.x == 1]
+    side = np.pad(solution.x == 1, (len(W) - len(solution.x), 0))
     return {
         "Instance": name,
         "Status": str(solution.status)
