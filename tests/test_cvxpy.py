@@ -226,6 +226,12 @@ def test_a_parameter_may_change_the_structure():
         assert problem.solve(solver=SOLVER) == pytest.approx(optimum, abs=1e-5)
 
 
+def test_an_unbounded_quadratic_is_found_through_its_dual():
+    x = cp.Variable(2)
+    problem = cp.Problem(cp.Minimize(cp.square(x[0] + x[1]) + x[1]), [x[0] >= 0])
+    assert problem.solve(solver=SOLVER) == -np.inf and problem.status == "unbounded"
+
+
 def test_an_infinite_limit_is_none():
     x = cp.Variable(2)
     limit = x <= np.array([1, np.inf])
@@ -242,6 +248,8 @@ def test_options_and_verbose(capsys):
     assert "primal form, projection" in capsys.readouterr().out
     assert len(steps) == problem.solver_stats.num_iters and problem.solver_stats.solver_name == "DNNFAST"
     assert problem.solver_stats.extra_stats["violation"] <= 1e-9
+    problem.solve(solver=dnnfast.CvxpySolver(method="interior", max_iter=0), max_iter=100)
+    assert {step.stage for step in problem.solver_stats.extra_stats["result"].history} == {"interior"}
     with pytest.raises(dnnfast.InputError, match="no option 'eps'"):
         problem.solve(solver=SOLVER, eps=1e-3)
 

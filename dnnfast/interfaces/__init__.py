@@ -17,9 +17,15 @@ def _implementation(base: type, extra: str, module: str, name: str) -> type:
 
 
 class CvxpySolver:
-    """The solver in `problem.solve(solver=dnnfast.CvxpySolver())`. docs/cvxpy.md describes it."""
+    """The solver in `problem.solve(solver=dnnfast.CvxpySolver())`. docs/cvxpy.md describes it.
 
-    def __new__(cls) -> Any:
+    The options are those of `project`. Keywords of `problem.solve` override them.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        self.options = options
+
+    def __new__(cls, **options: Any) -> Any:
         is_base = cls is CvxpySolver
         return object.__new__(_implementation(cls, "cvxpy", "cvxpy_solver", "Solver") if is_base else cls)
 

@@ -16,10 +16,11 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
+from ..methods import resolve
 from ..result import Status
 from ..support.version import __version__
 from . import CvxpySolver
-from .conic import Answer, Kind, Program, solve_program
+from .conic import Answer, Program, Row, solve_program
 from .conic.program import NO_SIZES, Mask, Sparse, index_type, starts_of
 from .conic.squares import square_root
 
@@ -59,7 +60,7 @@ class Solver(CvxpySolver, ConicSolver):
 
     # CVXPY keeps a compiled problem and its warm start only for as long as the solver stays equal.
     def __eq__(self, other: object) -> bool:
-        return type(other) is type(self)
+        return type(other) is type(self) and vars(other) == vars(self)
 
     def __hash__(self) -> int:
         return hash(type(self))
@@ -79,9 +80,11 @@ class Solver(CvxpySolver, ConicSolver):
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
         began, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
-        keywords = {name: value for name, value in (solver_opts or {}).items() if name != "use_quad_obj"}
-        start = cache.get(self.name()) if warm_start else None
-        options = Options.from_keywords(keywords | {"verbose": verbose, "warm_start": start})
+        keywords = self.options | dict(solver_opts or {})
+        keywords.pop("use_quad_obj", None)  # which is CVXPY's own
+        start = cache.get(self.name()) if keywords.get("warm_start", warm_start) else None
+        options = Options.from_keywords({"verbose": verbose} | keywords | {"warm_start": start})
+        resolve(options.method)  # a wrong name is the caller's mistake, and no reason to try another solver
         program, rows = program_of(data)
         starts = np.unique([*data[settings.PARAM_PROB].var_id_to_col.values(), len(program.c)])
         try:
@@ -89,15 +92,15 @@ class Solver(CvxpySolver, ConicSolver):
         except InputError as error:
             raise SolverError(f"dnnfast cannot take this problem: {error}. Try solver=cvxpy.SCS.") from error
         cache[self.name()] = answer.result
-        if answer.status == Status.STALLED and not answer.residuals.error <= math.sqrt(options.tol):
+        miss = max(answer.residuals.error, answer.result.eta)
+        if answer.status == Status.STALLED and not miss <= math.sqrt(options.tol):
             raise SolverError(
-                f"dnnfast stalled with a violation of {answer.residuals.violation:.1e} and a gap of "
-                f"{answer.residuals.gap:.1e}. Rescale the data, or try solver=cvxpy.CLARABEL."
+                f"dnnfast stalled at a relative error of {miss:.1e}. Rescale, or try solver=cvxpy.CLARABEL."
             )
         x, y, value = None, None, math.nan
         if answer.pair is not None:
             x, y = answer.pair.x, np.zeros(len(data[settings.B]))
-            y[rows] = answer.pair.y[program.kind != Kind.SQUARE]
+            y[rows] = answer.pair.y[program.kind != Row.SQUARE]
             value = math.nan if x is None else program.value(x)
         return {"answer": answer, "x": x, "y": y, "value": value, "seconds": time.perf_counter() - began}
 
@@ -159,17 +162,17 @@ def program_of(data: dict[str, Any]) -> tuple[Program, Indices | slice]:
     )
     sizes, orders = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
     counts = [dims.zero, dims.nonneg, sizes.sum(), orders @ orders]
-    kind = np.repeat(np.array([Kind.ZERO, Kind.NONNEGATIVE, Kind.SECOND_ORDER, Kind.PSD], np.int8), counts)
-    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = Kind.NONNEGATIVE
+    kind = np.repeat(np.array([Row.ZERO, Row.NONNEGATIVE, Row.SECOND_ORDER, Row.PSD], np.int8), counts)
+    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = Row.NONNEGATIVE
     F = _by_rows(data[settings.A])
     F.data *= -1
-    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == Kind.NONNEGATIVE) & (g == np.inf))
+    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == Row.NONNEGATIVE) & (g == np.inf))
     if not isinstance(rows, slice):
         F, g, kind = F[rows], g[rows], kind[rows]
     if data.get(settings.P) is not None:
         H = square_root(_by_rows(data[settings.P]))
         F, g = scipy.sparse.vstack([H, F], "csr"), np.r_[np.zeros(H.shape[0]), g]
-        kind = np.r_[np.full(H.shape[0], Kind.SQUARE, np.int8), kind]
+        kind = np.r_[np.full(H.shape[0], Row.SQUARE, np.int8), kind]
     if not all(np.isfinite(part).all() for part in (F.data, g, c)):
         raise SolverError("dnnfast found NaN or infinity in the data. Only an absent limit may be infinite.")
     return Program(F, g, c, kind, np.zeros(len(c), bool), sizes[sizes > 1], orders, NO_SIZES), rows

@@ -28,7 +28,7 @@ NAMES = (
     "partition",
     "box_qp",
 )
-SCS_LIMIT = Limit(40, ceiling=60, floor=8)
+SCS_LIMIT = Limit(25, ceiling=60, floor=8)
 
 
 def _builder(name: str) -> Callable[[], Any]:

@@ -1,6 +1,6 @@
 """General cone programs, restated as problems in PSD blocks and solved. Nothing here imports CVXPY."""
 
 from .attempts import Answer, solve_program
-from .program import Kind, Program
+from .program import Program, Row
 
-__all__ = ["Answer", "Kind", "Program", "solve_program"]
+__all__ = ["Answer", "Row", "Program", "solve_program"]

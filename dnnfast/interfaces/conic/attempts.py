@@ -1,8 +1,10 @@
 """Solve a cone program, and call the answer optimal only if it passes in the program's own terms too.
 
-solve the likelier form
-while the solver says "optimal" but the program's own test fails: go on at a tighter tolerance
-if that stalls, or the dual form has no solution: try the other form
+In outline:
+    solve the likelier form
+    while the solver says "optimal" but the program's own test fails: go on at a tighter tolerance
+    if that stalls, or the dual form has no solution: try the other form
+    if all that is known is that the dual form is infeasible: look for a feasible point
 """
 
 import math
@@ -44,12 +46,13 @@ def solve_program(program: Program, variables: Indices, options: Options) -> Ans
     attempts = _Attempts(program, variables, options)
     forms = forms_of(program, options.tol)
     answer = attempts.solve(next(forms), options.warm_start)
+    attempts.options = replace(options, checkpoint=None)  # a checkpoint holds one problem
     # The primal form tells an infeasible program from an unbounded one, and has multipliers that prove it.
     has_stalled = answer.status == Status.STALLED and not answer.form.is_projection
     is_open = has_stalled or (answer.form.is_dual and answer.pair is None)
     if is_open and (other := next(forms)).rows <= _SECOND_FORM_ROWS:
         second = attempts.solve(other, None, most=_SECOND_FORM_STEPS)
-        answer = second if second.status in _CONCLUSIVE else answer
+        answer = second if second.status in _CONCLUSIVE or second.status is None else answer
     if answer.status is None:
         answer = attempts.settle(answer)
     return replace(answer, iterations=attempts.iterations, solver_seconds=attempts.solver_seconds)
