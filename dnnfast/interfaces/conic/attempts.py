@@ -7,7 +7,6 @@ In outline:
     if all that is known is that the dual form is infeasible: look for a feasible point
 """
 
-import math
 import time
 from dataclasses import dataclass, replace
 
@@ -17,7 +16,7 @@ from ...result import Result, Status
 from .block_problem import solve_blocks
 from .forms import Form, forms_of
 from .program import Pair, Program
-from .residuals import Residuals, residuals
+from .residuals import NO_POINT, Residuals, residuals
 
 _SAFETY = 0.3  # a tighter solve aims this far below what the miss alone would ask for
 _FINEST = 1e-13  # no tighter tolerance can be met in double precision
@@ -115,7 +114,7 @@ class _Attempts:
                 status = Status.INFEASIBLE if status == Status.UNBOUNDED else None
             elif point.v is None:
                 pair = form.undo(point)
-            return Answer(status, pair, Residuals(math.inf, math.inf), None, form, result)
+            return Answer(status, pair, NO_POINT, None, form, result)
         pair = form.undo(point)
         assert pair.x is not None
         return Answer(

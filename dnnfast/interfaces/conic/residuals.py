@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...certify.optimality import GAP_FACTOR
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import Array, Indices, norm
 from ...linalg.spectral import eigenvalues, is_definite
 from .program import Program, Row, starts_of
 
@@ -14,21 +14,25 @@ _ROUNDING = 1e-13  # a Cholesky factor with this shift shows that no eigenvalue 
 
 class Residuals(NamedTuple):
     violation: float
+    stationarity: float
     gap: float
 
     @property
     def error(self) -> float:
-        return max(self.violation, self.gap / GAP_FACTOR)
+        return max(self.violation, self.stationarity, self.gap / GAP_FACTOR)
+
+
+NO_POINT = Residuals(np.inf, np.inf, np.inf)
 
 
 def residuals(program: Program, x: Array, y: Array, variables: Indices) -> Residuals:
-    """The worst miss of any one constraint, over 1 plus the size of its own terms, and the relative gap.
+    """The worst miss of any one constraint, over 1 plus the size of its own terms, and the dual figures.
 
     A row without a constant has no scale of its own, so there an entry counts as at least the mean of its
     variable. `variables` holds the sizes of those.
     """
     if not (np.isfinite(x).all() and np.isfinite(y).all()):
-        return Residuals(np.inf, np.inf)
+        return NO_POINT
     s, kind = program.F @ x + program.g, program.kind
     F, magnitude = abs(program.F), np.abs(x)
     mean = np.repeat(np.add.reduceat(magnitude, starts_of(variables)) / variables, variables)
@@ -41,7 +45,11 @@ def residuals(program: Program, x: Array, y: Array, variables: Indices) -> Resid
     quadratic = s[is_square] @ s[is_square] / 2
     primal = program.c @ x + quadratic + program.offset
     dual = program.offset - program.g @ y - y[is_square] @ y[is_square] / 2
-    return Residuals(float(violation), float(abs(primal - dual) / (1 + abs(primal) + abs(dual))))
+    y = np.where(is_square, -s, y)
+    stationarity = norm(program.c - program.F.T @ y) / (1 + norm(program.c) + norm(F.T @ np.abs(y)))
+    return Residuals(
+        float(violation), stationarity, float(abs(primal - dual) / (1 + abs(primal) + abs(dual)))
+    )
 
 
 def _second_order_miss(program: Program, s: Array, size: Array) -> float:
