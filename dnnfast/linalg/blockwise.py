@@ -61,6 +61,10 @@ class Eigensolver:
         vectors = M.copy()
         return self._solve(vectors, True), vectors
 
+    def extremes(self, M: Array, weights: Array, low: float, high: float) -> tuple[float, float]:
+        """The interval (low, high), widened to hold the eigenvalues of diag(weights) M diag(weights)."""
+        return _widen(self._sizes, M, weights, low, high, self._work, self._integers)
+
     def _solve(self, M: Array, with_vectors: bool) -> Array:
         values = np.empty(self._order)
         if not _decompose(self._sizes, M, with_vectors, values, self._work, self._integers):
@@ -126,3 +130,38 @@ def _decompose(
                 return False
         at, first = at + n * n, first + n
     return True
+
+
+@kernel
+def _widen(
+    sizes: Indices, M: Array, weights: Array, low: float, high: float, work: Array, integers: Indices
+) -> tuple[float, float]:
+    """Two Cholesky factors show that most blocks lie within the interval so far, and need no eigenvalues."""
+    info, scratch, at, first = integers[:1], integers[1:], 0, 0
+    for n in sizes:
+        if n == 1:
+            value = M[at] * weights[first] ** 2
+            low, high = min(low, value), max(high, value)
+        else:
+            block, own = M[at:], weights[first:]
+            _weighted(n, block, own, 1.0, -low, work)
+            dpotrf(LOWER, n, work, n, info)
+            if info[0] == 0 and high < math.inf:
+                _weighted(n, block, own, -1.0, high, work)
+                dpotrf(LOWER, n, work, n, info)
+            if info[0] != 0:
+                _weighted(n, block, own, 1.0, 0.0, work)
+                values, rest = work[n * n :], work[n * n + n :]
+                dsyevd(NO, LOWER, n, work, n, values, rest, len(rest), scratch, len(scratch), info)
+                low, high = min(low, values[0]), max(high, values[n - 1])
+        at, first = at + n * n, first + n
+    return low, high
+
+
+@kernel
+def _weighted(n: int, M: Array, weights: Array, sign: float, shift: float, out: Array) -> None:
+    for i in range(n):
+        row, into, weight = M[i * n :], out[i * n :], sign * weights[i]
+        for j in range(n):
+            into[j] = weight * weights[j] * row[j]
+        into[i] += shift

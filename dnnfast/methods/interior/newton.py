@@ -23,17 +23,18 @@ from .schur import Schur
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 _ROOT_SHIFT = 1e-12  # the same for the rows of F, whose square M is
 _MOST_REFINEMENTS = 8
-_ROUGH = 10  # a predictor may miss by this many times the accuracy, and a larger miss is a failure
+_FAILURE = 10  # times the accuracy: a larger miss shows that the Cholesky factor has failed
 # After a failure F is factored by QR, which loses half as many digits as forming F Fᵀ, if that costs no more.
 _MOST_QR_FLOPS, _QR_BLOCK = 3e9, 32
 
 
 class Direction(NamedTuple):
-    """`scaled_X` is R⁻¹ ΔX R⁻ᵀ."""
+    """Δy, ΔS, R⁻¹ ΔX R⁻ᵀ and Rᵀ ΔS R."""
 
-    X: Array
     y: Array
+    S: Array
     scaled_X: Array
+    scaled_S: Array
 
 
 class Newton:
@@ -42,21 +43,22 @@ class Newton:
     def __init__(self, form: EqualityForm, eigensolver: Eigensolver) -> None:
         self.form, self.sizes, self.eigensolver = form, form.cone.sizes, eigensolver
         self.schur = Schur(form.E, form.q)
-        self.is_damped = bool(form.q.any())
+        self._is_damped = bool(form.q.any())
         self._uses_qr, self._may_use_qr = False, 2 * form.E.size**2 * self.schur.width < _MOST_QR_FLOPS
         self._damping = np.ones(form.cone.size)
 
     def factor(self, R: Array, primal_residual: Array, dual_residual: Array, proximal: float) -> None:
         """`proximal` is added to D on the left side alone. It shortens Δy where the rows hardly tell it."""
-        form, self._P, self._residual, self._D = self.form, R, primal_residual, self.form.D + proximal
-        if self.is_damped:
+        form, self._R, self._P, self._D = self.form, R, R, self.form.D + proximal
+        self._primal_residual, self._dual_residual = primal_residual, dual_residual
+        if self._is_damped:
             w, self._U = self.eigensolver.pairs(product(self.sizes, R, R, True))
             w, (i, j) = np.abs(w), form.cone.entries
             self._P = product(self.sizes, R, self._U, False, True)
             self._damping = 1 / (1 + form.q * w[i] * w[j])
         self._scaled_residual = congruence(self.sizes, self._P, dual_residual, True)
         if form.E.size:
-            root = np.sqrt(self._damping) if self.is_damped else self._damping
+            root = np.sqrt(self._damping) if self._is_damped else self._damping
             self._factor = self._by_qr(root) if self._uses_qr else self._by_cholesky(root)
 
     def _by_cholesky(self, damping: Array) -> Array:
@@ -76,43 +78,56 @@ class Newton:
         F[np.arange(rows), np.arange(-rows, 0)] = np.sqrt(self._D + _ROOT_SHIFT**2 * squares)
         return np.asfortranarray(lapack.dgeqrt(min(_QR_BLOCK, rows), F.T, overwrite_a=1)[0][:rows].T)
 
-    def predict(self, target: Array, accuracy: float) -> Array:
-        """The scaled ΔX alone, and roughly."""
-        return self.solve(target, 1.0, _ROUGH * accuracy).scaled_X
+    def predict(self, target: Array) -> Array:
+        """The scaled ΔX alone, for all of the residuals, and without refinement."""
+        scaled, residual = self._without_y(target, 1.0)
+        if self.form.E.size:
+            scaled += self._through(lapack.dpotrs(self._factor, residual, lower=1)[0])
+        return self._from_frame(scaled)
 
     def solve(self, target: Array, share: float, accuracy: float) -> Direction:
         """The direction that removes this share of the residuals, and misses the rows by about `accuracy`."""
-        framed = congruence(self.sizes, self._U, target) if self.is_damped else target
-        direction, miss = self._refined(self._damped(framed - share * self._scaled_residual), share, accuracy)
-        if miss > _ROUGH * accuracy and self._may_use_qr:
+        y, scaled, miss = self._refined(*self._without_y(target, share), accuracy)
+        if miss > _FAILURE * accuracy and self._may_use_qr:
             self._may_use_qr, self._uses_qr = False, True
             self._factor = self._by_qr(np.sqrt(self._damping))
             return self.solve(target, share, accuracy)
-        if self.is_damped:
-            return direction._replace(scaled_X=congruence(self.sizes, self._U, direction.scaled_X, True))
-        return direction
+        S, scaled_X = share * self._dual_residual - self.form.E.adjoint(y), self._from_frame(scaled)
+        if not self._is_damped:
+            return Direction(y, S, scaled_X, target - scaled_X)
+        S += self.form.q * congruence(self.sizes, self._P, scaled)
+        return Direction(y, S, scaled_X, congruence(self.sizes, self._R, S, True))
 
-    def _damped(self, M: Array) -> Array:
-        return M * self._damping if self.is_damped else M
+    def _without_y(self, target: Array, share: float) -> tuple[Array, Array]:
+        """P⁻¹ ΔX P⁻ᵀ for Δy = 0, and by how much that misses the rows."""
+        if self._is_damped:
+            scaled = (congruence(self.sizes, self._U, target) - share * self._scaled_residual) * self._damping
+        else:
+            scaled = target - share * self._scaled_residual
+        return scaled, share * self._primal_residual - self.form.E.apply(congruence(self.sizes, self._P, scaled))
 
-    def _refined(self, scaled: Array, share: float, accuracy: float) -> tuple[Direction, float]:
+    def _through(self, y: Array) -> Array:
+        """What Δy adds to P⁻¹ ΔX P⁻ᵀ."""
+        scaled = congruence(self.sizes, self._P, self.form.E.adjoint(y), True)
+        return scaled * self._damping if self._is_damped else scaled
+
+    def _from_frame(self, scaled: Array) -> Array:
+        return congruence(self.sizes, self._U, scaled, True) if self._is_damped else scaled
+
+    def _refined(self, scaled: Array, residual: Array, accuracy: float) -> tuple[Array, Array, float]:
         """One solve with the factor, and then conjugate gradients with the factor as preconditioner."""
-        E, D, sizes, P = self.form.E, self._D, self.sizes, self._P
-        X, y = congruence(sizes, P, scaled), np.zeros(E.size)
-        residual = share * self._residual - E.apply(X)
-        best, least, along, last = Direction(X, y, scaled), math.inf if E.size else 0.0, y, 1.0
+        E, y = self.form.E, np.zeros(len(residual))
+        best, along, last = (y, scaled, math.inf if E.size else 0.0), y, 1.0
         for k in range(_MOST_REFINEMENTS if E.size else 0):
             guess = lapack.dpotrs(self._factor, residual, lower=1)[0]
             gain = guess @ residual
             along, last = guess + (gain / last) * along if k > 1 else guess, gain
-            scaled_change = self._damped(congruence(sizes, P, E.adjoint(along), True))
-            change = congruence(sizes, P, scaled_change)
-            image = E.apply(change) + D * along
+            change = self._through(along)
+            image = E.apply(congruence(self.sizes, self._P, change)) + self._D * along
             length = gain / curvature if k and (curvature := along @ image) > 0 else 1.0
-            X, y, scaled = X + length * change, y + length * along, scaled + length * scaled_change
-            residual = residual - length * image
-            if (miss := norm(residual)) < least:
-                best, least = Direction(X, y, scaled), miss
+            y, scaled, residual = y + length * along, scaled + length * change, residual - length * image
+            if (miss := norm(residual)) < best[2]:
+                best = y, scaled, miss
             if miss <= accuracy or not gain > 0:
                 break
-        return best, least
+        return best

@@ -2,7 +2,7 @@
 
     predict: Newton's step towards X S = 0, whose reach chooses the share σ of ⟨X, S⟩ to aim at
     correct: Newton's step towards that point of the central path, with the predictor's second-order term
-    correct again with the new second-order term, for as long as the step gets no shorter
+    if asked, correct again with the new second-order term, for as long as the step gets no shorter
     go most of the way to the boundary of the cone
 
 The repeated corrector also keeps the eigenvectors of X and S aligned. Without it ‖X S‖, which the test of
@@ -10,7 +10,6 @@ optimality sees, would fall only as the square root of ⟨X, S⟩.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -24,19 +23,9 @@ _MARGIN = (
 )
 _SHORTEST_SHARE, _LONGEST_SHARE = 0.9, 0.99  # of the way to the boundary, after a blocked and a full step
 _MISS = 0.01  # a step may leave this share of the primal residual through an inexact solve
-_MORE_CORRECTORS = 2
 # Along nearly dependent rows the central path has huge multipliers, whose rounding would spoil the solution.
 # A proximal term holds each change of them to about this multiple of the first S.
 _LONGEST_CHANGE = 1e3
-
-
-class _Move(NamedTuple):
-    """A direction with its ΔS, plain and scaled, and the primal and dual step lengths."""
-
-    direction: Direction
-    S: Array
-    scaled_S: Array
-    lengths: tuple[float, float]
 
 
 class Path:
@@ -55,7 +44,9 @@ class Path:
         self._measure()
 
     def _diagonal(self, values: Array) -> Array:
-        return self.form.cone.from_diagonal(values).ravel()
+        M = np.zeros(self.form.cone.size)
+        M[self.form.cone.diagonal_places] = values
+        return M
 
     def _measure(self) -> None:
         form, X, y = self.form, self.X, self.y
@@ -69,70 +60,62 @@ class Path:
             quadratic = float(qX @ X + Dy @ y) / 2
         self.primal_value = float(form.C @ X + quadratic) + form.constant
         self.dual_value = float(form.b @ y - quadratic) + form.constant
-        self.complementarity = float(self.scaled @ self.scaled)
+        self.complementarity, self._roots = float(self.scaled @ self.scaled), np.sqrt(self.scaled)
+        self.primal_miss, self.dual_miss = norm(self.primal_residual), norm(self.dual_residual)
 
-    def step(self, accuracy: float, in_proportion: bool) -> None:
+    def step(self, accuracy: float, correctors: int, in_proportion: bool) -> None:
         """`accuracy` is a primal residual that is as good as none.
 
         The residuals are aimed at 0, or else they fall `in_proportion` to ⟨X, S⟩. That keeps the iterates
         bounded where the problem has no interior.
         """
         newton, scaled, (i, j) = self.newton, self.scaled, self.form.cone.entries
-        left, right = scaled[i], scaled[j]
-        self._point, self._relative = self._diagonal(scaled), 1 / np.sqrt(left * right)
-        accuracy, mean = max(accuracy, _MISS * norm(self.primal_residual)), (left + right) / 2
-        mu = self.complementarity / len(scaled)
+        self._point, self._weights, sums = self._diagonal(scaled), 1 / self._roots, scaled[i] + scaled[j]
+        accuracy, mu = max(accuracy, _MISS * self.primal_miss), self.complementarity / len(scaled)
         newton.factor(self.R, self.primal_residual, self.dual_residual, mu / self._longest / self._longest)
 
-        dX = newton.predict(-self._point, accuracy)
-        dS = -self._point - dX
+        target = -self._point
+        dX = newton.predict(target)
+        dS = target - dX
         sigma = self._centring(dX, dS)
         centre = self._diagonal(sigma * mu / scaled - scaled)
         share, best = 1 - sigma if in_proportion else 1.0, None
-        for _ in range(1 + _MORE_CORRECTORS):
-            move = self._move(centre - symmetric_product(self._sizes, dX, dS) / mean, share, accuracy)
-            if best is not None and min(move.lengths) < min(best.lengths):
+        reach = _SHORTEST_SHARE + (_LONGEST_SHARE - _SHORTEST_SHARE) * min(self.lengths)
+        for _ in range(correctors):
+            direction = newton.solve(centre - 2 * symmetric_product(self._sizes, dX, dS) / sums, share, accuracy)
+            dX, dS = direction.scaled_X, direction.scaled_S
+            of_X, of_S = (self._eigensolver.extremes(M, self._weights, -reach, math.inf)[0] for M in (dX, dS))
+            lengths = self._lengths(of_X, of_S, reach)
+            if best is not None and min(lengths) < min(self.lengths):
                 break
-            best, dX, dS = move, move.direction.scaled_X, move.scaled_S
+            best, self.lengths = direction, lengths
         assert best is not None
         self._take(best)
 
     def _centring(self, dX: Array, dS: Array) -> float:
         """The share of ⟨X, S⟩ that the predictor would leave, squared; cubed if it can take a full step."""
-        values = self._eigensolver.values(dX * self._relative)
-        primal, dual = self._lengths(values.min(), -1 - values.max(), 1.0)
+        low, high = self._eigensolver.extremes(dX, self._weights, -1.0, 0.0)
+        primal, dual = self._lengths(low, -1 - high, 1.0)
         left = float((self._point + primal * dX) @ (self._point + dual * dS)) / self.complementarity
         return float(min(max(left, 0.0), 1.0) ** max(2.0, 3 * min(primal, dual) ** 2))
 
-    def _move(self, target: Array, share: float, accuracy: float) -> _Move:
-        direction = self.newton.solve(target, share, accuracy)
-        S = share * self.dual_residual - self.form.E.adjoint(direction.y)
-        if self.newton.is_damped:
-            S += self.form.q * direction.X
-        scaled_S = congruence(self._sizes, self.R, S, True)
-        of_X, of_S = (
-            self._eigensolver.values(M * self._relative).min() for M in (direction.scaled_X, scaled_S)
-        )
-        reach = _SHORTEST_SHARE + (_LONGEST_SHARE - _SHORTEST_SHARE) * min(self.lengths)
-        return _Move(direction, S, scaled_S, self._lengths(of_X, of_S, reach))
-
     def _lengths(self, lowest_X: float, lowest_S: float, reach: float) -> tuple[float, float]:
         """From the lowest eigenvalues of the relative changes. A quadratic term ties the two together."""
-        primal, dual = reach / max(-float(lowest_X), reach), reach / max(-float(lowest_S), reach)
+        primal, dual = reach / -lowest_X, reach / -lowest_S
         return (primal, dual) if self.form.is_linear else (min(primal, dual), min(primal, dual))
 
-    def _take(self, move: _Move) -> None:
-        sizes, (primal, dual) = self._sizes, move.lengths
-        if (L := cholesky(sizes, self._point + primal * move.direction.scaled_X)) is None:
+    def _take(self, move: Direction) -> None:
+        sizes, (primal, dual) = self._sizes, self.lengths
+        if (L := cholesky(sizes, self._point + primal * move.scaled_X)) is None:
             raise FloatingPointError("rounding took X out of the cone")
         squares, V = self._eigensolver.pairs(congruence(sizes, L, self._point + dual * move.scaled_S, True))
-        if not 0 < squares.min() <= squares.max() < math.inf:
+        if not 0 < squares.min() < math.inf:
             raise FloatingPointError("rounding took S out of the cone")
         root, self.scaled = product(sizes, self.R, product(sizes, L, V, False, True)), np.sqrt(squares)
-        self.R = root / np.sqrt(self.scaled)[self.form.cone.entries[1]]
-        self.X, self.lengths = symmetric_product(sizes, root, root), move.lengths
-        self.y, self.S = self.y + dual * move.direction.y, self.S + dual * move.S
+        self.X = symmetric_product(sizes, root, root)
+        self.y, self.S = self.y + dual * move.y, self.S + dual * move.S
         self._measure()
+        self.R = root / self._roots[self.form.cone.entries[1]]
 
 
 def _start(form: EqualityForm) -> tuple[Array, Array]:

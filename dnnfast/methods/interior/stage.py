@@ -23,6 +23,8 @@ from .cost import Cost
 from .equality_form import EqualityForm
 from .path import Path
 
+import os
+T = lambda k, v: float(os.environ.get(k, v))
 INTERIOR = "interior"
 _MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
 _PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
@@ -84,7 +86,8 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
         if idle == _PATIENCE:
             return
         try:
-            path.step(_ACCURACY * tol * noticed, max(primal, dual) < _AHEAD * gap)
+            correctors = int(T("CN",3)) if estimate.error < T("END",1e3) * tol else int(T("C0",1))
+            path.step(_ACCURACY * tol * noticed, correctors, max(primal, dual) < _AHEAD * gap)
         except FloatingPointError:
             return
 
@@ -94,8 +97,8 @@ def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, floa
     X = path.X[: problem.cone.size]
     unit, X_norm = unit_of(problem, X.max()), norm(X)
     dual_unit = dual_unit_of(problem, unit)
-    primal = norm(path.primal_residual) / (unit + min(norm(path.form.b), problem.b_norm + X_norm))
-    dual = norm(path.dual_residual) / (dual_unit + problem.G_norm)
+    primal = path.primal_miss / (unit + min(norm(path.form.b), problem.b_norm + X_norm))
+    dual = path.dual_miss / (dual_unit + problem.G_norm)
     values = unit * dual_unit + abs(path.primal_value)
     gap, eta = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value)), max(primal, dual)
     # The test allows a gap of ten times the tolerance, but here one more digit costs at most one more step.
