@@ -11,12 +11,16 @@ import numpy as np
 from ..certify.dual_bound import Multipliers, diagonal_covers, trace_from_diagonal_rows, trace_proven_by
 from ..certify.tester import Tester
 from ..methods.auto import Auto
+from ..methods.interior import Interior
+from ..methods.interior.cost import Cost
+from ..methods.interior.stage import INTERIOR
 from ..problem import Problem
 from ..problem.factored_problem import LARGE_ORDER
 from .options import Options
 
 _TOL, _MOST_STEPS = 1e-3, 100  # rough multipliers are enough to prove a bound
-_CLOSE = 0.5  # with this gap a proven bound is within a factor of 3 of the best one
+_WORTH = 3000  # first-order steps: a run of the interior-point stage that costs less is begun at once
+_SETTLED = 2  # and is left once a step improves its bound by less than this factor
 
 
 def derived_trace(problem: Problem, options: Options, started: float) -> float:
@@ -32,15 +36,17 @@ def derived_trace(problem: Problem, options: Options, started: float) -> float:
     problem = Problem(
         problem.cone.from_diagonal(1.0), problem.constraints, 0.0, sys.float_info.max, problem.cone
     )
+    cost = Cost(problem)
+    method = Interior() if cost.interior < _WORTH * cost.projection else Auto()
     tester, deadline = Tester(problem, _TOL, None), started + options.seconds_limit / 2
-    steps = itertools.islice(Auto().steps(problem, None, _TOL), _MOST_STEPS)
+    steps = itertools.islice(method.steps(problem, None, _TOL), _MOST_STEPS)
     with suppress(FloatingPointError):
         while not tester.passed and time.perf_counter() < deadline and (step := next(steps, None)):
             if step.diverges:
-                return math.inf
-            if step.diverges is not None and step.estimate.gap < _CLOSE:  # its S is definite early on
-                trace = trace_proven_by(problem, Multipliers.of(problem, step.point()))
-                if trace < math.inf:
+                return trace
+            if step.stage == INTERIOR:  # whose S is definite early on
+                last, trace = trace, min(trace, trace_proven_by(problem, Multipliers.of(problem, step.point())))
+                if last < _SETTLED * trace:
                     return trace
             tester.offer(step)
-    return trace_proven_by(problem, Multipliers.of(problem, tester.best().point))
+    return min(trace, trace_proven_by(problem, Multipliers.of(problem, tester.best().point)))

@@ -42,4 +42,4 @@ def _routine(library: str, name: str) -> Any:
 
 
 dgemm, dsyrk = _routine("blas", "dgemm"), _routine("blas", "dsyrk")
-dpotrf, dsyevd = _routine("lapack", "dpotrf"), _routine("lapack", "dsyevd")
+dposv, dpotrf, dsyevd = (_routine("lapack", name) for name in ("dposv", "dpotrf", "dsyevd"))

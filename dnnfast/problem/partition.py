@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..linalg.dense import Array, Indices
 from ..operators import SparseRows
@@ -39,16 +40,11 @@ class Partition:
         A, B, lower, upper = whole.A, whole.B, whole.box.lower, whole.box.upper
         if whole.constraints.upper is None or not (isinstance(A, SparseRows) and isinstance(B, SparseRows)):
             return None
-        labels, count = np.full(whole.order, -1), 0
-        for first in range(whole.order):
-            if labels[first] < 0:
-                found = np.array([first])
-                while len(found):
-                    labels[found] = count
-                    if (unseen := labels < 0).any():
-                        unseen &= ((lower[found] != 0) | (upper[found] != 0)).any(axis=0)
-                    found = unseen.nonzero()[0]
-                count += 1
+        if ((lower[0] != 0) | (upper[0] != 0)).all():  # one index is linked with all the others
+            return None
+        from scipy.sparse.csgraph import connected_components  # few runs get here, so start-up is spared it
+
+        count, labels = connected_components(csr_array((lower != 0) | (upper != 0)), connection="strong")
         return Partition(whole, A, B, labels) if count > 1 else None
 
     def pack(self, point: Point) -> Point:

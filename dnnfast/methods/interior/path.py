@@ -18,13 +18,13 @@ from ...linalg.dense import Array, norm
 from .equality_form import EqualityForm
 from .newton import Direction, Newton
 
-_MARGIN = (
-    30.0  # under a linear objective the start outweighs the data by this factor, as it must the solution
-)
+# Under a linear objective X and S start this many times larger than the data. A start below the solution costs
+# many short steps, and one a hundred times too large only one more.
+_MARGINS = 30.0, 200.0
 _SHORTEST_SHARE, _LONGEST_SHARE = 0.9, 0.99  # of the way to the boundary, after a blocked and a full step
 _MISS = 0.01  # a step may leave this share of the primal residual through an inexact solve
 # Along nearly dependent rows the central path has huge multipliers, whose rounding would spoil the solution.
-# A proximal term holds each change of them to about this multiple of the first S.
+# A proximal term holds each change of them to about this multiple of the first S, until they diverge.
 _LONGEST_CHANGE = 1e3
 
 
@@ -42,6 +42,7 @@ class Path:
         self.R, self.scaled = self._diagonal((x / s) ** 0.25), np.sqrt(x * s)
         self.lengths, self._longest = (1.0, 1.0), _LONGEST_CHANGE * s[0]
         self._measure()
+        self.first_gap = self.complementarity
 
     def _diagonal(self, values: Array) -> Array:
         M = np.zeros(self.form.cone.size)
@@ -72,7 +73,8 @@ class Path:
         newton, scaled, (i, j) = self.newton, self.scaled, self.form.cone.entries
         self._point, self._weights, sums = self._diagonal(scaled), 1 / self._roots, scaled[i] + scaled[j]
         accuracy, mu = max(accuracy, _MISS * self.primal_miss), self.complementarity / len(scaled)
-        newton.factor(self.R, self.primal_residual, self.dual_residual, mu / self._longest / self._longest)
+        longest = self._longest * max(self.dual_value / self.first_gap, 1.0)
+        newton.factor(self.R, self.primal_residual, self.dual_residual, mu / longest / longest)
 
         target = -self._point
         dX = newton.predict(target)
@@ -122,7 +124,7 @@ def _start(form: EqualityForm) -> tuple[Array, Array]:
     """The diagonals of X and S, on the central path. The slack of a far-off limit starts as far off."""
     problem = form.problem
     if form.is_linear:
-        x, s = _MARGIN * (problem.expected_size or 1.0), _MARGIN * (problem.G_norm or 1.0)
+        x, s = _MARGINS[0] * (problem.expected_size or 1.0), _MARGINS[1] * (problem.G_norm or 1.0)
     else:
         q = float(np.max(problem.Q))
         x = max(problem.forced_size, problem.G_norm / q / math.sqrt(problem.order)) or 1.0

@@ -17,6 +17,7 @@ from ...problem.packed_rows import PackedRows
 
 #: An entry read from a scattered place takes as long as this many operations in a matrix product.
 GATHER = 30.0
+_CALL = 8000.0  # and a call of BLAS, which each row of F needs, as long as this many
 # Mₖₖ is taken from F where its terms cancel to this share, as for a row that confines X to a face.
 _CANCELLED = 1e-10
 
@@ -44,9 +45,9 @@ class Schur:
         self._terms = first_piece, row[first], starts, i, j, E.coef[order]
 
         counts, terms = (v[1:] - v[:-1] for v in (first_piece, starts[first_piece]))
-        is_dense = GATHER * terms > counts * n * (n + 1.0)
+        is_dense = GATHER * terms > counts * n * (n + 1.0) + _CALL
         self._is_formed = (n > 1) & (is_dense | (q[cone.row_start[cone.first_index]] > 0))
-        self._needs_W = bool((~self._is_formed & (n > 1)).any())
+        self._any_sparse = not self._is_formed.all()
         self.width = int(n @ (n + 1)) // 2
         formed = counts * self._is_formed
         self._scratch = np.empty(3 * int(n.max()) ** 2)
@@ -58,11 +59,12 @@ class Schur:
     def matrix(self, P: Array, damping: Array) -> Array:
         """F Fᵀ, in the upper triangle."""
         M = np.zeros((self.rows, self.rows))
-        W = (blockwise.symmetric_product(self.sizes, P, P) if self._needs_W else P * P) * damping
-        _add_sparse_blocks(self.sizes, self._is_formed, *self._terms, P, W, self._scratch, M)
-        _add_formed_blocks(
-            self.sizes, self._is_formed, *self._terms, P, damping, self._scratch, self._F, self._gram, M
-        )
+        pieces = self.sizes, self._is_formed, *self._terms
+        if self._any_sparse:
+            W = blockwise.symmetric_product(self.sizes, P, P) * damping  # only scalars are damped here
+            _add_sparse_blocks(*pieces, P, W, self._scratch, M)
+        if len(self._F):
+            _add_formed_blocks(*pieces, P, damping, self._scratch, self._F, self._gram, M)
         return M
 
     def root(self, P: Array, damping: Array, spare: int) -> Array:

@@ -14,14 +14,16 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from ...certify.optimality import GAP_FACTOR, Figures, unit_of
-from ...linalg.blockwise import Eigensolver, congruence
-from ...linalg.dense import Array, norm
+from ...linalg.blockwise import Eigensolver, symmetric_product
+from ...linalg.dense import Array, Indices, norm
+from ...linalg.fortran import LOWER, dposv
+from ...linalg.jit import kernel
 from ...problem import Point, Problem
+from ...problem.packed_rows import PackedRows
 from ..base import Step
-from .equality_form import EqualityForm
+from .rows import Rows
 from .schur import Schur
 
 _SHIFT = 0.3  # times the relative residual is added to the Hessian, which is singular far from the solution
@@ -33,54 +35,41 @@ _TINY = 1e-300
 class _Iterate(NamedTuple):
     y: Array
     M: Array
-    values: Array
-    vectors: Array
     X: Array
+    P: Array
+    damping: Array
     squares: float
     objective: float
 
 
 def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
     """Ends where no step lowers the objective."""
-    form = EqualityForm(problem)
-    E, cone, (i, j), G = form.E, form.cone, form.cone.entries, -form.C
-    schur, eigensolver = Schur(E, form.q), Eigensolver(cone.sizes)
-    transposed, lowest = cone.place(j, i), np.full(E.size, -np.inf)
-    lowest[form.inequalities] = 0.0
-    squared_norms = np.maximum(E.squared_norms - (lowest == 0), _TINY)  # without the slack, which stays 0
-    size, b_norm = problem.G_norm + problem.forced_size, norm(form.b)
+    rows, cone, G = Rows(problem), problem.cone, problem.G.ravel()
+    E, b = PackedRows(cone, rows.all.starts, rows.all.i, rows.all.j, rows.all.coef), rows.sides
+    schur, eigensolver = Schur(E, np.ones(cone.size)), Eigensolver(cone.sizes)
+    size, b_norm, lowest = problem.G_norm + problem.forced_size, norm(b), np.full(E.size, -np.inf)
+    lowest[rows.inequalities] = 0.0
 
     def at(y: Array) -> _Iterate:
-        M = G + E.adjoint(y)
+        M, X, P, damping = G.copy(), np.empty(cone.size), np.empty(cone.size), np.empty(cone.size)
+        E.add_adjoint(y, M)
         values, vectors = eigensolver.pairs(M)
-        X = congruence(cone.sizes, vectors, cone.from_diagonal(np.maximum(values, 0.0)).ravel(), True)
-        squares = float(X @ X)
-        return _Iterate(y, M, values, vectors, X, squares, squares / 2 - float(form.b @ y))
+        squares = _linearise(cone.sizes, values, vectors, X, P, damping)
+        return _Iterate(y, M, symmetric_product(cone.sizes, X, X), P, damping, squares, squares / 2 - float(b @ y))
 
-    now = at(np.zeros(E.size) if start is None else form.multipliers(start))
+    now = at(np.zeros(E.size) if start is None else rows.multipliers(start))
     while True:
         y, X = now.y, now.X
-        gradient = E.apply(X) - form.b
+        gradient = E.apply(X) - b
         residual, unit = norm(np.minimum(y - lowest, gradient)), unit_of(problem, X.max())
-        eta = residual / (unit + min(b_norm, math.sqrt(now.squares)))
-        primal = now.squares / 2 - float(G @ X)
+        eta, primal = residual / (unit + min(b_norm, math.sqrt(now.squares))), now.squares / 2 - float(G @ X)
         gap = abs(primal + now.objective) / (unit * unit + abs(primal) + abs(now.objective))
         figures = Figures(eta, eta, gap, primal + problem.offset, max(eta, gap / GAP_FACTOR))
-        yield Step("newton", figures, partial(form.point, X, y, X - now.M), diverges=False)
+        yield Step("newton", figures, partial(rows.point, X, y, X - now.M), diverges=False)
 
-        positive, absolute = np.maximum(now.values, 0.0), np.abs(now.values) + _TINY
-        damping = np.sqrt((positive[i] + positive[j]) / (absolute[i] + absolute[j]))
-        H = schur.matrix(now.vectors[transposed], damping)
-        H += H.T
-        H.ravel()[:: E.size + 1] = H.diagonal() / 2 + _SHIFT * residual / size * squared_norms
-        free = (y - gradient / squared_norms > lowest).nonzero()[0]
-        step = -y
-        step[free] = 0.0
-        if len(free):
-            rows = H[free]
-            _, step[free], failed = lapack.dposv(rows[:, free].T, -gradient[free] - rows @ step)
-            if failed:
-                return
+        hessian, step = schur.matrix(now.P, now.damping), -y
+        if not _solve_free(hessian, _SHIFT * residual / size, E.squared_norms, gradient, lowest, step):
+            return
         for _ in range(_BACKTRACKS):
             trial = at(np.maximum(y + step, lowest))
             if trial.objective <= now.objective + _ROUNDING * abs(now.objective):
@@ -89,3 +78,42 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
         else:
             return
         now = trial
+
+
+@kernel
+def _linearise(sizes: Indices, values: Array, vectors: Array, root: Array, P: Array, damping: Array) -> float:
+    """Fills in a root of X, the eigenvectors as columns, and the square root of Π′. Returns ‖X‖²."""
+    at, first, squares = 0, 0, 0.0
+    for n in sizes:
+        for j in range(n):
+            one = values[first + j]
+            squares += max(one, 0.0) ** 2
+            for i in range(n):
+                other, place = values[first + i], at + i * n + j
+                P[place] = vectors[at + j * n + i]
+                root[place] = P[place] * math.sqrt(max(one, 0.0))
+                damping[place] = math.sqrt((max(one, 0.0) + max(other, 0.0)) / (abs(one) + abs(other) + _TINY))
+        at, first = at + n * n, first + n
+    return squares
+
+
+@kernel
+def _solve_free(H: Array, shift: float, squared_norms: Array, gradient: Array, lowest: Array, step: Array) -> bool:
+    """`step` comes as −y, and stays so on the slack rows. H is given by its upper triangle."""
+    free, count = np.empty(len(step), np.int64), 0
+    for k in range(len(step)):
+        if squared_norms[k] > 0 and -step[k] - gradient[k] / squared_norms[k] > lowest[k]:
+            free[count], step[k], count = k, 0.0, count + 1
+    system, right, info = np.empty((count, count)), np.empty(count), np.empty(1, np.int32)
+    for a in range(count):
+        k = free[a]
+        right[a] = -gradient[k]
+        for other in range(len(step)):
+            right[a] -= H[min(k, other), max(k, other)] * step[other]
+        for c in range(a, count):
+            system[a, c] = H[k, free[c]]
+        system[a, a] += shift * squared_norms[k]
+    dposv(LOWER, count, 1, system, max(count, 1), right, max(count, 1), info)
+    for a in range(count):
+        step[free[a]] = right[a]
+    return info[0] == 0

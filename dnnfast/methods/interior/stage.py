@@ -7,7 +7,7 @@ Where there is no solution the iterates diverge, X along a ray or the multiplier
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -23,16 +23,15 @@ from .cost import Cost
 from .equality_form import EqualityForm
 from .path import Path
 
-import os
-T = lambda k, v: float(os.environ.get(k, v))
 INTERIOR = "interior"
 _MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
 _PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
 _ACCURACY = 1e-3  # of the tolerance: a primal residual that is as good as none
 _GAP_ALLOWANCE = 100  # a residual r moves the gap by ⟨y, r⟩, which is far below ‖y‖ ‖r‖
+_NEAR, _CORRECTORS = 300, 3  # within this factor of the tolerance, a step takes so many correctors
 _AHEAD = 1e-3  # residuals below this share of the gap wait for it
 # An objective this many times the start's ⟨X, S⟩ suggests that there is no solution; the second ends it.
-_DIVERGING, _DIVERGED = 1e3, 1e30
+_DIVERGING, _DIVERGED = 3.0, 1e16
 
 
 @dataclass(frozen=True)
@@ -67,12 +66,13 @@ def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, 
 
 def _follow(problem: Problem, tol: float) -> Iterator[Step]:
     path = Path(EqualityForm(problem))
-    first, records, idle = path.complementarity, np.full(5, math.inf), 0
+    records, idle = [math.inf] * 5, 0
+    earlier: list[Callable[[], Point]] = []
     # Below these, a fall is no sign of progress. Without strict complementarity, η is the root of the gap.
-    floors = np.array((tol, tol, tol * tol, 0.0, 1 / _DIVERGED))
+    floors = tol, tol, tol * tol, 0.0, 0.0
     for _ in range(_MOST_STEPS):
         estimate, primal, dual, gap, noticed = _estimate(problem, path)
-        growth = max(-path.primal_value, path.dual_value, first) / first
+        growth = max(-path.primal_value, path.dual_value, path.first_gap) / path.first_gap
         point = cache(partial(_point, path.form, path.X, path.y, path.S))
         if estimate.error <= tol:  # which leaves out the terms of η that measure complementarity
             estimate = measure(problem, point())
@@ -80,13 +80,14 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
             INTERIOR, estimate, point, diverges=growth > _DIVERGING and estimate.error > math.sqrt(tol)
         )
 
-        now = np.array((primal, dual, gap, estimate.error, 1 / growth))
-        gains = (now < _GAIN * records) & (records > floors)
-        records[gains], idle = now[gains], 0 if gains.any() else idle + 1
-        if idle == _PATIENCE:
+        idle += 1
+        for k, figure in enumerate((primal, dual, gap, estimate.error, 1 / growth)):
+            if figure < _GAIN * records[k] and records[k] > floors[k]:
+                records[k], idle = figure, 0
+        if idle == _PATIENCE or growth > _DIVERGED:
             return
         try:
-            correctors = int(T("CN",3)) if estimate.error < T("END",1e3) * tol else int(T("C0",1))
+            correctors = _CORRECTORS if estimate.error < _NEAR * tol else 1
             path.step(_ACCURACY * tol * noticed, correctors, max(primal, dual) < _AHEAD * gap)
         except FloatingPointError:
             return
