@@ -45,7 +45,10 @@ def derived_trace(problem: Problem, options: Options, started: float) -> float:
             if step.diverges:
                 return trace
             if step.stage == INTERIOR:  # whose S is definite early on
-                last, trace = trace, min(trace, trace_proven_by(problem, Multipliers.of(problem, step.point())))
+                last, trace = (
+                    trace,
+                    min(trace, trace_proven_by(problem, Multipliers.of(problem, step.point()))),
+                )
                 if last < _SETTLED * trace:
                     return trace
             tester.offer(step)

@@ -9,7 +9,9 @@ Costs are estimated from counts and never from the clock, so that a run can be r
 """
 
 import math
-from collections.abc import Generator, Iterator
+import sys
+from collections import deque
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -24,54 +26,63 @@ from .interior.stage import interior_steps
 from .lowrank import lowrank_steps
 from .pinned import Pinned
 from .splitting import splitting_steps
+from .unpacked import Unpacked
 
 # Newton steps that leave more of the error than this have met a degenerate system.
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 0.2
 _SLOW_ORDER = 1000  # from here on one step takes long enough to be reported, and stopped at, by itself
+_DOMINANT = 0.8  # a block with this share of the order has half the work of the whole matrix
 _FEW = 30  # splitting rarely takes fewer steps
-_SLIGHT = 12e3  # microseconds: the first-order stages rarely minimise a linear objective in less
-# Of the interior-point stage's cost, the first-order stages get at least and at most these shares before it,
-_TRIAL, _MOST = 0.25, 2.0
-_AFTERWARDS = 3.0  # and this much after it to beat a point that is nearly a solution
+_SLIGHT = 10e3  # microseconds: the first-order stages rarely need less, except for an easy projection
+_LEAST_SHARE, _MOST_SHARE = 0.2, 2.0  # of their allowance, the first-order stages get at least and at most
+_WATCHED = 1000  # beyond so many steps' worth of it, searches for a certificate run beside them
+# Once the interior-point stage has come close, their allowance is so many of its runs, or these microseconds.
+_LAST_ALLOWANCE = 4.0, 1e6
 
 
 @dataclass(frozen=True)
 class Auto:
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        cost = Cost(problem)
+        cost, may_be_easy = Cost(problem), problem.is_projection or start is not None
         if problem.is_projection and _has_inequalities(problem) and cost.semismooth < _FEW * cost.projection:
             yield from while_gaining(semismooth_steps(problem, start), _NEWTON_GAIN, _NEWTON_STEPS)
-        steps = (Pinned(FirstOrder()).steps if problem.cone.is_single else splitting_steps)(
-            problem, start, tol
-        )
-        is_slight = start is None and problem.is_linear and cost.interior < _SLIGHT
-        if not is_slight and cost.interior > cost.projection:
-            yield from _while_cheaper(steps, cost, tol)
-        best = math.inf
+            may_be_easy = False
+        steps = _first_order_steps(problem, start, tol)
+        if cost.interior > max(cost.projection, 0.0 if may_be_easy else _SLIGHT):
+            is_watched = cost.interior > _WATCHED * cost.projection
+            for step in _within(cost.interior, steps, cost, tol):
+                yield step if is_watched else step._replace(diverges=False)
+        error = math.inf
         with suppress(NoRoom, MemoryError):
-            best = (yield from interior_steps(problem, tol, cost)).estimate.error
-        spent = 0.0
-        for step in steps:
-            yield step
-            spent, best = spent + cost.of(step), math.inf if step.estimate.error < best else best
-            if best <= math.sqrt(tol) and spent > _AFTERWARDS * cost.interior:
-                return
+            error = yield from interior_steps(problem, tol, cost)
+        if error <= math.sqrt(tol):
+            steps = _within(max(_LAST_ALLOWANCE[0] * cost.interior, _LAST_ALLOWANCE[1]), steps, cost, tol)
+        yield from steps
 
 
-def _while_cheaper(steps: Iterator[Step], cost: Cost, tol: float) -> Generator[Step, None, None]:
-    """The steps, while their pace over the latter half of their work would reach `tol` within that cost."""
-    interior, spent, error = cost.interior, 0.0, math.inf
-    trail: list[tuple[float, float]] = []  # the work so far and the least error, from half of that work on
+def _within(allowance: float, steps: Iterator[Step], cost: Cost, tol: float) -> Iterator[Step]:
+    """The steps, while their pace over the latter half of their work would reach `tol` for the allowance."""
+    spent, error = 0.0, sys.float_info.max
+    trail: deque[tuple[float, float]] = deque()  # the work so far and the least error, over that half
     for step in steps:
         yield step
         spent, error = spent + cost.of(step), min(error, max(step.estimate.error, tol))
-        trail.append((spent, error))
+        trail.append((spent, math.log(error)))
         while len(trail) > 2 and trail[1][0] <= spent / 2:
-            del trail[0]
-        gained, needed = math.log(trail[0][1] / error), math.log(error / tol)
-        is_slow = needed * (spent - trail[0][0]) > gained * interior
-        if spent > (_TRIAL if is_slow else _MOST) * interior:
+            trail.popleft()
+        (then, before), (_, now) = trail[0], trail[-1]
+        is_slow = (now - math.log(tol)) * (spent - then) > (before - now) * allowance
+        if spent > (_LEAST_SHARE if is_slow else _MOST_SHARE) * allowance:
             return
+
+
+def _first_order_steps(problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
+    """Only splitting works on blocks, so a block that is most of X is worth one dense matrix."""
+    if problem.cone.is_single:
+        return Pinned(FirstOrder()).steps(problem, start, tol)
+    if problem.cone.sizes.max() >= _DOMINANT * problem.order:
+        return Unpacked(Pinned(FirstOrder())).steps(problem, start, tol)
+    return splitting_steps(problem, start, tol)
 
 
 def _has_inequalities(problem: Problem) -> bool:

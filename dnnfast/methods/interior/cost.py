@@ -14,10 +14,10 @@ from .schur import GATHER
 _FLOP = 1 / 40e3  # in a matrix product or a Cholesky factorisation
 _ENTRY = GATHER * _FLOP  # one read from a scattered place, or one entry of a vector operation
 _EIGH = 0.07, 1e-4  # times n² and n³
-_PATH_STEPS, _NEWTON_STEPS = 16, 8  # in a typical run
+_PATH_STEPS, _NEWTON_STEPS = 18, 8  # in a typical run
 # The interpreter's share of a step of each stage, and of one gradient of the low-rank stage.
-_PATH_CALLS, _NEWTON_CALLS, _SPLITTING_CALLS, _GRADIENT_CALLS = 300.0, 80.0, 60.0, 40.0
-_EIGHS_IN_A_PATH_STEP, _PRODUCTS_IN_A_PATH_STEP = 3, 30
+_PATH_CALLS, _NEWTON_CALLS, _SPLITTING_CALLS, _GRADIENT_CALLS = 200.0, 45.0, 60.0, 40.0
+_EIGHS_IN_A_PATH_STEP, _PRODUCTS_IN_A_PATH_STEP = 2.5, 22
 _PASSES = 10  # over the entries and the terms, in a first-order step
 _VECTORS_OF_A_PATH = 40
 
@@ -40,8 +40,7 @@ class Cost:
     @property
     def projection(self) -> float:
         """One step of a method that projects onto the cone."""
-        n = self.problem.order
-        return _SPLITTING_CALLS + n * n * (_EIGH[0] + _EIGH[1] * n) + _PASSES * _ENTRY * (n * n + self._terms)
+        return _SPLITTING_CALLS + self._eigh + _PASSES * _ENTRY * (self.problem.cone.size + self._terms)
 
     def of(self, step: Step) -> float:
         """Of a step that a first-order stage has taken."""

@@ -104,7 +104,9 @@ class Newton:
             scaled = (congruence(self.sizes, self._U, target) - share * self._scaled_residual) * self._damping
         else:
             scaled = target - share * self._scaled_residual
-        return scaled, share * self._primal_residual - self.form.E.apply(congruence(self.sizes, self._P, scaled))
+        return scaled, share * self._primal_residual - self.form.E.apply(
+            congruence(self.sizes, self._P, scaled)
+        )
 
     def _through(self, y: Array) -> Array:
         """What Δy adds to P⁻¹ ΔX P⁻ᵀ."""

@@ -18,8 +18,8 @@ from ...linalg.dense import Array, norm
 from .equality_form import EqualityForm
 from .newton import Direction, Newton
 
-# Under a linear objective X and S start this many times larger than the data. A start below the solution costs
-# many short steps, and one a hundred times too large only one more.
+# Under a linear objective X and S start this many times larger than the data. A start below the solution
+# costs many short steps, and one a hundred times too large only one more.
 _MARGINS = 30.0, 200.0
 _SHORTEST_SHARE, _LONGEST_SHARE = 0.9, 0.99  # of the way to the boundary, after a blocked and a full step
 _MISS = 0.01  # a step may leave this share of the primal residual through an inexact solve
@@ -84,7 +84,9 @@ class Path:
         share, best = 1 - sigma if in_proportion else 1.0, None
         reach = _SHORTEST_SHARE + (_LONGEST_SHARE - _SHORTEST_SHARE) * min(self.lengths)
         for _ in range(correctors):
-            direction = newton.solve(centre - 2 * symmetric_product(self._sizes, dX, dS) / sums, share, accuracy)
+            direction = newton.solve(
+                centre - 2 * symmetric_product(self._sizes, dX, dS) / sums, share, accuracy
+            )
             dX, dS = direction.scaled_X, direction.scaled_S
             of_X, of_S = (self._eigensolver.extremes(M, self._weights, -reach, math.inf)[0] for M in (dX, dS))
             lengths = self._lengths(of_X, of_S, reach)

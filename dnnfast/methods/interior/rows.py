@@ -33,7 +33,12 @@ class Rows:
     """`all` has A, B, the lower bounds, the upper bounds and the fixed entries, in this order."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, cone, box, (lower, upper, fixed) = problem, problem.cone, problem.box, Places.of(problem)
+        self.problem, cone, box, (lower, upper, fixed) = (
+            problem,
+            problem.cone,
+            problem.box,
+            Places.of(problem),
+        )
         self._places = places = np.concatenate((lower, upper, fixed))
         i, j = cone.entries[0][places], cone.entries[1][places]
         self._mirrors, self._sign = cone.place(j, i), np.ones(len(places))
@@ -54,7 +59,9 @@ class Rows:
         halves, Z = self._sign * y[listed:] / 2, np.zeros(len(X))
         for places in (self._places, self._mirrors):
             Z += np.bincount(places, halves, len(X))
-        return Point(X.reshape(shape), y[:equalities], y[equalities:listed], S.reshape(shape), Z.reshape(shape))
+        return Point(
+            X.reshape(shape), y[:equalities], y[equalities:listed], S.reshape(shape), Z.reshape(shape)
+        )
 
     def multipliers(self, point: Point) -> Array:
         on_bounds = point.Z.ravel()[self._places] * self._sign * np.where(self._places == self._mirrors, 1, 2)

@@ -55,7 +55,9 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
         E.add_adjoint(y, M)
         values, vectors = eigensolver.pairs(M)
         squares = _linearise(cone.sizes, values, vectors, X, P, damping)
-        return _Iterate(y, M, symmetric_product(cone.sizes, X, X), P, damping, squares, squares / 2 - float(b @ y))
+        return _Iterate(
+            y, M, symmetric_product(cone.sizes, X, X), P, damping, squares, squares / 2 - float(b @ y)
+        )
 
     now = at(np.zeros(E.size) if start is None else rows.multipliers(start))
     while True:
@@ -92,13 +94,17 @@ def _linearise(sizes: Indices, values: Array, vectors: Array, root: Array, P: Ar
                 other, place = values[first + i], at + i * n + j
                 P[place] = vectors[at + j * n + i]
                 root[place] = P[place] * math.sqrt(max(one, 0.0))
-                damping[place] = math.sqrt((max(one, 0.0) + max(other, 0.0)) / (abs(one) + abs(other) + _TINY))
+                damping[place] = math.sqrt(
+                    (max(one, 0.0) + max(other, 0.0)) / (abs(one) + abs(other) + _TINY)
+                )
         at, first = at + n * n, first + n
     return squares
 
 
 @kernel
-def _solve_free(H: Array, shift: float, squared_norms: Array, gradient: Array, lowest: Array, step: Array) -> bool:
+def _solve_free(
+    H: Array, shift: float, squared_norms: Array, gradient: Array, lowest: Array, step: Array
+) -> bool:
     """`step` comes as −y, and stays so on the slack rows. H is given by its upper triangle."""
     free, count = np.empty(len(step), np.int64), 0
     for k in range(len(step)):

@@ -7,13 +7,13 @@ Where there is no solution the iterates diverge, X along a ray or the multiplier
 """
 
 import math
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
 import numpy as np
 
-from ...certify.optimality import Figures, dual_unit_of, measure, unit_of
+from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, measure, unit_of
 from ...errors import InputError
 from ...linalg.dense import Array, norm
 from ...problem import Point, Problem
@@ -42,18 +42,17 @@ class Interior:
         return interior_steps(problem, tol, Cost(problem))
 
 
-def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, None, Step]:
-    """Returns the step with the least error."""
+def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, None, float]:
+    """Returns the least error."""
     try:
         require_bytes(cost.memory, f"the interior-point method, with {cost.rows:,} rows and bounds,")
     except InputError as error:
         raise NoRoom(*error.args) from None
-    best = None
-    for step in _follow(problem, tol):
-        best = step if best is None or step.estimate.error < best.estimate.error else best
+    least = math.inf
+    for step in _with_second_chances(_follow(problem, tol), problem, tol):
+        least = min(least, step.estimate.error)
         yield step
-    assert best is not None
-    if not best.estimate.error <= math.sqrt(tol) and problem.forced_size:
+    if least > math.sqrt(tol) and problem.forced_size:
         no_cost = Problem(
             np.zeros(problem.G.shape), problem.constraints, 0.0, cone=problem.cone, like=problem
         )
@@ -61,13 +60,36 @@ def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, 
             yield Step(INTERIOR, measure(problem, step.point()), step.point, diverges=True)
             if step.estimate.violation <= _ACCURACY * tol:
                 break
-    return best
+    return least
+
+
+def _with_second_chances(steps: Iterator[Step], problem: Problem, tol: float) -> Iterator[Step]:
+    """Where progress ends within the test's allowance for the gap, the best point is put to the test.
+
+    A bound loses the rounding of S times the trace, unless S is safely definite, as it was a little earlier.
+    So under a linear objective the best X is also tried with their multipliers.
+    """
+    near: list[Step] = []
+    last = math.inf
+    for step in steps:
+        yield step
+        error = step.estimate.error
+        if error < _NEAR * tol:
+            near.append(step)
+        if near and (error > last / 2 or error <= tol):
+            best = min(near, key=lambda step: step.estimate.error)
+            if best.estimate.error <= GAP_FACTOR * tol:
+                for other in reversed(near) if problem.is_linear else [best]:
+                    if other is not step or error > tol:
+                        point = partial(other.point()._replace, X=best.point().X)
+                        yield best._replace(point=point, wants_test=True)
+                near.clear()
+        last = error
 
 
 def _follow(problem: Problem, tol: float) -> Iterator[Step]:
     path = Path(EqualityForm(problem))
     records, idle = [math.inf] * 5, 0
-    earlier: list[Callable[[], Point]] = []
     # Below these, a fall is no sign of progress. Without strict complementarity, η is the root of the gap.
     floors = tol, tol, tol * tol, 0.0, 0.0
     for _ in range(_MOST_STEPS):
@@ -76,9 +98,8 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
         point = cache(partial(_point, path.form, path.X, path.y, path.S))
         if estimate.error <= tol:  # which leaves out the terms of η that measure complementarity
             estimate = measure(problem, point())
-        yield Step(
-            INTERIOR, estimate, point, diverges=growth > _DIVERGING and estimate.error > math.sqrt(tol)
-        )
+        diverges = growth > _DIVERGING and estimate.error > math.sqrt(tol)
+        yield Step(INTERIOR, estimate, point, diverges=diverges)
 
         idle += 1
         for k, figure in enumerate((primal, dual, gap, estimate.error, 1 / growth)):
