@@ -1,6 +1,7 @@
 """Products of PSD blocks and scalars, each against the same thing on one dense matrix."""
 
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -99,9 +100,10 @@ def test_memory_follows_the_blocks():
     M = np.random.default_rng(0).standard_normal(cone.size)
     C, trace = M + cone.transpose(M), scipy.sparse.csr_array(cone.from_diagonal(1.0)[None])
     least = min(C[:20_000].min(), eigvalsh(C[20_000:].reshape(-1, 2, 2)).min())
-    solve_packed([1, 2], -C[[0, 1, 2, 2, 3]], Options(), A=[[1, 1, 0, 0, 1]], b=[1], Q=0.0)  # to compile
+    solve = partial(solve_packed, cone.sizes, -C, Options(), A=trace, b=[1.0], Q=0.0)
+    solve()  # the compiler's memory does not count
     tracemalloc.start()
-    result = solve_packed(cone.sizes, -C, Options(), A=trace, b=[1.0], Q=0.0)
+    result = solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.status == "optimal" and least - 1e-4 < result.bound <= least and peak < 50e6

@@ -17,6 +17,7 @@ _EIGH = 0.07, 1e-4  # times n² and n³
 _PATH_STEPS, _NEWTON_STEPS = 18, 8  # in a typical run
 # The interpreter's share of a step of each stage, and of one gradient of the low-rank stage.
 _PATH_CALLS, _NEWTON_CALLS, _SPLITTING_CALLS, _GRADIENT_CALLS = 200.0, 45.0, 60.0, 40.0
+_PASS_CALLS = 10.0  # and of one pass over the rows
 _EIGHS_IN_A_PATH_STEP, _PRODUCTS_IN_A_PATH_STEP = 2.5, 22
 _PASSES = 10  # over the entries and the terms, in a first-order step
 _VECTORS_OF_A_PATH = 40
@@ -34,20 +35,22 @@ class Cost:
         self.rows = problem.A.size + problem.B.size + self._on_entries
         self._n = n = float(cone.order) if cone.is_single else cone.sizes.astype(float)
         self._eigh = float(np.sum(n * n * (_EIGH[0] + _EIGH[1] * n)))
-        self._terms = _terms(problem.A) + _terms(problem.B)
+        # An operator that hides its rows may be cheap to apply, and yet have dense rows.
+        self._applied = _terms(problem.A, 1) + _terms(problem.B, 1)
+        self._terms = _terms(problem.A, cone.size // 2) + _terms(problem.B, cone.size // 2)
         self._cholesky = self.rows**2 * (self.rows / 3 * _FLOP + 4 * _ENTRY)
 
     @property
     def projection(self) -> float:
         """One step of a method that projects onto the cone."""
-        return _SPLITTING_CALLS + self._eigh + _PASSES * _ENTRY * (self.problem.cone.size + self._terms)
+        return _SPLITTING_CALLS + self._eigh + _PASSES * _ENTRY * (self.problem.cone.size + self._applied)
 
     def of(self, step: Step) -> float:
         """Of a step that a first-order stage has taken."""
-        if not step.gradients:
-            return self.projection
+        if step.stage != "low-rank" or not step.gradients:
+            return self.projection + step.gradients * (_PASS_CALLS + 2 * _ENTRY * self._applied)
         order = self.problem.order
-        width, rows = 2 * order**0.5, min(self._terms, _PASSES * order)  # only a working set is summed
+        width, rows = 2 * order**0.5, min(self._applied, _PASSES * order)  # only a working set is summed
         return step.gradients * (_GRADIENT_CALLS + width * _ENTRY * (_PASSES * order + rows) / 2)
 
     @property
@@ -99,10 +102,6 @@ def _count(bound: float | Array | None, size: int) -> int:
     )
 
 
-def _terms(rows: Operator) -> int:
-    """An operator that can list its rows has a few terms in each, and any other may be dense."""
-    return (
-        len(rows.coef)
-        if isinstance(rows, SparseRows)
-        else rows.size * (3 if rows.has_rows else rows.order**2)
-    )
+def _terms(rows: Operator, hidden: int) -> int:
+    """An operator that can list its rows has about three terms in each, and any other has `hidden`."""
+    return len(rows.coef) if isinstance(rows, SparseRows) else rows.size * (3 if rows.has_rows else hidden)
