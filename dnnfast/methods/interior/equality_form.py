@@ -37,9 +37,9 @@ class EqualityForm:
         self.C, self.q = np.concatenate((C, zeros)), np.concatenate((Q, zeros))
 
     def point(self, X: Array, y: Array, S: Array) -> Point:
-        """The problem's own point. An inequality gets its slack's multiplier, which is never negative."""
+        """The problem's own point. An inequality gets its slack's multiplier, negative by rounding at most."""
         size, y = self.problem.cone.size, y[: self.rows.all.size].copy()
-        y[self.inequalities] = S[size:]
+        y[self.inequalities] = np.maximum(S[size:], 0.0)
         return self.rows.point(X[:size], y, S[:size])
 
 

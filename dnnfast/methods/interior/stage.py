@@ -29,6 +29,7 @@ _PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell
 _ACCURACY = 1e-3  # of the tolerance: a primal residual that is as good as none
 _GAP_ALLOWANCE = 100  # a residual r moves the gap by ⟨y, r⟩, which is far below ‖y‖ ‖r‖
 _NEAR, _CORRECTORS = 300, 3  # within this factor of the tolerance, a step takes so many correctors
+_TRUSTED = 1e-9  # the estimate leaves out the terms of η for complementarity, which dominate below this
 _AHEAD = 1e-3  # residuals below this share of the gap wait for it
 # An objective this many times the start's ⟨X, S⟩ suggests that there is no solution; the second ends it.
 _DIVERGING, _DIVERGED = 3.0, 1e16
@@ -96,7 +97,7 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
         estimate, primal, dual, gap, noticed = _estimate(problem, path)
         growth = max(-path.primal_value, path.dual_value, path.first_gap) / path.first_gap
         point = cache(partial(_point, path.form, path.X, path.y, path.S))
-        if estimate.error <= tol:  # which leaves out the terms of η that measure complementarity
+        if estimate.error <= max(tol, _TRUSTED):
             estimate = measure(problem, point())
         diverges = growth > _DIVERGING and estimate.error > math.sqrt(tol)
         yield Step(INTERIOR, estimate, point, diverges=diverges)
