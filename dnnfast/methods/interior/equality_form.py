@@ -37,7 +37,7 @@ class EqualityForm:
         self.C, self.q = np.concatenate((C, zeros)), np.concatenate((Q, zeros))
 
     def point(self, X: Array, y: Array, S: Array) -> Point:
-        """The problem's own point. An inequality gets its slack's multiplier, negative by rounding at most."""
+        """The problem's own point. An inequality gets the multiplier of its slack."""
         size, y = self.problem.cone.size, y[: self.rows.all.size].copy()
         y[self.inequalities] = np.maximum(S[size:], 0.0)
         return self.rows.point(X[:size], y, S[:size])
