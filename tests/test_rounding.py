@@ -3,10 +3,12 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import dnnfast
 from dnnfast import InputError, io, models, rounding
 from dnnfast.models import qubo
+from dnnfast.rounding.annealing import anneal
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 
@@ -144,3 +146,34 @@ def test_misuse_is_named():
         rounding.maxcut(W, result, seed=-1)
     with pytest.raises(InputError, match="D has order 3"):
         rounding.qap(W, np.eye(3), result)
+
+
+def test_a_sparse_graph_is_rounded_without_a_dense_matrix():
+    """A torus whose weights are those of a planted cut, each with its sign."""
+    side, rng = 40, np.random.default_rng(0)
+    grid, spins = np.arange(side**2).reshape(side, side), rng.choice([-1, 1], side**2)
+    i, j = np.tile(grid.ravel(), 2), np.r_[np.roll(grid, 1, 0).ravel(), np.roll(grid, 1, 1).ravel()]
+    W = scipy.sparse.coo_array((-spins[i] * spins[j], (i, j)), shape=(side**2,) * 2)
+    W = W + W.T
+    result = dnnfast.minimize(*models.maxcut(W, sparse=True))
+    solution = rounding.maxcut(W, result)
+    assert solution.value == np.sum(spins[i] != spins[j]) and solution.proved_optimal
+    assert "X" not in vars(result)
+    with pytest.raises(InputError, match="not that of models.maxcut"):
+        rounding.maxcut(2 * W, result)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_annealing_against_brute_force(seed):
+    rng = np.random.default_rng(seed)
+    F = np.triu(
+        rng.normal(size=(12, 12)) * 10.0 ** rng.integers(-2, 2, (12, 12)) * (rng.random((12, 12)) < 0.3)
+    )
+    F += F.T
+    x = anneal(F, np.zeros((2, 12)), rng, lambda value: False)
+    assert x @ F @ x == pytest.approx(np.sum(subsets(12) @ F * subsets(12), axis=1).min())
+
+
+def test_a_cut_of_gset(data):
+    W = io.read_rudy(data / "gset/G11.txt", sparse=True)
+    assert rounding.maxcut(W, relaxed(models.maxcut(W, sparse=True))).value >= 562  # the best known is 564

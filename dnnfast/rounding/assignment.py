@@ -31,7 +31,7 @@ def qap(F: Any, D: Any, result: Result, *, seed: int = 0) -> Solution:
     moves = max(n, min(_MOVES_PER_FACILITY * n, int(2 * _MOST_TERMS / n**3)))
     # The diagonal averages over the symmetric optima, and a sample leans to one of them.
     best, lowest = np.arange(n), np.inf
-    for weights in (relaxation.X.diagonal(), *np.abs(relaxation.samples(_STARTS - 1))):
+    for weights in (relaxation.diagonal(), *np.abs(relaxation.samples(_STARTS - 1))):
         x = linear_sum_assignment(weights.reshape(n, n), maximize=True)[1].astype(np.int64)
         tenures = relaxation.rng.integers(n // 2, 2 * n, moves)
         _walk(F, D, x.copy(), np.zeros((n, n), np.int64), tenures, x)

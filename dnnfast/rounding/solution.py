@@ -9,9 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..linalg.dense import Array
-from ..linalg.spectral import PsdProjection
 from ..result import Result
-from ..support.checks import as_symmetric
+from ..support.checks import require_finite
 from .recheck import Model, proven_bound
 
 Sense = Literal["min", "max"]
@@ -61,9 +60,10 @@ class Relaxation:
             raise InputError(f"result must be the Result of minimize, but got a {type(result).__name__}")
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise InputError(f"seed must be an integer, 0 or more, but got {seed!r}")
-        self.X = as_symmetric(result.X, "result.X")
-        if len(self.X) != order:
-            raise InputError(f"result.X has order {len(self.X)}, but models.{model} has order {order} here")
+        if result.order != order:
+            raise InputError(f"result.X has order {result.order}, but models.{model} has order {order} here")
+        self._R = result.R
+        require_finite(self._R, "result.R")
         self.rng, self.bound = np.random.default_rng(seed), proven_bound(result, variants, model)
         size = math.prod(float(np.abs(part).sum()) for part in terms)  # no value is larger
         # Sums of integers are exact up to 2^53, and then differ by 1 or more.
@@ -72,8 +72,11 @@ class Relaxation:
 
     def samples(self, count: int) -> Array:
         """Normal vectors whose covariance is X, one a row. Their signs are hyperplane roundings."""
-        factor = PsdProjection(self.X).factor
-        return self.rng.standard_normal((count, factor.shape[1])) @ factor.T
+        return self.rng.standard_normal((count, self._R.shape[1])) @ self._R.T
+
+    def diagonal(self) -> Array:
+        """That of X."""
+        return np.einsum("ij,ij->i", self._R, self._R)
 
     def proves(self, value: float) -> bool:
         return value <= self.bound or value - self._step < self.bound

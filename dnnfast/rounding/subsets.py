@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from .. import models
 from ..linalg.dense import Array
@@ -11,9 +12,13 @@ from ..models.qubo import as_qubo, relaxed
 from ..result import Result
 from ..support.checks import as_array
 from . import tabu
+from .annealing import anneal
 from .solution import Relaxation, Solution
 
 _HYPERPLANES = 200
+# Tabu search reads all n variables for each flip, which pays only where a flip changes about that many. With
+# a smaller share of nonzero entries, annealing does better in the same time.
+_SPARSE = 1 / 8
 
 
 def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
@@ -31,7 +36,13 @@ def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
     # The spin 2x − 1 is cut by the hyperplane, and the constant's side of it is the side of 1.
     samples = relaxation.samples(_HYPERPLANES)
     points = (2 * samples[:, :-1] - samples[:, -1:]) * samples[:, -1:] > 0
-    x = tabu.search(F, points, relaxation.rng, lambda value: relaxation.proves(value + energy.offset))
+
+    def proves(value: float) -> bool:
+        return relaxation.proves(value + energy.offset)
+
+    x = tabu.search(F, points, relaxation.rng, proves)
+    if np.count_nonzero(F) <= _SPARSE * F.size:
+        x = anneal(F, np.vstack([x, points[: tabu.STARTS]]), relaxation.rng, proves)
     return relaxation.solution(energy.decode(x), float(x @ F @ x) + energy.offset, "min")
 
 
@@ -41,14 +52,17 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     It is a vector or, for a networkx graph, a dict by vertex.
     """
     graph = as_graph(W, "W")
-    F = as_array(graph.W, "W")
-    np.fill_diagonal(F, 0.0)
-    np.fill_diagonal(F, -F.sum(axis=1))  # xᵀFx is minus the weight of the cut
-    variants = (models.maxcut(graph, triangles) for triangles in (False, True))
-    relaxation = Relaxation(result, len(F), "maxcut", variants, [F], seed)
-    x = tabu.search(F, relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
-    side = x != x[0]
-    return relaxation.solution(graph.decode(side), -F[side][:, ~side].sum(), "max")
+    variants = (models.maxcut(graph, triangles, sparse=True) for triangles in (False, True))
+    edges = scipy.sparse.triu(graph.W, 1, format="coo")
+    n, W = edges.shape[0], (edges + edges.T).tocsr()
+    F = W - scipy.sparse.diags_array(W.sum(axis=1))  # xᵀFx is minus the weight of the cut
+    relaxation = Relaxation(result, n, "maxcut", variants, [edges.data], seed)
+    if W.nnz <= _SPARSE * n * n:
+        x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.proves)
+    else:
+        x = tabu.search(F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
+    cut = edges.data[x[edges.row] != x[edges.col]].sum()
+    return relaxation.solution(graph.decode(x != x[0]), -cut, "max")
 
 
 def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
@@ -61,7 +75,7 @@ def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
     np.fill_diagonal(edges, False)
     n = len(edges)
     relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(edges)], [np.ones(n)], seed)
-    priorities = np.vstack([relaxation.X.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
+    priorities = np.vstack([relaxation.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
     points = np.array([_greedy(edges, priority) for priority in priorities])
     # An edge inside the set costs just what a vertex gains, so swaps are free and dropping an end of
     # such an edge loses nothing.
