@@ -17,7 +17,8 @@ from ..support.files import PathLike
 from ..support.memory import require_bytes
 
 _BYTES_PER_BYTE = 6  # a text is held as bytes, as a string, as lines and as numbers
-_LONGEST_QUOTE = 40
+_LONGEST_QUOTE, _LONGEST_REASON = 40, 120  # letters of a file, and of another library's error, in a message
+_SNIFFED = 4096  # bytes that show the width of an encoding
 _CHUNK = 2**22  # bytes unpacked between two checks of the memory
 _DOUBTS: ContextVar[list[str]] = ContextVar("doubts")
 
@@ -89,7 +90,7 @@ def parsing(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"damaged, or not {kind} ({type(error).__name__}: {str(error)[:120]})") from error
+        raise InputError(f"damaged, or not {kind} ({type(error).__name__}: {str(error)[:_LONGEST_REASON]})") from error
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
@@ -162,7 +163,7 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
 
 def _wide_encoding(data: bytes) -> str | None:
     """UTF-16 or UTF-32 without a mark: digits and separators leave zero bytes in fixed places."""
-    columns = [data[start:4096:4] for start in range(4)]
+    columns = [data[start:_SNIFFED:4] for start in range(4)]
     zero = tuple(2 * column.count(0) > len(column) for column in columns)
     patterns: dict[tuple[bool, ...], str] = {
         (False, True, True, True): "utf-32-le",

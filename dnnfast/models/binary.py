@@ -6,9 +6,10 @@ import numpy as np
 
 from ..constraints import Constraints
 from ..linalg.dense import Array
+from ..linalg.structured import Structured
 from ..operators import AllTriangles, PairTriangles, SparseRows
-from ..support.checks import as_symmetric
 from ..support.memory import require_memory
+from ..support.sparse_input import as_structured
 
 
 def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
@@ -16,7 +17,8 @@ def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
 
     `triangles` adds the triangle inequalities on every triple of indices, which include those of `exbiq`.
     """
-    cost = np.pad(as_symmetric(F, "F"), (0, 1))
+    checked = as_structured(F, "F")  # which reads an array in place, so that the cost is its only copy
+    cost = np.pad(checked.dense() if isinstance(checked, Structured) else checked, (0, 1))
     B = AllTriangles(len(cost), binary=True) if triangles else None
     return cost, Constraints(*_equalities(len(cost)), B, B and B.right_side(), trace_bound=len(cost))
 
