@@ -90,7 +90,9 @@ def parsing(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"damaged, or not {kind} ({type(error).__name__}: {str(error)[:_LONGEST_REASON]})") from error
+        raise InputError(
+            f"damaged, or not {kind} ({type(error).__name__}: {str(error)[:_LONGEST_REASON]})"
+        ) from error
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:

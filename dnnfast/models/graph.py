@@ -12,7 +12,6 @@ from ..support.checks import LARGEST, as_symmetric
 from ..support.sparse_input import as_structured
 
 
-
 def as_graph(value: Any, name: str, *, weighted: bool = True) -> Graph:
     """A checked copy of a matrix, a networkx graph or the result of `io.read_edges`. Sparse stays sparse.
 

@@ -1,56 +1,76 @@
-"""Simulated annealing for min xᵀFx over binary x, for a sparse F."""
+"""Simulated annealing for min xᵀFx over binary x, for a sparse F.
+
+    cool the best of the given points slowly
+    repeat: warm the best point a little, and cool it quickly
+        in each connected region where the result differs from the best point, keep the better of the two
+
+On a graph with locality, such as a grid, each run is right in other places, and the regions gather those.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
+from scipy.sparse.csgraph import connected_components
 
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 
-_SWEEPS = 30_000
-_VISITS = 4e7, 1e9  # to a variable, at the least and at the most; the former gives a small problem restarts
+_SWEEPS = 20_000  # of the slow run
+_QUICK_RUNS, _QUICK_SHARE = 12, 0.08  # and the sweeps of each, as a share of those
+_MOST_VISITS = 5e8  # to a variable in the slow run; a few seconds
 _VISITS_PER_CALL = 1e6  # keeps a compiled call short
-# In units of a variable's typical coupling to all the others. A spin glass begins to freeze near the
-# first of these, and has frozen at the second. A short quench follows, for couplings far below the typical.
-_HOT, _COLD = 0.4, 0.07
 _FLIP_COST = 20  # so many neighbours cost a sweep as much, in updates after flips, as a visit does
+# In units of a variable's typical coupling to all the others. A spin glass begins to freeze near the first
+# and has frozen at the last. A short quench follows, for couplings far below the typical.
+_HOT, _WARM, _COLD = 0.4, 0.26, 0.08
+_QUENCH_SHARE, _QUENCHED = 0.02, 1e-3
+_SPARE_VARIATES = 2**16
 
 
 def anneal(
     F: Any, points: np.ndarray, rng: np.random.Generator, good_enough: Callable[[float], bool]
 ) -> Array:
-    """The best x found from the best few of the given 0/1 rows, for a symmetric F."""
+    """The best x found from the best of the given 0/1 rows, for a symmetric F."""
     F = scipy.sparse.csr_array(F)
     n, linear = F.shape[0], F.diagonal()
     couplings = scipy.sparse.csr_array(2 * (F - scipy.sparse.diags_array(linear)))
-    starts, neighbours = couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32)
+    graph = couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data
     strengths = np.sqrt(couplings.power(2).sum(axis=1)) / 2
     unit = float(np.median(strengths[strengths > 0])) if strengths.any() else 0.0
-    visits = np.clip(_SWEEPS * n, *_VISITS) / max(1.0, couplings.nnz / n / _FLIP_COST)
-    sweeps = int(np.clip(visits / n, 2, _SWEEPS))
-    temperatures = (
-        unit * np.r_[np.linspace(_HOT, _COLD, sweeps), np.geomspace(_COLD, 1e-3, sweeps // 50), 0, 0]
-    )
+    slow = min(_SWEEPS, _MOST_VISITS / n) / max(1.0, couplings.nnz / n / _FLIP_COST)
     # A flip is taken if it loses less than the temperature times an exponential variate. Each sweep reads
     # its variates from another place in one table.
-    variates = rng.standard_exponential(2 * n + 2**16)
+    variates = rng.standard_exponential(2 * n + _SPARE_VARIATES)
+
+    def cooled(x: Array, heat: float, sweeps: float) -> Array:
+        quench = np.geomspace(_COLD, _QUENCHED, int(_QUENCH_SHARE * sweeps) + 2)
+        temperatures = unit * np.r_[np.linspace(heat, _COLD, int(sweeps)), quench, 0.0]
+        sign, slope = 1 - 2 * x, couplings @ x + linear
+        for part in np.array_split(temperatures, int(n * sweeps / _VISITS_PER_CALL) + 1):
+            _sweep(*graph, sign, slope, part, rng.integers(len(variates) - n, size=len(part)), variates)
+        return (1 - sign) / 2
 
     def value(x: Array) -> float:
         return float(x @ (F @ x))
 
-    ranked = sorted((point.astype(float) for point in points), key=value)
-    best = ranked[0].copy()
-    for x in ranked[: max(int(visits / n / sweeps), 1)]:
+    best = min((point.astype(float) for point in points), key=value)
+    for heat, sweeps in [(_HOT, slow)] + [(_WARM, _QUICK_SHARE * slow)] * _QUICK_RUNS:
         if good_enough(value(best)):
             break
-        sign, slope = 1 - 2 * x, couplings @ x + linear
-        for part in np.array_split(temperatures, int(n * sweeps / _VISITS_PER_CALL) + 1):
-            offsets = rng.integers(len(variates) - n, size=len(part))
-            _sweep(starts, neighbours, couplings.data, sign, slope, part, offsets, variates)
-        best = min(best, (1 - sign) / 2, key=value)
+        best = _merged(F, best, cooled(best, heat, sweeps))
     return best
+
+
+def _merged(F: Any, x: Array, other: Array) -> Array:
+    """x with the values of `other` in each connected region of their difference where those are no worse."""
+    differ = np.flatnonzero(x != other)
+    _, region = connected_components(F[differ][:, differ], directed=False)
+    gains = np.bincount(region, ((x - other) * (F @ (x + other)))[differ])
+    merged, taken = x.copy(), differ[gains[region] >= 0]
+    merged[taken] = other[taken]
+    return merged
 
 
 @kernel

@@ -12,7 +12,8 @@ from ..certify.factored import factored_bound
 from ..constraints import Constraints
 from ..engine.warm_start import point_of
 from ..errors import InputError
-from ..linalg.structured import Structured
+from ..linalg.dense import Array
+from ..linalg.structured import Structured, structure_of
 from ..problem import Point, Problem
 from ..problem.factored_problem import FactoredProblem
 from ..result import Result
@@ -34,28 +35,38 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
     fitting = ((cost, rows) for cost, rows in variants if shapes == ((rows.A.size,), (rows.B.size,)))
     if (model := next(fitting, None)) is None:
         raise _foreign(name, "it has multipliers for other constraints")
-    G, constraints = -as_structured(model[0], "the cost"), model[1]
-    problem = None if factors is None else FactoredProblem.of(G, constraints, 0.0, constraints.trace_bound)
-    if problem is None:
-        dense = Problem(G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound)
-        terms, size = -dense.G * result.X, dense.G_norm
-    else:
-        terms, size = -problem.cost.times(result.R) * result.R, problem.G_norm
-    if abs(terms.sum() - result.objective) > _SAME_OBJECTIVE * np.abs(terms).sum():
-        raise _foreign(name, f"its objective is {result.objective:.10g}, but {terms.sum():.10g} here")
-    bound = _dense_bound(result, dense) if problem is None else _factored_bound(result, problem, result.bound)
+    cost, constraints = as_structured(model[0], "the cost"), model[1]
+    check = _on_matrices if factors is None else _on_factor
+    bound, size = check(result, -cost, constraints, name)
     if not bound >= result.bound - _SAME_BOUND * (abs(bound) + size):
         raise _foreign(name, "its multipliers do not prove its bound")
     return min(bound, result.bound)
 
 
-def _dense_bound(result: Result, problem: Problem) -> float:
+def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+    """The bound, and the norm of the cost."""
+    problem = Problem(
+        G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound
+    )
+    _require_objective(result, -problem.G * result.X, name)
     z = scipy.sparse.coo_array(result.z) if problem.separable else result.z
-    return certified_bound(problem, problem.from_user(Point(result.X, result.y, z, result.S, result.Z)))
+    point = problem.from_user(Point(result.X, result.y, z, result.S, result.Z))
+    return certified_bound(problem, point), problem.G_norm
 
 
-def _factored_bound(result: Result, problem: FactoredProblem, claimed: float) -> float:
-    return factored_bound(problem, problem.from_user(point_of(result, problem) or problem.first_point()), claimed)
+def _on_factor(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+    """The same, without forming X, S or Z."""
+    assert result.bound is not None
+    G = G if isinstance(G, Structured) else structure_of(G)
+    problem = FactoredProblem(G, constraints, 0.0, constraints.trace_bound, given_sparse=True)
+    _require_objective(result, -G.times(result.R) * result.R, name)
+    point = problem.from_user(point_of(result, problem) or problem.first_point())
+    return factored_bound(problem, point, result.bound), problem.G_norm
+
+
+def _require_objective(result: Result, terms: Array, name: str) -> None:
+    if abs(terms.sum() - result.objective) > _SAME_OBJECTIVE * np.abs(terms).sum():
+        raise _foreign(name, f"its objective is {result.objective:.10g}, but {terms.sum():.10g} here")
 
 
 def _foreign(name: str, reason: str) -> InputError:

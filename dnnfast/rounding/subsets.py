@@ -42,7 +42,7 @@ def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
 
     x = tabu.search(F, points, relaxation.rng, proves)
     if np.count_nonzero(F) <= _SPARSE * F.size:
-        x = anneal(F, np.vstack([x, points[: tabu.STARTS]]), relaxation.rng, proves)
+        x = anneal(F, x[None], relaxation.rng, proves)
     return relaxation.solution(energy.decode(x), float(x @ F @ x) + energy.offset, "min")
 
 
@@ -53,7 +53,7 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     """
     graph = as_graph(W, "W")
     variants = (models.maxcut(graph, triangles, sparse=True) for triangles in (False, True))
-    edges = scipy.sparse.triu(graph.W, 1, format="coo")
+    edges = scipy.sparse.triu(scipy.sparse.coo_array(graph.W), 1, format="coo")
     n, W = edges.shape[0], (edges + edges.T).tocsr()
     F = W - scipy.sparse.diags_array(W.sum(axis=1))  # xᵀFx is minus the weight of the cut
     relaxation = Relaxation(result, n, "maxcut", variants, [edges.data], seed)
