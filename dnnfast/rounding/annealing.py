@@ -1,7 +1,7 @@
 """Simulated annealing for min xᵀFx over binary x, for a sparse F.
 
     cool the best of the given points slowly
-    repeat: warm the best point a little, and cool it quickly
+    repeat: heat the best point again, and cool it quickly
         in each connected region where the result differs from the best point, keep the better of the two
 
 On a graph with locality, such as a grid, each run is right in other places, and the regions gather those.
@@ -18,13 +18,14 @@ from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 
 _SWEEPS = 20_000  # of the slow run
-_QUICK_RUNS, _QUICK_SHARE = 12, 0.08  # and the sweeps of each, as a share of those
+_QUICK_RUNS, _QUICK_SHARE = 36, 0.02  # and the sweeps of each, as a share of those
 _MOST_VISITS = 5e8  # to a variable in the slow run; a few seconds
 _VISITS_PER_CALL = 1e6  # keeps a compiled call short
 _FLIP_COST = 20  # so many neighbours cost a sweep as much, in updates after flips, as a visit does
 # In units of a variable's typical coupling to all the others. A spin glass begins to freeze near the first
 # and has frozen at the last. A short quench follows, for couplings far below the typical.
-_HOT, _WARM, _COLD = 0.4, 0.26, 0.08
+_HOT, _COLD = 0.4, 0.08
+_REHEATS = (0.26, 1.0)  # in turns: one keeps most of the best point, the other loosens even strong couplings
 _QUENCH_SHARE, _QUENCHED = 0.02, 1e-3
 _SPARE_VARIATES = 2**16
 
@@ -56,7 +57,8 @@ def anneal(
         return float(x @ (F @ x))
 
     best = min((point.astype(float) for point in points), key=value)
-    for heat, sweeps in [(_HOT, slow)] + [(_WARM, _QUICK_SHARE * slow)] * _QUICK_RUNS:
+    quick = [(heat, _QUICK_SHARE * slow) for heat in np.resize(_REHEATS, _QUICK_RUNS)]
+    for heat, sweeps in [(_HOT, slow), *quick]:
         if good_enough(value(best)):
             break
         best = _merged(F, best, cooled(best, heat, sweeps))

@@ -19,6 +19,7 @@ _HYPERPLANES = 200
 # Tabu search reads all n variables for each flip, which pays only where a flip changes about that many. With
 # a smaller share of nonzero entries, annealing does better in the same time.
 _SPARSE = 1 / 8
+_SMALL = 250  # vertices, up to which tabu search is quick all the same, and mostly finds the optimum
 
 
 def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
@@ -57,10 +58,12 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     n, W = edges.shape[0], (edges + edges.T).tocsr()
     F = W - scipy.sparse.diags_array(W.sum(axis=1))  # xᵀFx is minus the weight of the cut
     relaxation = Relaxation(result, n, "maxcut", variants, [edges.data], seed)
-    if W.nnz <= _SPARSE * n * n:
+    is_sparse = W.nnz <= _SPARSE * n * n
+    if is_sparse and n > _SMALL:
         x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.proves)
     else:
         x = tabu.search(F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
+        x = anneal(F, x[None], relaxation.rng, relaxation.proves) if is_sparse else x
     cut = edges.data[x[edges.row] != x[edges.col]].sum()
     return relaxation.solution(graph.decode(x != x[0]), -cut, "max")
 
