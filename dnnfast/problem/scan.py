@@ -12,7 +12,7 @@ from ..operators.base import Tiled
 from .standard_form import Problem
 
 _TILE = 2**16  # entries, so that a tile and its slacks stay in the second cache level
-_LEAST_HEIGHT = 32  # rows of a tile, below which BLAS is slow
+_LEAST_HEIGHT = 80  # rows of a tile, below which BLAS is slow
 
 
 class Near(NamedTuple):

@@ -16,11 +16,13 @@ from .inner import Descent
 from .objective import Objective
 from .spheres import Spheres
 
-_FIRST_OMEGA, _LARGEST_OMEGA = 1.6, 1.995  # the second keeps an iteration short, and its rate below 1
+_FIRST_OMEGA = 1.6
+_GRID_GAP = 1.5  # over √n, the least 2 − ω: about the best on a grid, where rates would drive ω up to 2
+_PARTS = 4  # of the rows, which a sweep goes through side by side
 _PLAIN_SWEEPS = 2  # with ω = 1 end each run of sweeps, and damp the oscillation that would hide its gain
 _SWEEPS_PER_GRADIENT = 4  # in cost, with the step of L-BFGS
 _SLOW = 0.75  # ω is raised while the rate of a sweep is above this power of the best that ω allows, ω − 1
-_MOST_CLOSING = 0.6  # of the distance from ω to 2 that is kept at the least, as early rates mislead
+_KEPT_GAP = 0.6  # of the distance from ω to 2 that is kept at the least, as early rates mislead
 _LEAST_SWEEPS = 3  # over 2 − ω, between two looks at the rate: an error takes 1 / (2 − ω) sweeps to settle
 
 
@@ -46,7 +48,9 @@ class Sweeps(Descent):
             # Young's relation gives the rate of Jacobi's method, and from that the best ω.
             jacobi = min((rate + self.omega - 1) ** 2 / (rate * self.omega**2), 1.0)
             self.omega = min(
-                2 / (1 + math.sqrt(1 - jacobi)), 2 - _MOST_CLOSING * (2 - self.omega), _LARGEST_OMEGA
+                2 / (1 + math.sqrt(1 - jacobi)),
+                2 - _KEPT_GAP * (2 - self.omega),
+                2 - _GRID_GAP / math.sqrt(len(R)),
             )
         return True
 
@@ -56,7 +60,12 @@ def _sweep(
     starts: Indices, columns: Indices, values: Array, radius: Array, omega: float, R: Array, target: Array
 ) -> None:
     r, zero = R.shape[1], splat(0.0)
-    for i in range(len(R)):
+    # Rows from distant parts take turns, so that the processor need not wait for the last row's result.
+    part_length = -(-len(R) // _PARTS)
+    for k in range(_PARTS * part_length):
+        i = k % _PARTS * part_length + k // _PARTS
+        if i >= len(R):
+            continue
         squares, along, terms = zero, zero, terms_of(starts, i)
         for c in range(0, r, LANES):
             part = zero
