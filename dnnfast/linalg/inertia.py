@@ -7,6 +7,7 @@ with k the longest sum (Higham, Accuracy and Stability of Numerical Algorithms, 
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import scipy.sparse
@@ -32,7 +33,7 @@ class Factorisation:
         self.M, self.head, self.bytes = M, 0, 8 * M.order**2
         if not M.is_sparse or M.sparse.nnz + M.U.size > _DENSE_ABOVE * M.order**2:
             return
-        order = _minimum_degree(M.sparse)
+        order = _minimum_degree(*(v.astype(np.int32).tobytes() for v in (M.sparse.indptr, M.sparse.indices)))
         bordered = M.sparse[order][:, order]
         if M.U.size:  # scaled so that the border is as large as the term that it stands for
             U = M.U[order] * np.sqrt(np.abs(M.weights))
@@ -113,14 +114,15 @@ def _has_inertia(M: Array, negative: int) -> bool:
     return info == 0 and math.isfinite(factor[-1, -1])
 
 
-def _minimum_degree(M: scipy.sparse.csr_array) -> Indices:
+@lru_cache(1)  # a run tests several points with one pattern, and so does a rounding
+def _minimum_degree(starts: bytes, columns: bytes) -> Indices:
     """SuperLU's ordering, which SciPy gives only with a factorisation: here of one that drops every entry."""
     from scipy.sparse.linalg import spilu
 
-    pattern = scipy.sparse.csc_array((np.zeros(M.nnz), M.indices, M.indptr), M.shape).tocoo()
-    index = np.arange(M.shape[0], dtype=np.int32)
-    where = np.r_[pattern.row, index].astype(np.int32), np.r_[pattern.col, index].astype(np.int32)
-    unit = scipy.sparse.csc_array((np.r_[pattern.data, np.ones(len(index))], where), M.shape)
+    counts, j = np.diff(np.frombuffer(starts, np.int32)), np.frombuffer(columns, np.int32)
+    index = np.arange(len(counts), dtype=np.int32)
+    where = np.r_[index.repeat(counts), index], np.r_[j, index]
+    unit = scipy.sparse.csc_array((np.r_[np.zeros(len(j)), np.ones(len(index))], where))
     options = {"SymmetricMode": True, "Equil": False, "RowPerm": "NOROWPERM"}
     found = spilu(
         unit, drop_tol=1.0, fill_factor=1, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options
