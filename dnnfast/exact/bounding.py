@@ -2,7 +2,7 @@
 
     repeat:
         improve the multipliers, which gives an estimate of the bound
-        if the estimate would discard the node: prove a bound, and stop if that does
+        if the estimate would discard the node: polish, prove a bound, and stop if that does
         if only the barrier stands in the way: lower it
         if the last rounds' gain, kept up, would not do: round X to a cut; unless that is a record, branch
         separate
@@ -27,14 +27,15 @@ from .node import Block, Node, WarmStart
 _UPDATES, _STEPS = 2, 5  # a round: updates of the multipliers, and L-BFGS steps before each
 _TRIANGLES, _LARGER, _TRIES = 2, 3, 8  # a round's new cuts and tries at larger ones, for each vertex
 _MOST_STEPS = 25  # they grow with the root of the condition of C, up to this
-_LEAST_VIOLATION = 0.02
+_LEAST_VIOLATION = 0.02  # of bᵀXb >= 1, for a cut to be worth its cost
 _LOOK_BACK, _LOOK_AHEAD = 2, 6  # the mean gain of so many rounds is assumed to last for so many
 _COLD_PATIENCE = 3  # times as many rounds for a node that inherits nothing, as all below it gain from them
 _BARRIER_SHARE = 0.3  # of the barrier: what lowering it is expected to add to the bound
 _BARRIER_REACH = 0.7  # of the barrier: it is lowered once the estimate falls short by less
-_BARRIER_DECAY, _BARRIER_GROWTH = 0.7, 1.5  # in one round
-_FAILED_PROOFS = 8  # after so many R has too few columns, which a smaller node cures
-_MOST_ROUNDS = 200
+_BARRIER_DECAY = 0.7  # in one round
+_POLISH = 3  # times the steps of an update come before a proof, which needs a smaller gradient
+_FAILED_PROOFS = 8  # after so many it is cheaper to branch
+_MOST_ROUNDS = 200  # of one node, however it gains
 _VISIT = 1e10  # rounds times steps times the order cubed, about a second, after which a visit reports back
 _HYPERPLANES, _ROUNDING_PERIOD = 32, 10  # samples to choose a start from, and rounds between roundings
 _COLD_STARTS = 4  # of the tabu search at a node that inherits nothing; other nodes get one
@@ -122,7 +123,7 @@ class _Visit:
             if self.is_cold and len(self.estimates) % _ROUNDING_PERIOD == _LOOK_BACK:
                 self._round()
             if self.estimates[-1] > self.target:
-                if self._is_discarded():
+                if loop.polish(_POLISH * steps) > self.target and self._is_discarded():
                     return []
                 failures += 1
             if failures > _FAILED_PROOFS or (self._has_stalled() and not self._round()):
@@ -130,7 +131,8 @@ class _Visit:
             if time.perf_counter() > deadline:
                 break
             loop.separate(_LEAST_VIOLATION, _TRIANGLES * n, _LARGER * n, _TRIES * n)
-            self._adapt_barrier()
+            if 2 * self._gain(1) < self.target - self.estimates[-1] < _BARRIER_REACH * loop.barrier:
+                loop.barrier *= _BARRIER_DECAY
         if self._is_discarded():
             return []
         warm = self._warm_start()._replace(estimates=tuple(self.estimates), barrier=loop.barrier)
@@ -154,13 +156,6 @@ class _Visit:
         hoped = self._gain(_LOOK_BACK * patience) * _LOOK_AHEAD * patience
         reach = self.estimates[-1] + hoped + _BARRIER_SHARE * self.loop.barrier
         return not reach >= self.target or len(self.estimates) >= _MOST_ROUNDS
-
-    def _adapt_barrier(self) -> None:
-        shortfall, loop = self.target - self.estimates[-1], self.loop
-        if shortfall < 0:  # the proof failed, so spend half of the surplus on a more definite S
-            loop.barrier = min(loop.barrier - shortfall / 2, _BARRIER_GROWTH * loop.barrier)
-        elif 2 * self._gain(1) < shortfall < _BARRIER_REACH * loop.barrier:
-            loop.barrier *= _BARRIER_DECAY
 
     def _round(self) -> bool:
         """Whether hyperplane rounding and a tabu search find a record."""

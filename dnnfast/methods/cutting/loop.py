@@ -25,6 +25,7 @@ from .pool import Pool, unpack
 _LANES = 16  # of single precision, which double precision divides
 _COLUMNS = 5.5  # times √n. R must span all that is nearly null in S, which is more than the rank of X
 _SIGMA = 0.3  # times `unit` / √n, the size of an entry of C
+_POLISH_SIGMA = 0.3  # times the usual one
 _BARRIER = 0.7  # times `unit`, at first. A smaller one gives better bounds, but S is less often definite
 _RANDOM_WIDTH, _LEAST_SPREAD = 1.35, 1e-3  # see `spread`; 1.6 for a semicircle, less a margin
 _PAIRS = 4  # that L-BFGS remembers; eight gave no better bounds
@@ -104,6 +105,12 @@ class CutLoop:
         self._pool, self.residual = Pool(literals, multipliers), norm(multipliers - before) / self.sigma
         self.objective, self.gradient_norm = objective * self.unit, gradient_norm * self.unit
         return (objective - slackness) * self.unit - self.barrier
+
+    def polish(self, steps: int) -> float:
+        """One update with a smaller σ, which passes less of the error in R on to the multipliers."""
+        sigma, self.sigma = self.sigma, _POLISH_SIGMA * self.sigma
+        estimate, self.sigma = self.improve(1, steps), sigma
+        return estimate
 
     def separate(self, least_violation: float, triangles: int, larger: int = 0, tries: int = 0) -> None:
         """Add up to so many triangles, and of the larger cuts that so many tries find."""
