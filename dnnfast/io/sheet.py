@@ -131,7 +131,7 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     elif not dropped and not summaries:
         return None
     head = Row.of(rows[top].number, ["variable", *names])
-    reading = read_square([*rows[:top], head, *body], spelling)
+    reading = read_square([*rows[:top], head, *(row for row in body if row.size)], spelling)
     columns = [f"left out the columns {', '.join(dropped)}"] if dropped else []
     return _noted(reading, *columns, *left_out(summaries))
 

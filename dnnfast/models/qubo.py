@@ -12,7 +12,7 @@ import scipy.sparse
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
-from ..problem.combinatorial import Labels, Qubo
+from ..problem.combinatorial import Qubo
 from ..support.checks import LARGEST, as_array, as_square, require_finite
 from ..support.memory import require_memory
 from .binary import exbiq
@@ -54,12 +54,6 @@ def as_qubo(Q: Any) -> Qubo:
     require_finite(matrix, "Q")
     require_finite(np.array(Q.offset), "the offset of Q")
     return replace(Q, F=symmetric_part(matrix))
-
-
-def symmetric_form(Q: Any) -> tuple[Array, Labels]:
-    """The symmetric F with xᵀFx = xᵀQx, and the labels of a dict."""
-    energy = as_qubo(Q)
-    return energy.F, energy.labels
 
 
 def _from_dimod(model: Any) -> Qubo:

@@ -32,7 +32,7 @@ from .watch import Overdue, Watch
 
 _SHARE = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up
 _UNMOVED = 10  # known entries that the solver moves by less than this many tol are consistent
-_BINDING = 1e-3  # an eigenvalue of S above this share of the largest is no rounding error
+_BINDING = 1e-5  # an eigenvalue of S above this share of the largest is no rounding error
 _NO_FREEDOM = 1e-3  # a standard normal direction keeps less than this in a subspace only if that is {0}
 _MOST_CG_STEPS = 500
 _STAGE = "max_det"
