@@ -207,6 +207,13 @@ def test_optimal_means_that_each_constraint_holds():
     assert abs(X.value[0, 0] - 1) <= 3.1e-4 and X.value.min() >= -1.1e-4
 
 
+@pytest.mark.parametrize("scale", [1e-8, 1e8])
+def test_the_units_of_the_data_do_not_matter(scale):
+    G, X = symmetric(np.random.default_rng(0), 6), cp.Variable((6, 6), PSD=True)
+    form_of(cp.Problem(cp.Minimize(cp.norm(X - scale * G, "fro")), [X >= 0]))
+    np.testing.assert_allclose(X.value / scale, dnnfast.project(G, tol=1e-9).X, atol=1e-4)
+
+
 def test_a_warm_start_lasts_across_a_parameter_and_a_new_solver_object():
     n, rng = 20, np.random.default_rng(0)
     G, X = cp.Parameter((n, n)), cp.Variable((n, n), PSD=True)

@@ -73,17 +73,23 @@ def psd_as_blocks(program: Program) -> Restated:
 
 
 def second_order_as_blocks(program: Program) -> Restated:
-    """‖u‖ <= t exactly if there are PSD blocks [[t, uᵢ], [uᵢ, wᵢ]] with Σ wᵢ = t."""
+    """‖u‖ <= t exactly if there are PSD blocks [[t/r, uᵢ], [uᵢ, wᵢ]] with Σ wᵢ = r t.
+
+    With r the root of their number, the entries of a typical block are of one size.
+    """
     sizes, rows = program.second_order, program.rows_in(Row.SECOND_ORDER)
     t, u = rows[starts_of(sizes)], np.delete(rows, starts_of(sizes))
     owner = np.repeat(np.arange(len(sizes)), sizes - 1)
     terms, first = distinct_terms(program, u, owner)
     owner, k = owner[first], np.arange(len(first))
-    heads = from_terms((len(t), len(program.g)), (np.arange(len(t)), t, 1.0))
+    root = np.sqrt(np.bincount(owner))
+    heads = from_terms((len(t), len(program.g)), (np.arange(len(t)), t, 1 / root))
     M = scipy.sparse.vstack([heads[owner], terms, heads], "csr")
-    shape = M.shape[0], 3 * len(k)
     N = from_terms(
-        shape, (k, 3 * k, -1.0), (len(k) + k, 3 * k + 1, -1.0), (2 * len(k) + owner, 3 * k + 2, -1.0)
+        (M.shape[0], 3 * len(k)),
+        (k, 3 * k, -1.0),
+        (len(k) + k, 3 * k + 1, -1.0),
+        (2 * len(k) + owner, 3 * k + 2, -1 / root[owner] ** 2),
     )
     return lifted(program, rows, M, N, np.full(len(k), 2), second_order=NO_SIZES)
 
