@@ -135,7 +135,7 @@ def test_qbsolv(run, data):
         (io.read_edges, "3 2\n1 2 1\n2 3 1\n", "line 2: expected an edge"),
         (io.read_table, "a,b,0.5\na,c,0.1\na,b,0.6\n", "line 3: this pair is 0.6 here, but 0.5 in line 1"),
         (io.read_table, "a,b,0.5\na,c,0.1\nb,c,high\n", "line 3, column 3: 'high' is not a number"),
-        (io.read_table, "V,M,1,2\n1. a,7\n,1\n2. b,3,.9,1\n", "a: line"),
+        (io.read_table, "V,M,1,2\n1. a,7\n,1\n2. b,3,.9,1\n", "a: (line|expected)"),
         (io.read_table, "x,y,z\n1,5,3\n4,5,6\n7,8,9\n2,3,4\n", "square"),
     ],
 )

@@ -120,6 +120,8 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     dropped = [quote(header[k]) for k in range(1, len(header)) if k not in kept]
     summaries = [row for row in below if _STATISTIC.fullmatch(row.first)]
     body = [row.picked([0, *kept]) for row in below if not _STATISTIC.fullmatch(row.first)]
+    if not all(row.size for row in body):
+        return None  # a row without a label, so perhaps a broken line
     names = [header[k] for k in kept]
     if numbered and len(body) > len(kept) and has_values(body[len(kept)]):
         if any(
@@ -131,7 +133,7 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     elif not dropped and not summaries:
         return None
     head = Row.of(rows[top].number, ["variable", *names])
-    reading = read_square([*rows[:top], head, *(row for row in body if row.size)], spelling)
+    reading = read_square([*rows[:top], head, *body], spelling)
     columns = [f"left out the columns {', '.join(dropped)}"] if dropped else []
     return _noted(reading, *columns, *left_out(summaries))
 
