@@ -25,15 +25,15 @@ from .interior.semismooth import semismooth_steps
 from .interior.stage import interior_steps
 from .lowrank import lowrank_steps
 from .pinned import Pinned
-from .splitting import splitting_steps
+from .splitting import SPLITTING, splitting_steps
 from .unpacked import Unpacked
 
 # Newton steps that leave more of the error than this have met a degenerate system.
 _NEWTON_STEPS, _NEWTON_GAIN = 6, 0.2
 _SLOW_ORDER = 1000  # from here on one step takes long enough to be reported, and stopped at, by itself
 _DOMINANT = 0.8  # a block with this share of the order has half the work of the whole matrix
-_FEW = 30  # splitting rarely takes fewer steps
-_SLIGHT = 10e3  # microseconds: the first-order stages rarely need less, except for an easy projection
+_FEW, _MANY = 30, 200  # splitting rarely takes fewer steps for an easy projection, and for anything else
+_SLIGHT = 12e3  # microseconds: the first-order stages rarely need less, except for an easy projection
 _LEAST_SHARE, _MOST_SHARE = 0.2, 2.0  # of their allowance, the first-order stages get at least and at most
 _WATCHED = 1000  # beyond so many steps' worth of it, searches for a certificate run beside them
 # Once the interior-point stage has come close, their allowance is so many of its runs, or these microseconds.
@@ -50,8 +50,11 @@ class Auto:
         steps = _first_order_steps(problem, start, tol)
         if cost.interior > max(cost.projection, 0.0 if may_be_easy else _SLIGHT):
             is_watched = cost.interior > _WATCHED * cost.projection
+            may_split = may_be_easy or cost.interior > _MANY * cost.projection
             for step in _within(cost.interior, steps, cost, tol):
                 yield step if is_watched else step._replace(diverges=False)
+                if step.stage == SPLITTING and not may_split:
+                    break
         error = math.inf
         with suppress(NoRoom, MemoryError):
             error = yield from interior_steps(problem, tol, cost)
