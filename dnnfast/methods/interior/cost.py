@@ -71,7 +71,9 @@ class Cost:
         if self.rows > _MANY_ROWS:
             return 0.0, 0.0
         on_entries = self._on_entries * n * n / problem.cone.size
-        rows, terms, roots, indices = (on_entries + a + b for a, b in zip(self._sums(problem.A), self._sums(problem.B), strict=True))
+        rows, terms, roots, indices = (
+            on_entries + a + b for a, b in zip(self._sums(problem.A), self._sums(problem.B), strict=True)
+        )
         products = 2 * _FLOP * n * n * indices
         formed = products + rows * n * n * (2 * _ENTRY + rows * _FLOP / 2)
         # A pair of rows costs the terms of the shorter, for which their geometric mean stands here.

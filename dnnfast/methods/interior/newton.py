@@ -23,7 +23,7 @@ from .schur import Schur
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 _ROOT_SHIFT = 1e-12  # the same for the rows of F, whose square M is
 _MOST_REFINEMENTS = 8
-_FAILURE = 10  # times the accuracy: a larger miss shows that the Cholesky factor has failed
+_FAILURE = 30  # times the accuracy: a larger miss shows that the Cholesky factor has failed
 # After a failure F is factored by QR, which loses half as many digits as forming F Fᵀ, if that costs no more.
 _MOST_QR_FLOPS, _QR_BLOCK = 3e9, 32
 
@@ -56,7 +56,9 @@ class Newton:
             w, (i, j) = np.abs(w), form.cone.entries
             self._P = product(self.sizes, R, self._U, False, True)
             self._damping = 1 / (1 + form.q * w[i] * w[j])
-        self._scaled_residual = congruence(self.sizes, self._P, dual_residual, True)
+        self._scaled_residual = dual_residual
+        if dual_residual.any():
+            self._scaled_residual = congruence(self.sizes, self._P, dual_residual, True)
         if form.E.size:
             root = np.sqrt(self._damping) if self._is_damped else self._damping
             self._factor = self._by_qr(root) if self._uses_qr else self._by_cholesky(root)

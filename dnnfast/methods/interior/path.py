@@ -22,6 +22,7 @@ from .newton import Direction, Newton
 # costs many short steps, and one a hundred times too large only one more.
 _MARGINS = 30.0, 200.0
 _SHORTEST_SHARE, _LONGEST_SHARE = 0.9, 0.99  # of the way to the boundary, after a blocked and a full step
+_ROUNDING = 1e-13  # of the cost: a dual residual that is not worth two matrix products
 _MISS = 0.01  # a step may leave this share of the primal residual through an inexact solve
 # Along nearly dependent rows the central path has huge multipliers, whose rounding would spoil the solution.
 # A proximal term holds each change of them to about this multiple of the first S, until they diverge.
@@ -42,7 +43,7 @@ class Path:
         self.R, self.scaled = self._diagonal((x / s) ** 0.25), np.sqrt(x * s)
         self.lengths, self._longest = (1.0, 1.0), _LONGEST_CHANGE * s[0]
         self._measure()
-        self.first_gap = self.complementarity
+        self.first_gap, self._dual_rounding = self.complementarity, _ROUNDING * form.problem.G_norm
 
     def _diagonal(self, values: Array) -> Array:
         M = np.zeros(self.form.cone.size)
@@ -74,7 +75,8 @@ class Path:
         self._point, self._weights, sums = self._diagonal(scaled), 1 / self._roots, scaled[i] + scaled[j]
         accuracy, mu = max(accuracy, _MISS * self.primal_miss), self.complementarity / len(scaled)
         longest = self._longest * max(self.dual_value / self.first_gap, 1.0)
-        newton.factor(self.R, self.primal_residual, self.dual_residual, mu / longest / longest)
+        dual_residual = self.dual_residual * (self.dual_miss > self._dual_rounding)
+        newton.factor(self.R, self.primal_residual, dual_residual, mu / longest / longest)
 
         target = -self._point
         dX = newton.predict(target)

@@ -18,6 +18,7 @@ from ...problem.packed_rows import PackedRows
 #: An entry read from a scattered place takes as long as this many operations in a matrix product.
 GATHER = 30.0
 _CALL = 8000.0  # and a call of BLAS, which each row of F needs, as long as this many
+_DENSE = 10  # a row with more than one in so many entries is multiplied as a dense matrix
 # Mₖₖ is taken from F where its terms cancel to this share, as for a row that confines X to a face.
 _CANCELLED = 1e-10
 
@@ -80,6 +81,13 @@ def _sandwich(
 ) -> None:
     """Pᵀ U P, for the triangle U that holds these terms. `out` has room for three matrices."""
     left, right, used = out[n * n :], out[2 * n * n :], 0
+    if _DENSE * (end - first) > n * n + _CALL / GATHER:
+        left[: n * n] = 0.0
+        for t in range(first, end):
+            left[i[t] * np.uint64(n) + j[t]] = coef[t]
+        dgemm(NO, NO, n, n, n, 1.0, P, n, left, n, 0.0, right, n)
+        dgemm(NO, TRANSPOSE, n, n, n, 1.0, right, n, P, n, 0.0, out, n)
+        return
     for t in range(first, end):
         if t == first or i[t] != i[t - 1]:
             for c in range(n):

@@ -26,7 +26,7 @@ from .path import Path
 INTERIOR = "interior"
 _MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
 _PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
-_ACCURACY = 1e-3  # of the tolerance: a primal residual that is as good as none
+_ACCURACY = 3e-3  # of the tolerance: a primal residual that is as good as none
 _GAP_ALLOWANCE = 100  # a residual r moves the gap by ⟨y, r⟩, which is far below ‖y‖ ‖r‖
 _NEAR, _CORRECTORS = 300, 3  # within this factor of the tolerance, a step takes so many correctors
 _TRUSTED = 1e-9  # the estimate leaves out the terms of η for complementarity, which dominate below this
