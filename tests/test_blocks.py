@@ -80,6 +80,12 @@ def test_a_certificate_holds_on_the_whole_matrix():
     assert c.b @ y + c.d @ z > max(0, -1e8 * eigvalsh(S)[0])
 
 
+@pytest.mark.parametrize(("side", "status"), [(1e-19, "optimal"), (0.5, "infeasible")])
+def test_a_row_between_the_blocks(side, status):
+    constraints = Constraints([np.eye(2, k=1), np.eye(2)], [side, 1], upper=np.diag([np.inf, np.inf]))
+    assert project(np.ones((2, 2)), constraints).status == status
+
+
 @pytest.mark.parametrize("method", ["auto", "interior", "imabcd"])
 def test_packed_data_gives_the_planted_projection(method):
     parts = [planted(seed, n, 2, 2, 3) for seed, n in enumerate((5, 4))]

@@ -74,6 +74,11 @@ def test_the_stage_alone_decides_stress_problems(seed):
     assert len(case.X) > 20 or judge(case, "interior")[0] == "right"
 
 
+def test_a_problem_without_any_scale():
+    result = project(np.zeros((3, 3)), method="interior")
+    assert result.status == "optimal" and not result.X.any()
+
+
 def test_small_projections_take_a_few_newton_steps():
     for seed in range(5):
         G = symmetric(np.random.default_rng(seed), 10)

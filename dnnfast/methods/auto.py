@@ -34,8 +34,8 @@ _SLOW_ORDER = 1000  # from here on one step takes long enough to be reported, an
 _DOMINANT = 0.8  # a block with this share of the order has half the work of the whole matrix
 _FEW, _MANY = 30, 200  # splitting rarely takes fewer steps for an easy projection, and for anything else
 _SLIGHT = 12e3  # microseconds: the first-order stages rarely need less, except for an easy projection
+_LITTLE_MEMORY = 5e7  # bytes; a stage that is only a first try must not raise the peak of a solve
 _LEAST_SHARE, _MOST_SHARE = 0.2, 2.0  # of their allowance, the first-order stages get at least and at most
-_WATCHED = 1000  # beyond so many steps' worth of it, searches for a certificate run beside them
 # Once the interior-point stage has come close, their allowance is so many of its runs, or these microseconds.
 _LAST_ALLOWANCE = 4.0, 1e6
 
@@ -44,16 +44,15 @@ _LAST_ALLOWANCE = 4.0, 1e6
 class Auto:
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
         cost, may_be_easy = Cost(problem), problem.is_projection or start is not None
-        if problem.is_projection and _has_inequalities(problem) and cost.semismooth < _FEW * cost.projection:
+        if problem.is_projection and _has_inequalities(problem) and _is_small(cost):
             yield from while_gaining(semismooth_steps(problem, start), _NEWTON_GAIN, _NEWTON_STEPS)
             may_be_easy = False
         steps = _first_order_steps(problem, start, tol)
         if cost.interior > max(cost.projection, 0.0 if may_be_easy else _SLIGHT):
-            is_watched = cost.interior > _WATCHED * cost.projection
-            may_split = may_be_easy or cost.interior > _MANY * cost.projection
+            is_dear = cost.interior > _MANY * cost.projection
             for step in _within(cost.interior, steps, cost, tol):
-                yield step if is_watched else step._replace(diverges=False)
-                if step.stage == SPLITTING and not may_split:
+                yield step if is_dear else step._replace(diverges=False)  # no search for a certificate yet
+                if step.stage == SPLITTING and not (is_dear or may_be_easy):
                     break
         error = math.inf
         with suppress(NoRoom, MemoryError):
@@ -86,6 +85,10 @@ def _first_order_steps(problem: Problem, start: Point | None, tol: float) -> Ite
     if problem.cone.sizes.max() >= _DOMINANT * problem.order:
         return Unpacked(Pinned(FirstOrder())).steps(problem, start, tol)
     return splitting_steps(problem, start, tol)
+
+
+def _is_small(cost: Cost) -> bool:
+    return cost.semismooth < _FEW * cost.projection and cost.memory < _LITTLE_MEMORY
 
 
 def _has_inequalities(problem: Problem) -> bool:

@@ -28,6 +28,11 @@ class Partition:
         constraints.A, constraints.B = (
             SparseRows(whole.order, rows.starts, number[rows.i], number[rows.j], rows.coef) for rows in (A, B)
         )
+        # A row that lies between the blocks is now empty, and a computed 0 must not make it a contradiction.
+        constraints.b, constraints.d = (
+            side * (_has_terms_within(rows, labels) | (np.abs(side) > whole.noise))
+            for rows, side in ((A, whole.b), (B, whole.d))
+        )
         constraints.lower, constraints.upper = (
             _plain(bound[self._entries]) for bound in (whole.box.lower, whole.box.upper)
         )
@@ -71,6 +76,10 @@ class Partition:
     def _filled(self, M: Array, blocks: Array) -> Array:
         M[self._entries] = blocks
         return M
+
+
+def _has_terms_within(rows: SparseRows, labels: Indices) -> Indices:
+    return rows.sum_by_row(1.0 * (labels[rows.i] == labels[rows.j])).astype(bool)
 
 
 def _plain(bound: Array) -> float | Array | None:

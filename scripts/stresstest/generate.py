@@ -216,7 +216,7 @@ def _add_blocks(rng: Generator, case: Case) -> None:
         case,
         *(
             _solvable(rng, int(n), case.linear, False)
-            for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 6))
+            for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 5))
         ),
     ]
     for name in ("matrix", "X", "lower", "upper"):

@@ -83,7 +83,7 @@ class Cost:
         return _total(cost), float(np.max((cost == formed) * rows * n * n)) / 2
 
     def _sums(self, rows: Operator) -> Any:
-        """For each block: the rows that touch it, their terms, the roots of those, and the indices in them."""
+        """For each block: the rows that touch it, their terms, the roots of those counts, their indices."""
         cone = self.problem.cone
         if not rows.size:
             return 0, 0, 0, 0

@@ -49,6 +49,8 @@ def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, 
         require_bytes(cost.memory, f"the interior-point method, with {cost.rows:,} rows and bounds,")
     except InputError as error:
         raise NoRoom(*error.args) from None
+    if not (problem.G_norm or problem.forced_size):  # X = 0, and nothing gives the path a scale
+        yield Step(INTERIOR, measure(problem, problem.origin()), problem.origin, diverges=False)
     least = math.inf
     for step in _with_second_chances(_follow(problem, tol), problem, tol):
         least = min(least, step.estimate.error)
