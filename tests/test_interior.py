@@ -84,7 +84,7 @@ def test_small_projections_take_a_few_newton_steps():
         G = symmetric(np.random.default_rng(seed), 10)
         result = project(G)
         assert_optimal(G, Constraints(), result)
-        assert stages(result) == ["newton"] and result.iterations <= 15
+        assert stages(result) == ["semismooth"] and result.iterations <= 15
 
 
 def test_auto_changes_over_and_repeats_itself_exactly():

@@ -67,7 +67,7 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
         eta, primal = residual / (unit + min(b_norm, math.sqrt(now.squares))), now.squares / 2 - float(G @ X)
         gap = abs(primal + now.objective) / (unit * unit + abs(primal) + abs(now.objective))
         figures = Figures(eta, eta, gap, primal + problem.offset, max(eta, gap / GAP_FACTOR))
-        yield Step("newton", figures, partial(rows.point, X, y, X - now.M), diverges=False)
+        yield Step("semismooth", figures, partial(rows.point, X, y, X - now.M), diverges=False)
 
         hessian, step = schur.matrix(now.P, now.damping), -y
         if not _solve_free(hessian, _SHIFT * residual / size, E.squared_norms, gradient, lowest, step):
