@@ -90,11 +90,14 @@ def solve_packed(
     if (warm := options.warm_start) is not None:
         parts: Any = {name: shaped(cone, getattr(warm, name), f"warm_start.{name}") for name in "XSZ"}
         options = replace(options, warm_start=replace(warm, **parts))
-    require_memory(math.isqrt(cone.size), constraints.A.size + constraints.B.size)
-    with _conditions(int(cone.sizes.max())):
-        problem = Problem(G, constraints, Q, math.inf if trace is None else trace, cone)
-        found = _run(problem, G, None, constraints, options, None, started, trace is not None)
-    result = result_of(found, options.tol, time.perf_counter() - started)
+    if cone.is_single:  # which may be sparse or large
+        result = solve(G, constraints, options, Q=Q, trace=trace, started=started)
+    else:
+        require_memory(math.isqrt(cone.size), constraints.A.size + constraints.B.size)
+        with _conditions(int(cone.sizes.max())):
+            problem = Problem(G, constraints, Q, math.inf if trace is None else trace, cone)
+            found = _run(problem, G, None, constraints, options, None, started, trace is not None)
+        result = result_of(found, options.tol, time.perf_counter() - started)
     proof = result.certificate
     proof = proof and proof._replace(L=proof.L.ravel(), U=proof.U.ravel())
     return replace(result, X=result.X.ravel(), S=result.S.ravel(), Z=result.Z.ravel(), certificate=proof)

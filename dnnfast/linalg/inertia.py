@@ -119,7 +119,7 @@ def _minimum_degree(starts: bytes, columns: bytes) -> Indices:
     """SuperLU's ordering, which SciPy gives only with a factorisation: here of one that drops every entry."""
     from scipy.sparse.linalg import spilu
 
-    counts, j = np.diff(np.frombuffer(starts, np.int32)), np.frombuffer(columns, np.int32)
+    counts, j = np.diff(np.frombuffer(starts, np.int32)).astype(int), np.frombuffer(columns, np.int32)
     index = np.arange(len(counts), dtype=np.int32)
     where = np.r_[index.repeat(counts), index], np.r_[j, index]
     unit = scipy.sparse.csc_array((np.r_[np.zeros(len(j)), np.ones(len(index))], where))
