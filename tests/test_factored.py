@@ -12,7 +12,7 @@ from numpy.linalg import eigvalsh, norm
 from problems import assert_optimal, project_psd
 
 from dnnfast import Constraints, InputError, Result, minimize, models, plot, project
-from dnnfast.certify import factored
+from dnnfast.certify import on_factor
 from dnnfast.linalg.workers import Workers
 from dnnfast.operators import Diagonal, SparseRows
 from dnnfast.problem import Problem, factored_problem, scan
@@ -104,7 +104,7 @@ def test_a_dense_cost_takes_the_same_path_and_keeps_the_first_format(tmp_path):
 def test_without_memory_the_bound_is_weak_and_says_so_and_x_is_refused(monkeypatch):
     cost, c = torus(18)
     best = minimize(cost, c)
-    monkeypatch.setattr(factored, "memory_limit", lambda: (1000, "a test"))
+    monkeypatch.setattr(on_factor, "memory_limit", lambda: (1000, "a test"))
     result = minimize(cost, c)
     assert result.status == "stalled" and "factorisation" in result.message
     assert -np.inf < result.bound < best.bound and result.objective == pytest.approx(best.objective, rel=1e-5)
@@ -178,5 +178,5 @@ def test_the_bound_on_the_cones_residual_holds(seed, noise, small):
     R, E = P[:, :3] * [1, 1, 10**small], 10**noise * rng.standard_normal((9, 9))
     X, S = R @ R.T, P[:, 2:] @ P[:, 2:].T + E + E.T
     assert (
-        norm(X - project_psd(X - S)) <= factored.cone_residual(R, S @ R, max(-eigvalsh(S)[0], 0))[0] + 1e-14
+        norm(X - project_psd(X - S)) <= on_factor.cone_residual(R, S @ R, max(-eigvalsh(S)[0], 0))[0] + 1e-14
     )

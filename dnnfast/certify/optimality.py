@@ -55,7 +55,7 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
     slack = listed.B.apply(X) if problem.B.size else np.zeros(0)
     slack -= listed.d
     total = problem.separable.separate(X, -math.inf, 0)[1] if problem.separable else 0.0
-    rows = Rows(problem.A.apply(X) - problem.b, listed.d, slack, z, total)
+    rows = RowResiduals(problem.A.apply(X) - problem.b, listed.d, slack, z, total)
     eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
     if not box.is_free:
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
@@ -91,7 +91,7 @@ def figures_of(
     return Figures(residuals[0], residuals[1], gap, primal + problem.offset, error)
 
 
-class Rows(NamedTuple):
+class RowResiduals(NamedTuple):
     """AX − b, and d, BX − d and z on some rows. If those are not all, `total` is the violation of all."""
 
     misses: Array
@@ -101,7 +101,9 @@ class Rows(NamedTuple):
     total: float
 
 
-def row_figures(problem: Problem, rows: Rows, unit: float, X_norm: float) -> tuple[float, float, float]:
+def row_figures(
+    problem: Problem, rows: RowResiduals, unit: float, X_norm: float
+) -> tuple[float, float, float]:
     """The rows' shares of η and of the violation, and their error once divided to entries of about 1.
 
     The third keeps a row of tiny numbers from passing unmet. In it, a far-off limit counts no more than X.

@@ -8,8 +8,8 @@ from ..problem import Point, Problem
 from ..problem.factored import Factored
 from ..result import Certificate, Status
 from .dual_bound import certified_bound
-from .factored import measure_factored
 from .infeasibility import Ray
+from .on_factor import measure_factored
 from .optimality import Figures, bound_error, hidden_descent, measure, unit_of
 
 Proof = Certificate | Ray  # that there is no solution

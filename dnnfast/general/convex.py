@@ -13,9 +13,9 @@ from ..linalg.dense import Array, inner, norm
 from ..result import Status
 from ..support.checks import as_vector, require_finite
 from .dual import Dual, Primal
-from .functions import Cone, Function, Nonnegative, require_method
-from .loop import finite_array, follow
-from .newton import stationary_point
+from .functions import ConvexCone, Function, Nonnegative, require_method
+from .stationary import stationary_point
+from .stopping import finite_array, follow
 
 Minimiser = Callable[[Array, Array, Array], Array]
 
@@ -54,8 +54,8 @@ def solve(
     A: Any = None,
     b: Any = None,
     g: Smooth | None = None,
-    C: Cone | None = None,
-    K: Cone | None = None,
+    C: ConvexCone | None = None,
+    K: ConvexCone | None = None,
     tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
@@ -70,8 +70,8 @@ def solve(
 
 
 def solve_dual(
-    f: Smooth, x0: Array, phi: Function | None, A: Any, b: Any, g: Smooth | None, C: Cone | None,
-    K: Cone | None, options: Options, minimiser: Minimiser | None = None,
+    f: Smooth, x0: Array, phi: Function | None, A: Any, b: Any, g: Smooth | None, C: ConvexCone | None,
+    K: ConvexCone | None, options: Options, minimiser: Minimiser | None = None,
 ) -> ConvexSolution:  # fmt: skip
     """`solve`, for a caller that may know the Lagrangian's minimiser in closed form."""
     if x0.size == 0 or x0.ndim == 0:

@@ -18,7 +18,7 @@ class Function(Protocol):
         """The minimiser of step φ + ½‖· − x‖²."""
 
 
-class Cone(Protocol):
+class ConvexCone(Protocol):
     def project(self, x: Array) -> Array:
         """The nearest point of a closed convex cone."""
 

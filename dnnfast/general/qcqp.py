@@ -12,8 +12,8 @@ from ..linalg.dense import Array, norm
 from ..linalg.spectral import is_definite
 from ..support.checks import as_symmetric, as_vector
 from .convex import ConvexSolution, Smooth, solve_dual
-from .functions import Cone, Function
-from .loop import finite_array
+from .functions import ConvexCone, Function
+from .stopping import finite_array
 
 
 def solve_qcqp(
@@ -24,7 +24,7 @@ def solve_qcqp(
     phi: Function | None = None,
     A: Any = None,
     b: Any = None,
-    K: Cone | None = None,
+    K: ConvexCone | None = None,
     tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,

@@ -13,8 +13,8 @@ from ..linalg.dense import Array
 from ..methods.imabcd_loop import Block
 from ..result import Status
 from .functions import Bounds, Function, require_method
-from .loop import finite_array, follow
 from .majorant import Prox, ProximalBlocks
+from .stopping import finite_array, follow
 
 
 @dataclass(frozen=True, eq=False)

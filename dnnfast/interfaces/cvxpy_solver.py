@@ -20,7 +20,7 @@ from ..methods import resolve
 from ..result import Status
 from ..support.version import __version__
 from . import CvxpySolver
-from .conic import Answer, Program, Row, solve_program
+from .conic import Answer, Program, RowKind, solve_program
 from .conic.program import NO_SIZES, Mask, Sparse, index_type, starts_of
 from .conic.squares import square_root
 
@@ -100,7 +100,7 @@ class Solver(CvxpySolver, ConicSolver):
         x, y, value = None, None, math.nan
         if answer.pair is not None:
             x, y = answer.pair.x, np.zeros(len(data[settings.B]))
-            y[rows] = answer.pair.y[program.kind != Row.SQUARE]
+            y[rows] = answer.pair.y[program.kind != RowKind.SQUARE]
             value = math.nan if x is None else program.value(x)
         return {"answer": answer, "x": x, "y": y, "value": value, "seconds": time.perf_counter() - began}
 
@@ -162,17 +162,19 @@ def program_of(data: dict[str, Any]) -> tuple[Program, Indices | slice]:
     )
     sizes, orders = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
     counts = [dims.zero, dims.nonneg, sizes.sum(), orders @ orders]
-    kind = np.repeat(np.array([Row.ZERO, Row.NONNEGATIVE, Row.SECOND_ORDER, Row.PSD], np.int8), counts)
-    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = Row.NONNEGATIVE
+    kind = np.repeat(
+        np.array([RowKind.ZERO, RowKind.NONNEGATIVE, RowKind.SECOND_ORDER, RowKind.PSD], np.int8), counts
+    )
+    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = RowKind.NONNEGATIVE
     F = _by_rows(data[settings.A])
     F.data *= -1
-    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == Row.NONNEGATIVE) & (g == np.inf))
+    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == RowKind.NONNEGATIVE) & (g == np.inf))
     if not isinstance(rows, slice):
         F, g, kind = F[rows], g[rows], kind[rows]
     if data.get(settings.P) is not None:
         H = square_root(_by_rows(data[settings.P]))
         F, g = scipy.sparse.vstack([H, F], "csr"), np.r_[np.zeros(H.shape[0]), g]
-        kind = np.r_[np.full(H.shape[0], Row.SQUARE, np.int8), kind]
+        kind = np.r_[np.full(H.shape[0], RowKind.SQUARE, np.int8), kind]
     if not all(np.isfinite(part).all() for part in (F.data, g, c)):
         raise SolverError("dnnfast found NaN or infinity in the data. Only an absent limit may be infinite.")
     return Program(F, g, c, kind, np.zeros(len(c), bool), sizes[sizes > 1], orders, NO_SIZES), rows

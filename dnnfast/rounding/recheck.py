@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse
 
 from ..certify.dual_bound import certified_bound
-from ..certify.factored import factored_bound
+from ..certify.on_factor import factored_bound
 from ..constraints import Constraints
 from ..engine.warm_start import point_of
 from ..errors import InputError

@@ -1,6 +1,6 @@
 """General cone programs, restated as problems in PSD blocks and solved. Nothing here imports CVXPY."""
 
 from .attempts import Answer, solve_program
-from .program import Program, Row
+from .program import Program, RowKind
 
-__all__ = ["Answer", "Row", "Program", "solve_program"]
+__all__ = ["Answer", "RowKind", "Program", "solve_program"]

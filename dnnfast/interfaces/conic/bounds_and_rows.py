@@ -11,7 +11,7 @@ import scipy.sparse
 
 from ...linalg.dense import Array, Indices
 from .block_problem import BlockPoint, BlockProblem
-from .program import Pair, Program, Row, Sparse, fingerprints, scattered
+from .program import Pair, Program, RowKind, Sparse, fingerprints, scattered
 
 _NOISE = 1e-10  # a row without variables may miss by this share of the largest right side
 
@@ -34,14 +34,14 @@ class StandardForm:
         self.program = program
         F, g, kind, lengths = program.F, program.g, program.kind, program.row_lengths
         noise = _NOISE * min(1.0, np.abs(g).max(initial=0.0))
-        is_needed = (lengths > 0) | (np.where(kind == Row.ZERO, np.abs(g), -g) > noise)
-        is_inequality = is_needed & (kind == Row.NONNEGATIVE)
+        is_needed = (lengths > 0) | (np.where(kind == RowKind.ZERO, np.abs(g), -g) > noise)
+        is_inequality = is_needed & (kind == RowKind.NONNEGATIVE)
         self._find_bounds(np.flatnonzero(is_inequality & (lengths == 1)))
         is_inequality[self._bound_rows] = False
-        self._equations = self._merged(np.flatnonzero(is_needed & (kind == Row.ZERO)), signed=True)
+        self._equations = self._merged(np.flatnonzero(is_needed & (kind == RowKind.ZERO)), signed=True)
         self._inequalities = self._merged(np.flatnonzero(is_inequality), signed=False)
 
-        self._squares = program.rows_in(Row.SQUARE)
+        self._squares = program.rows_in(RowKind.SQUARE)
         H, h = F[self._squares], g[self._squares]
         cost = program.c + H.T @ h if H.nnz else program.c
         self.offset = program.offset + float(h @ h) / 2

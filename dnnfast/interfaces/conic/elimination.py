@@ -7,7 +7,7 @@ language's helper variables, and turns slack variables into inequalities.
 import numpy as np
 
 from ...linalg.dense import Array, Indices
-from .program import Mask, Program, Restated, Row, Undo, backwards, substituted
+from .program import Mask, Program, Restated, RowKind, Undo, backwards, substituted
 
 _PIVOT_SHARE = 0.01  # of the largest coefficient of a free variable in the row, which limits growth
 _SMALL_FILL = 10_000  # the program may double in size, and gain this many terms besides
@@ -72,9 +72,11 @@ def _candidates(program: Program) -> Indices:
     """Free variables in equations, and in an inequality that they alone enter and their cost makes tight."""
     F, is_free = program.F, ~program.is_entry[program.F.indices]
     kind = program.kind[program.row_of_term]
-    slacks = np.flatnonzero(is_free & (kind == Row.NONNEGATIVE) & (program.column_lengths == 1)[F.indices])
+    slacks = np.flatnonzero(
+        is_free & (kind == RowKind.NONNEGATIVE) & (program.column_lengths == 1)[F.indices]
+    )
     slacks = slacks[program.c[F.indices[slacks]] * F.data[slacks] >= 0]
-    in_equation = is_free & (kind == Row.ZERO)
+    in_equation = is_free & (kind == RowKind.ZERO)
     row, size, least = program.row_of_term[in_equation], np.abs(F.data[in_equation]), np.zeros(len(program.g))
     np.maximum.at(least, row, _PIVOT_SHARE * size)
     in_equation[in_equation] = size >= least[row]

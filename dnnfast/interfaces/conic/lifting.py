@@ -14,7 +14,7 @@ from .program import (
     Pair,
     Program,
     Restated,
-    Row,
+    RowKind,
     Sparse,
     fingerprints,
     from_terms,
@@ -58,7 +58,7 @@ def _is_psd(M: Array) -> bool:
 
 
 def _symmetric_parts(program: Program) -> Sparse:
-    return symmetric_parts(program.psd, int(np.count_nonzero(program.kind != Row.PSD)))
+    return symmetric_parts(program.psd, int(np.count_nonzero(program.kind != RowKind.PSD)))
 
 
 def psd_as_blocks(program: Program) -> Restated:
@@ -69,7 +69,7 @@ def psd_as_blocks(program: Program) -> Restated:
     N = -scipy.sparse.eye_array(M.shape[0], format="csr")
     if (averages := hermitian_averages(program)) is not None:
         M, N = averages @ M, -averages
-    return lifted(program, program.rows_in(Row.PSD), M, N, program.psd, psd=NO_SIZES)
+    return lifted(program, program.rows_in(RowKind.PSD), M, N, program.psd, psd=NO_SIZES)
 
 
 def second_order_as_blocks(program: Program) -> Restated:
@@ -77,7 +77,7 @@ def second_order_as_blocks(program: Program) -> Restated:
 
     With r the root of their number, the entries of a typical block are of one size.
     """
-    sizes, rows = program.second_order, program.rows_in(Row.SECOND_ORDER)
+    sizes, rows = program.second_order, program.rows_in(RowKind.SECOND_ORDER)
     t, u = rows[starts_of(sizes)], np.delete(rows, starts_of(sizes))
     owner = np.repeat(np.arange(len(sizes)), sizes - 1)
     terms, first = distinct_terms(program, u, owner)
@@ -115,7 +115,7 @@ def with_slacks(program: Program) -> Restated:
     So t >= |u| becomes t = u + slack, and t need not be split in two.
     """
     F, row = program.F, program.row_of_term
-    terms = np.flatnonzero((program.kind[row] == Row.NONNEGATIVE) & ~program.is_entry[F.indices])
+    terms = np.flatnonzero((program.kind[row] == RowKind.NONNEGATIVE) & ~program.is_entry[F.indices])
     lengths = program.row_lengths[row[terms]]
     terms = terms[np.argsort(lengths, kind="stable")]
     shortest = row[terms[np.unique(F.indices[terms], return_index=True)[1]]]
@@ -132,20 +132,20 @@ def dual(program: Program) -> Restated:
     Its minimum is the negative of the program's, and the multipliers of its equations are x.
     """
     F, g, n = program.F, program.g, len(program.c)
-    vectors = int(np.count_nonzero(program.kind != Row.PSD))
+    vectors = int(np.count_nonzero(program.kind != RowKind.PSD))
     # The variables are y on the other rows, and then the entries of the blocks, which E sums over.
     E = _symmetric_parts(program)
     E.sum_duplicates()
     E.data[:] = 1.0
     equations = scipy.sparse.vstack([F[:vectors], E @ F], "csr").T.tocsr()
-    confined = np.flatnonzero(program.kind[:vectors] != Row.ZERO)
+    confined = np.flatnonzero(program.kind[:vectors] != RowKind.ZERO)
     in_cones = from_terms((len(confined), equations.shape[1]), (np.arange(len(confined)), confined, 1.0))
     restated = replace(
         program,
         F=scipy.sparse.vstack([-equations, in_cones], "csr"),
         g=np.r_[program.c, np.zeros(len(confined))],
         c=np.r_[g[:vectors], E @ g],
-        kind=np.r_[np.full(n, Row.ZERO, np.int8), program.kind[confined]],
+        kind=np.r_[np.full(n, RowKind.ZERO, np.int8), program.kind[confined]],
         is_entry=np.repeat([False, True], [vectors, E.shape[0]]),
         psd=NO_SIZES,
         blocks=program.psd,

@@ -28,7 +28,7 @@ CANCELLED = 1e-13  # a sum below this share of its terms is a computed 0
 NO_SIZES = np.zeros(0, np.int64)
 
 
-class Row(IntEnum):
+class RowKind(IntEnum):
     ZERO = 0
     NONNEGATIVE = 1
     SECOND_ORDER = 2  # (t, u) with ‖u‖ <= t
@@ -51,7 +51,7 @@ class Program:
     F: Sparse
     g: Array
     c: Array
-    #: The `Row` of each row. `second_order` and `psd` hold the sizes and orders of those cones in turn.
+    #: The `RowKind` of each row. `second_order` and `psd` hold the sizes and orders of those cones in turn.
     #: The PSD rows come last.
     kind: NDArray[np.int8]
     #: The variables that are entries of blocks: upper triangles row by row, of the orders in `blocks`.
@@ -63,7 +63,7 @@ class Program:
 
     @property
     def is_quadratic(self) -> bool:
-        return bool((self.kind == Row.SQUARE).any())
+        return bool((self.kind == RowKind.SQUARE).any())
 
     @property
     def row_of_term(self) -> Indices:
@@ -77,16 +77,16 @@ class Program:
     def column_lengths(self) -> Indices:
         return np.bincount(self.F.indices, minlength=len(self.c)).astype(self.F.indices.dtype)
 
-    def rows_in(self, kind: Row) -> Indices:
+    def rows_in(self, kind: RowKind) -> Indices:
         return np.flatnonzero(self.kind == kind)
 
     def matrices_of_rows(self) -> list[Indices]:
         """The rows of each PSD cone, in the shape of its matrix."""
-        rows, firsts = self.rows_in(Row.PSD), starts_of(self.psd**2)
+        rows, firsts = self.rows_in(RowKind.PSD), starts_of(self.psd**2)
         return [rows[k : k + n * n].reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
 
     def value(self, x: Array) -> float:
-        squares = (self.F @ x + self.g)[self.kind == Row.SQUARE]
+        squares = (self.F @ x + self.g)[self.kind == RowKind.SQUARE]
         return float(self.c @ x + squares @ squares / 2 + self.offset)
 
 
@@ -150,7 +150,7 @@ def lifted(
         F=scipy.sparse.vstack([rest, scipy.sparse.hstack([product(M, program.F), N], "csr")], "csr"),
         g=np.r_[program.g[kept], affine(M, program.g, constant)],
         c=np.r_[program.c, np.zeros(new)],
-        kind=np.r_[program.kind[kept], np.full(equations, Row.ZERO, np.int8)],
+        kind=np.r_[program.kind[kept], np.full(equations, RowKind.ZERO, np.int8)],
         is_entry=np.r_[program.is_entry, np.full(new, len(blocks) > 0)],
         blocks=np.r_[program.blocks, blocks],
         **changes,
@@ -192,7 +192,7 @@ def substituted(program: Program, rows: Indices, columns: Indices, pivots: Array
 
 
 def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
-    """Row k gives variable k in terms of those that are kept."""
+    """RowKind k gives variable k in terms of those that are kept."""
     others.data /= -np.repeat(pivots, np.diff(others.indptr))
     source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
     source[columns] = others.shape[1] + np.arange(len(columns))

@@ -7,7 +7,7 @@ import numpy as np
 from ...certify.optimality import GAP_FACTOR
 from ...linalg.dense import Array, Indices, norm
 from ...linalg.spectral import eigenvalues, is_definite
-from .program import Program, Row, starts_of
+from .program import Program, RowKind, starts_of
 
 _ROUNDING = 1e-13  # a Cholesky factor with this shift shows that no eigenvalue is worth computing
 
@@ -37,11 +37,11 @@ def residuals(program: Program, x: Array, y: Array, variables: Indices) -> Resid
     F, magnitude = abs(program.F), np.abs(x)
     mean = np.repeat(np.add.reduceat(magnitude, starts_of(variables)) / variables, variables)
     size = 1 + np.where(program.g == 0, F @ np.maximum(magnitude, mean), F @ magnitude + np.abs(program.g))
-    misses = np.where(kind == Row.ZERO, np.abs(s), np.where(kind == Row.NONNEGATIVE, -s, 0.0)) / size
+    misses = np.where(kind == RowKind.ZERO, np.abs(s), np.where(kind == RowKind.NONNEGATIVE, -s, 0.0)) / size
     violation = max(
         misses.max(initial=0.0), _second_order_miss(program, s, size), _psd_miss(program, s, size)
     )
-    is_square = kind == Row.SQUARE
+    is_square = kind == RowKind.SQUARE
     quadratic = s[is_square] @ s[is_square] / 2
     primal = program.c @ x + quadratic + program.offset
     dual = program.offset - program.g @ y - y[is_square] @ y[is_square] / 2
@@ -55,7 +55,7 @@ def residuals(program: Program, x: Array, y: Array, variables: Indices) -> Resid
 def _second_order_miss(program: Program, s: Array, size: Array) -> float:
     if not len(program.second_order):
         return 0.0
-    rows, first = program.rows_in(Row.SECOND_ORDER), starts_of(program.second_order)
+    rows, first = program.rows_in(RowKind.SECOND_ORDER), starts_of(program.second_order)
     squares = s[rows] ** 2
     squares[first] = 0.0
     misses = np.sqrt(np.add.reduceat(squares, first)) - s[rows[first]]

@@ -16,7 +16,7 @@ from .program import (
     Pair,
     Program,
     Restated,
-    Row,
+    RowKind,
     Sparse,
     from_terms,
     in_turn,
@@ -51,13 +51,13 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
     F, g, c = program.F, program.g, program.c
     if not len(program.second_order):
         return unchanged(program)
-    squares = program.rows_in(Row.SQUARE)
+    squares = program.rows_in(RowKind.SQUARE)
     in_objective = np.union1d(np.flatnonzero(c), F[squares].indices)
     if len(in_objective) != 1 or program.is_entry[t := in_objective[0]]:
         return unchanged(program)
     is_t = np.arange(len(c)) == t
-    column, cones = F @ is_t, program.rows_in(Row.SECOND_ORDER)
-    holders = np.flatnonzero((column != 0) & (program.kind != Row.SQUARE))
+    column, cones = F @ is_t, program.rows_in(RowKind.SECOND_ORDER)
+    holders = np.flatnonzero((column != 0) & (program.kind != RowKind.SQUARE))
     firsts = cones[starts_of(program.second_order)]
     if len(holders) != 1 or (head := holders[0]) not in firsts or program.row_lengths[head] != 1:
         return unchanged(program)
@@ -73,7 +73,7 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
     u = cones[np.searchsorted(cones, head) + np.arange(1, program.second_order[which])]
     kept, kind = np.ones(len(g), bool), program.kind.copy()
     kept[head] = kept[squares] = False
-    kind[u] = Row.SQUARE
+    kind[u] = RowKind.SQUARE
     projection = replace(
         program,
         F=F[kept],
@@ -105,9 +105,9 @@ def squared_norms_expanded(program: Program) -> Restated:
     """
     if not len(program.second_order) or not program.is_quadratic:
         return unchanged(program)
-    F, g, sizes, cones = program.F, program.g, program.second_order, program.rows_in(Row.SECOND_ORDER)
+    F, g, sizes, cones = program.F, program.g, program.second_order, program.rows_in(RowKind.SECOND_ORDER)
     is_plain = (program.row_lengths == 1) & (g == 0)
-    squares = np.flatnonzero(is_plain & (program.kind == Row.SQUARE))
+    squares = np.flatnonzero(is_plain & (program.kind == RowKind.SQUARE))
     square_of = np.full(len(program.c), -1)
     square_of[F.indices[F.indptr[squares]]] = squares
     square_of[program.is_entry | (program.c != 0) | (program.column_lengths != 2)] = -1
@@ -122,7 +122,7 @@ def squared_norms_expanded(program: Program) -> Restated:
     squares, ratio = square_of[t], F.data[F.indptr[square_of[t]]] / slope
     kept[heads] = kept[squares] = False
     u = cones[np.repeat(is_expanded, sizes) & kept[cones]]
-    kind[u], factors[u] = Row.SQUARE, np.repeat(ratio, lengths)
+    kind[u], factors[u] = RowKind.SQUARE, np.repeat(ratio, lengths)
     expanded = replace(
         program,
         F=Sparse(scipy.sparse.diags_array(factors) @ F)[kept],
@@ -147,7 +147,7 @@ def unconstrained_minimised(program: Program) -> Restated:
 
     Such is the antisymmetric part of a matrix that was not declared symmetric.
     """
-    F, is_square = program.F, program.kind == Row.SQUARE
+    F, is_square = program.F, program.kind == RowKind.SQUARE
     if program.is_entry.all() or not is_square.any():
         return unchanged(program)
     in_squares = np.bincount(F.indices[is_square[program.row_of_term]], minlength=len(program.c))
@@ -160,7 +160,7 @@ def unconstrained_minimised(program: Program) -> Restated:
 
 def squares_as_weights(program: Program) -> Restated:
     """Leave only squares of single variables, which are weights: each other square gets a new variable."""
-    rows = np.flatnonzero((program.kind == Row.SQUARE) & (program.row_lengths > 1))
+    rows = np.flatnonzero((program.kind == RowKind.SQUARE) & (program.row_lengths > 1))
     if not len(rows):
         return unchanged(program)
     M = distinct_terms(program, rows)[0]
@@ -171,14 +171,14 @@ def squares_as_weights(program: Program) -> Restated:
         larger,
         F=scipy.sparse.vstack([squares, larger.F], "csr"),
         g=np.r_[np.zeros(count), larger.g],
-        kind=np.r_[np.full(count, Row.SQUARE, np.int8), larger.kind],
+        kind=np.r_[np.full(count, RowKind.SQUARE, np.int8), larger.kind],
     )
     return weighted, lambda pair: undo(Pair(pair.x, pair.y[count:]))
 
 
 def is_projection(program: Program) -> bool:
     """Whether the objective is a weighted distance from a point, and there are blocks to project onto."""
-    squares = program.rows_in(Row.SQUARE)
+    squares = program.rows_in(RowKind.SQUARE)
     if not len(squares) or not (program.blocks > 1).any() or program.row_lengths[squares].max() > 1:
         return False
     has_weight = np.zeros(len(program.c), bool)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...certify.dual_bound import Multipliers
-from ...certify.factored import affordable_shift, cone_residual
+from ...certify.on_factor import affordable_shift, cone_residual
 from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
 from ...linalg.dense import Array, norm
 from ...linalg.spectral import eigenvalues

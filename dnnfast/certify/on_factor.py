@@ -21,7 +21,7 @@ from .optimality import (
     GAP_FACTOR,
     NEGLIGIBLE,
     Figures,
-    Rows,
+    RowResiduals,
     bound_error,
     dual_unit_of,
     figures_of,
@@ -54,7 +54,7 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
         B, d, on_rows, total = problem.B.rows(z.at), problem.d[z.at], z.values, math.sqrt(of_B.left_out)
     else:
         B, d, on_rows, total = problem.B, problem.d, z.written_out(problem.B.size), 0.0
-    rows = Rows(problem.A.apply_factor(R) - problem.b, d, B.apply_factor(R) - d, on_rows, total)
+    rows = RowResiduals(problem.A.apply_factor(R) - problem.b, d, B.apply_factor(R) - d, on_rows, total)
     eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
 
     entries, count = entry_rows(len(R), Z.at)
