@@ -33,6 +33,8 @@ class Step(NamedTuple):
     diverges: bool | None = None
     #: How many gradients in a factor of X the iteration took, if it made no projection onto the cone.
     gradients: int = 0
+    #: About how many times it went over the rows, to project onto the polyhedron.
+    passes: int = 0
 
 
 class Tester:

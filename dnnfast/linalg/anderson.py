@@ -33,15 +33,22 @@ class Anderson:
         return self._count > 0
 
     def next(self, T: Array, F: Array) -> Array:
-        """The point to try after T."""
+        """The point to try after T. Only the upper triangles of T and F are read."""
         memory, self._count = len(self._images), self._count + 1
         slot, used = (self._count - 1) % memory, min(self._count, memory)
         if used == 0:
             self._unit = norm(F) or 1.0  # keeps single precision in range
         changes = self._images[slot], self._residuals[slot]
         _store(self.sizes, T.ravel(), F.ravel(), self.relaxation, 1 / self._unit, self._last, *changes)
-        weights = self._weights(slot, used) if used else np.zeros(0)
-        mixed = np.empty(T.shape)
+        self._shape = T.shape
+        return self._mixed(self._weights(slot, used)) if used else self.image()
+
+    def image(self) -> Array:
+        """The plain image of the last T."""
+        return self._mixed(np.zeros(0))
+
+    def _mixed(self, weights: Array) -> Array:
+        mixed = np.empty(self._shape)
         _mix(self.sizes, self._last[0], self._images, self._unit * weights, mixed.ravel())
         return mixed
 

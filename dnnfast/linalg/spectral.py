@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 from numba.extending import get_cython_function_address
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from .dense import Array, gram, matmul, mirror
 
@@ -77,19 +77,6 @@ def pivoted_cholesky(X: Array, least: float) -> Array:
     R = np.empty((len(X), rank))
     R[pivots - 1] = np.tril(factor[:, :rank])
     return R
-
-
-def schur_complement(S: Array, V: Array, shift: float) -> Array | None:
-    """The largest W for which S − V W Vᵀ is PSD, or None unless S + shift V Vᵀ is definite.
-
-    V has orthonormal columns.
-    """
-    shifted = blas.dsyrk(shift, V.T, 1.0, S.T, trans=1, lower=1)
-    factor, info = lapack.dpotrf(shifted, lower=1, overwrite_a=1, clean=0)
-    if info != 0 or not np.isfinite(factor[-1, -1]):
-        return None
-    values, vectors = eigh(gram(lapack.dtrtrs(factor, V, lower=1)[0].T))
-    return gram(vectors / np.sqrt(values)) - shift * np.eye(len(values))
 
 
 class PsdProjection:

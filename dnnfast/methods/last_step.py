@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+import scipy.linalg
+
 from ..linalg.dense import Array, gram, matmul, norm
 from ..linalg.spectral import eigenvalues, project_on_face
 from ..problem import Point, Problem
@@ -24,22 +27,37 @@ def finish(
     sigma: float,
     tol: float,
     face: Face | None = None,
+    d: Array | None = None,
 ) -> Point:
-    """For a projection, imABCD's (y, S) block. Otherwise a projected gradient step of length 1 / sigma."""
+    """For a projection, imABCD's (y, S) block. Otherwise a projected gradient step of length 1 / sigma.
+
+    That step is taken on D X D, where D is the diagonal matrix of d.
+    """
     if problem.is_projection and face is None and problem.cone.is_single:
         target = equality_target(problem, X.max(), _TOL_FACTOR * tol)
         return first_block(problem, _NEWTON.setup(problem.constraints), y, z, Z, target)
     if problem.is_linear and problem.G_norm == 0:  # any feasible X is optimal, and needs no multipliers
         return problem.origin()._replace(X=X)
-    sigma = 1.0 if problem.is_projection else sigma
-    S = problem.Q * X - problem.shifted(y, z, Z)
-    X_new = project_on_face(X - S / sigma, face.V).X if face else problem.cone.project(X - S / sigma)
-    S += sigma * (X_new - X)
+    if problem.is_projection or d is None:  # for a projection, this step makes X the sum of its multipliers
+        sigma, d = 1.0 if problem.is_projection else sigma, np.ones(problem.order)
+    S, scale = problem.Q * X - problem.shifted(y, z, Z), problem.cone.outer(d)
+    M = scale * X - S / (sigma * scale)
+    X_new = (project_on_face(M, scaled_basis(face, d)).X if face else problem.cone.project(M)) / scale
+    S += sigma * scale**2 * (X_new - X)
     if face is not None:
         t = _lift(problem, X_new, S, face, tol)
         y = y - t * face.y
         problem.A.add_adjoint(t * face.y, S)
     return Point(X_new, y, z, S, Z)
+
+
+def scaled_basis(face: Face, d: Array) -> Array:
+    """Orthonormal columns for the face that holds D X D."""
+    return (
+        face.V
+        if (d == 1).all()
+        else np.ascontiguousarray(scipy.linalg.qr(d[:, None] * face.V, mode="economic")[0])
+    )
 
 
 def _lift(problem: Problem, X: Array, S: Array, face: Face, tol: float) -> float:

@@ -20,9 +20,9 @@ _SPARE_FACTOR, _SPARE_ROWS = 1.3, 20  # sweeping this many idle rows costs less 
 
 
 class Polyhedron:
-    """Minimises ½‖√w∘(Y − M)‖² through its dual in (y, z), with the box's multiplier Z eliminated.
+    """Minimises ½⟨Y, w∘Y⟩ − ⟨M, Y⟩ through its dual in (y, z), with the box's multiplier Z eliminated.
 
-    Then Y = clip(V) for V = M + (A*y + B*z) / w, and Z = w∘(Y − V).
+    Then Y = clip(V) for V = (M + A*y + B*z) / w, and Z = w∘(Y − V).
     """
 
     def __init__(self, constraints: Constraints, cone: Cone, *, equalities: bool) -> None:
@@ -30,8 +30,8 @@ class Polyhedron:
         self.A, self.b = (constraints.A, constraints.b) if equalities else (no_rows(cone.order), np.zeros(0))
         self.B, self.d = constraints.B, constraints.d
         self.box = Box(cone.shape, constraints.lower, constraints.upper)
-        #: About how far the last projection missed the rows.
-        self.residual = 0.0
+        #: About how far the last projection missed the rows, and how many times it went over them.
+        self.residual, self.passes = 0.0, 0
         self._last: tuple[Indices, WorkingRows] | None = None
 
     def project(
@@ -41,9 +41,9 @@ class Polyhedron:
 
         M is overwritten.
         """
-        y, z = y0.copy(), np.maximum(z0, 0.0)
+        y, z, self.passes = y0.copy(), np.maximum(z0, 0.0), 0
         if self.A.size + self.B.size == 0:
-            V, Y = M, self.box.clip(M)
+            Y = self.box.clip(V := self._unclipped(M, y, z, w))
         elif isinstance(self.A, SparseRows) and self.B.has_rows:
             V, Y = self._by_coordinates(self.A, M, y, z, z0, tol, w, c)
         else:
@@ -52,12 +52,9 @@ class Polyhedron:
 
     def _unclipped(self, M: Array, y: Array, z: Array, w: float | Array) -> Array:
         """V, in the place of M."""
-        if isinstance(w, float):
-            self.A.add_adjoint(y / w, M)
-            self.B.add_adjoint(z if w == 1 else z / w, M)
-        else:
-            M += (self.A.adjoint(y) + self.B.adjoint(z)) / w
-        return M
+        self.A.add_adjoint(y, M)
+        self.B.add_adjoint(z, M)
+        return M if isinstance(w, float) and w == 1 else np.divide(M, w, out=M)
 
     def _by_coordinates(
         self, A: SparseRows, M: Array, y: Array, z: Array, z0: Array, tol: float, w: float | Array, c: float
@@ -73,7 +70,9 @@ class Polyhedron:
                 working = self._covering(needed)
             multipliers = np.concatenate((y, z[working]))
             sides = np.concatenate((self.b, self.d[working] + c * z0[working]))
-            self.residual = self._gathered(A, working).solve(V, multipliers, sides, w, c, tol)
+            rows = self._gathered(A, working)
+            self.residual = rows.solve(V, multipliers, sides, w, c, tol)
+            self.passes += rows.passes
             y[:], z[working] = multipliers[: len(y)], multipliers[len(y) :]
             Y = self.box.clip(V)
         return V, Y
@@ -111,7 +110,7 @@ class Polyhedron:
             new = ahead - step * np.concatenate((self.A.apply(Y) - self.b, slack))
             np.maximum(new[m:], 0.0, out=new[m:])
             previous, x, moved = x, new, new - ahead
-            self.residual = norm(moved) / step
+            self.residual, self.passes = norm(moved) / step, self.passes + 1
             if self.residual <= tol:
                 break
             t = 1.0 if inner(moved, x - previous) < 0 else t

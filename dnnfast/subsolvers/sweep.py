@@ -30,26 +30,31 @@ class WorkingRows:
         self.entry, self.flat, self._mirrored = entry, cone.place(i, j), cone.place(j, i)
         self.lower, self.upper = cone.at(box.lower, i, j), cone.at(box.upper, i, j)
         self.share = np.where(i == j, 1.0, 0.5)  # an entry off the diagonal shares a move with its mirror
+        #: About how many times the last solve went over the rows.
+        self.passes = 0
         # A sweep reads these by term, in order, and only the values by entry.
         self._term_bounds = self.lower.take(entry), self.upper.take(entry)
-        self._term_rates = rows.coef * self.share.take(entry)
+        self._w: float | Array | None = None  # the weights for which the rates were last computed
 
     def solve(
         self, V: Array, multipliers: Array, sides: Array, w: float | Array, c: float, tol: float
     ) -> float:
         """Update the multipliers and the unclipped V until the residual, which is returned, is about tol."""
         rows, values, residual = self.rows, V.take(self.flat), math.inf
-        w = w if isinstance(w, float) else w.take(self.flat)
-        rates = self._term_rates / (w if isinstance(w, float) else w.take(self.entry))
+        if w is not self._w:
+            self._w, self._rates = w, self.share / (w if isinstance(w, float) else w.take(self.flat))
+            self._term_rates = rows.coef * self._rates.take(self.entry)
+        self.passes = 1
         for _ in range(_MOST_BATCHES):
             previous, residual = residual, _sweep(
                 rows.starts, self.entry, rows.coef, sides, multipliers, self.equalities, c,
-                values, rates, *self._term_bounds, tol, _BATCH,
+                values, self._term_rates, *self._term_bounds, tol, _BATCH,
             )  # fmt: skip
             if residual <= tol:
                 break
+            self.passes += _BATCH
             if residual > _SLOW_BATCH * previous:
-                self._newton_step(multipliers, sides, c, values, self.share / w, tol)
+                self._newton_step(multipliers, sides, c, values, self._rates, tol)
         _scatter(self.flat, self._mirrored, values, V.reshape(-1))
         return residual
 
@@ -65,13 +70,14 @@ class WorkingRows:
         slope = rate * (clipped == values)
         ridge = c * bounded + _RIDGE * rows.squared_norms * rate.max() + 1e-300
         transposed = matrix.T
-        direction, _ = conjugate_gradients(
+        direction, steps = conjugate_gradients(
             lambda d: free * (matrix @ (slope * (transposed @ d)) + ridge * d),
             -residual,
             rows.sum_by_row(rows.coef**2 * (slope + 1e-3 * rate)[self.entry]) + ridge,
             max(0.5 * tol, _FORCING * norm(residual)),
             _MOST_CG_STEPS,
         )
+        self.passes += steps
         for step in 0.25 ** np.arange(10):
             move = np.where(bounded, np.maximum(step * direction, -multipliers), step * direction)
             new = values + rate * (transposed @ move)

@@ -20,6 +20,7 @@ from ...linalg import threads
 from ...linalg.dense import Array, gram
 from ...linalg.spectral import pivoted_cholesky
 from ...linalg.workers import Workers
+from ...operators import SparseRows
 from ...problem import Point, Problem
 from ...problem.factored import NO_ENTRIES, Factored, formed
 from ...support.memory import require_memory
@@ -105,7 +106,14 @@ def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None,
 
 
 def _size(problem: Problem, spheres: Spheres) -> float:
-    """That of X, roughly. It is 0 where the quadratic term outweighs G: the rank is then high."""
+    """That of X, roughly, or 0 where low rank does not pay.
+
+    Where the quadratic term outweighs G, the rank is high. Where rows that sum all of X hold it in place of
+    spheres, a gradient costs as much as a splitting step, and with bounds there are several times as many.
+    """
+    A, has_bounds = problem.A, not (problem.box.is_free or problem.is_factored)
+    if has_bounds and not len(spheres.held) and isinstance(A, SparseRows) and len(A.coef) >= problem.order**2:
+        return 0.0
     size = problem.forced_size * (problem.order if len(spheres.held) else 1)
     return size if problem.G_norm > np.max(problem.Q) * size else 0.0
 
