@@ -31,10 +31,8 @@ class Step(NamedTuple):
     wants_test: bool = False
     #: Whether the point may show that there is no solution. None if the method cannot tell when it diverges.
     diverges: bool | None = None
-    #: How many gradients in a factor of X the iteration took, if it made no projection onto the cone.
+    #: How many gradients in a factor of X the iteration took, or beside a projection, passes over the rows.
     gradients: int = 0
-    #: About how many times it went over the rows, to project onto the polyhedron.
-    passes: int = 0
 
 
 class Tester:

@@ -68,7 +68,7 @@ def splitting_steps(
         residual, violation, *sums = _subtract(sizes, d, Y.ravel(), X.ravel(), problem.G.ravel(), F.ravel())
         estimate = _estimate(problem, Y, sigma, violation + polyhedron.residual, *sums)
         point = partial(_point, problem, X, y, z, Y, V, w, sigma, d, tol, face)
-        yield Step(SPLITTING, estimate, point, passes=polyhedron.passes)
+        yield Step(SPLITTING, estimate, point, gradients=polyhedron.passes)
 
         if anderson.has_mixed and residual > _GROWTH * previous:
             T = anderson.image()
