@@ -19,6 +19,7 @@ _PATH_STEPS, _NEWTON_STEPS = 18, 8  # in a typical run
 _PATH_CALLS, _NEWTON_CALLS, _SPLITTING_CALLS, _GRADIENT_CALLS, _PASS_CALLS = 200.0, 45.0, 60.0, 40.0, 10.0
 _PATH_EIGHS, _PATH_PRODUCTS, _PATH_VECTORS = 2.5, 22, 40  # in one step
 _PASSES = 10  # over the entries and the terms, in a first-order step
+_OUTER_STEP = 10  # gradients: about what the rest of a step of the low-rank stage costs
 _MANY_ROWS = 10_000  # beyond these, forming the Schur complement is little beside factoring it
 
 
@@ -46,7 +47,8 @@ class Cost:
             return self.projection + step.gradients * (_PASS_CALLS + 2 * _ENTRY * sum(self._terms))
         entries, (equalities, inequalities) = _PASSES * self.problem.order, self._terms
         summed = entries + equalities + min(inequalities, entries)  # only a working set of these
-        return max(step.gradients, 1) * (_GRADIENT_CALLS + self.problem.order**0.5 * _ENTRY * summed)
+        gradient = _GRADIENT_CALLS + self.problem.order**0.5 * _ENTRY * summed
+        return (step.gradients + _OUTER_STEP) * gradient
 
     @unlocked_property
     def interior(self) -> float:
