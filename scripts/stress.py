@@ -20,7 +20,7 @@ def main() -> int:
     arguments = parser.parse_args()
     tally: collections.Counter[str] = collections.Counter()
     for seed in range(arguments.first, arguments.first + arguments.count):
-        case, started = generate(seed, large=seed % 5 > 0, hard=seed % 2 > 0), time.perf_counter()
+        case, started = generate(seed, large=seed % 7 > 0, hard=seed % 2 > 0), time.perf_counter()
         try:
             outcome, reason = judge(case, arguments.method)
         except Exception as error:

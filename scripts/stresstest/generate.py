@@ -212,13 +212,9 @@ def _add_blocks(rng: Generator, case: Case) -> None:
 
     Bounds hold X at 0 between the blocks, where the cost and the rows may then have any entries.
     """
-    parts = [
-        case,
-        *(
-            _solvable(rng, int(n), case.linear, False)
-            for n in rng.choice([1, 1, 2, 3, 5], rng.integers(1, 5))
-        ),
-    ]
+    orders = [1, 2] if len(case.X) in _LARGE_ORDERS else [1, 1, 2, 3, 5]  # a large case stays most of X
+    others = rng.choice(orders, rng.integers(1, 5))
+    parts = [case, *(_solvable(rng, int(n), case.linear, False) for n in others)]
     for name in ("matrix", "X", "lower", "upper"):
         setattr(case, name, block_diag(*(getattr(part, name) for part in parts)))
     ends = np.cumsum([part.A.shape[1] for part in parts])
