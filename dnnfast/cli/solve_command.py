@@ -108,6 +108,8 @@ def _executor(arguments: Namespace) -> Iterator[Any]:
     elif (arguments.workers or 1) > 1:
         pool = ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn"), _serve_parent)
         try:
+            for _ in range(arguments.workers):  # or each would start only once there is a node for it
+                pool.submit(int)
             yield pool
         finally:
             pool.shutdown(wait=False, cancel_futures=True)

@@ -129,6 +129,7 @@ class _Visit:
             if failures > _FAILED_PROOFS or (self._has_stalled() and not self._round()):
                 return [] if self._is_discarded() else self._children()
             if time.perf_counter() > deadline:
+                self._round()
                 break
             loop.separate(_LEAST_VIOLATION, _TRIANGLES * n, _LARGER * n, _TRIES * n)
             if 2 * self._gain(1) < self.target - self.estimates[-1] < _BARRIER_REACH * loop.barrier:

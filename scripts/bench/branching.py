@@ -171,6 +171,8 @@ def _workers(name: str, time_limit: float) -> list[Record]:
     search = partial(_load(name)[0], time_limit=time_limit)
     one, tree = recorded(search)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        for _ in range(2):  # as the command does, so that both start at once
+            pool.submit(int)
         two = search(executor=pool)
     rows: list[Record] = [
         {"Workers": count, "Kind": f"measured, {run.status}", "Nodes": run.nodes, "Seconds": run.seconds}
