@@ -9,9 +9,9 @@ from .. import models, solve
 from ..errors import InputError
 from ..result import Result, Status
 from . import instances, outputs
+from .flags import given
 from .instances import Instance
 from .monitor import Monitor
-from .options import given
 from .summary import Summary
 
 _NO_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)

@@ -17,7 +17,7 @@ from ..io.matrix import binary_format
 from ..io.square import mirror
 from ..io.text import ChoiceNeeded, read_text, reading
 from ..repair.names import listed
-from .options import TABLE_OPTIONS, given
+from .flags import TABLE_OPTIONS, given
 
 # What an empty cell, or a variable that a file leaves out, stands for. A weight must be given.
 _ABSENT = {"fixed": 0.0, "lower": -np.inf, "upper": np.inf, "weights": None}

@@ -20,7 +20,7 @@ from ..models.qubo import as_qubo, relaxed
 from ..repair.names import Names
 from ..support.checks import as_array, as_symmetric
 from . import problem_files
-from .options import TABLE_OPTIONS, flag, given
+from .flags import TABLE_OPTIONS, flag, given
 from .problem_files import MODELS_OF, QUBO_MODELS
 
 _FORMAT_OF = {"nonnegative": "sdpa", "trace_bound": "sdpa", "problem": "orlib"}

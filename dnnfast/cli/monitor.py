@@ -12,7 +12,7 @@ from numba.core import event
 
 from ..result import Progress
 from ..support.meter import Meter
-from .options import given
+from .flags import given
 
 _SILENT_SECONDS = 1.0
 _TICK = 0.1

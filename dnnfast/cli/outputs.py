@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..io.matrix import SUFFIXES, check_output, write_matrix
 from ..result import Result
 from ..support.files import atomic_write, check_writable
-from .options import flag, given
+from .flags import flag, given
 from .summary import Report, Summary
 
 _READ = ("file", "fixed", "weights", "lower", "upper")

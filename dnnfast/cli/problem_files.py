@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..io.edges import is_list
 from ..io.market import read_sparse_market
 from ..io.text import suffix_of
-from .options import TABLE_OPTIONS, given
+from .flags import TABLE_OPTIONS, given
 
 QUBO_MODELS, GRAPH_MODELS = ("qubo", "biq"), ("maxcut", "stable-set", "clique")
 MODELS = (*QUBO_MODELS, *GRAPH_MODELS)

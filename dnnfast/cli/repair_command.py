@@ -8,9 +8,9 @@ from ..repair import nearest_correlation, nearest_covariance, nearest_doubly_sto
 from ..result import Status
 from . import outputs
 from .companion_files import keywords_beside
+from .flags import TABLE_OPTIONS, given
 from .instances import names_of
 from .monitor import Monitor
-from .options import TABLE_OPTIONS, given
 from .problem_files import table_notes
 from .summary import Summary
 

@@ -18,8 +18,8 @@ from ..models.graph import as_graph
 from ..models.qubo import as_qubo
 from . import instances, outputs, problem_files
 from .commands import bound_text
+from .flags import given
 from .monitor import Monitor
-from .options import given
 from .summary import Report
 
 _CONNECT_SECONDS = 10

@@ -23,7 +23,7 @@ from .options import SearchOptions
 from .presolve import Reduction
 from .resume import SearchCheckpoint
 from .solution import ExactSolution, SearchProgress
-from .tasks import Task, TaskPool, explore
+from .tasks import Assignment, TaskPool, explore
 from .tree import Tree
 from .weights import CutProblem, grid_step, sum_above
 
@@ -112,14 +112,14 @@ class Search:
         finally:
             pool.cancel()
 
-    def _next_task(self) -> Task | None:
+    def _next_task(self) -> Assignment | None:
         trees = [tree for tree in self._open if tree.waiting]
         if not trees:
             return None
         tree = trees[0] if len(trees) == 1 else max(trees, key=lambda tree: tree.bound - tree.value)
         node, subtree = tree.take(), self._subtree(tree)
         subtree.open.append(node)
-        return Task(tree, node, subtree)
+        return Assignment(tree, node, subtree)
 
     def _subtree(self, tree: Tree) -> Subtree:
         """The blocks share the gap that is allowed at the smallest size that the objective can still have."""
@@ -127,7 +127,7 @@ class Search:
         allowance = _USED_SHARE * self.tolerance * max(low, -high, 0.0) * tree.block.W.size / self._size
         return Subtree(tree.block, tree.value, allowance, int(self.options.seed), self.options.heuristic)
 
-    def _settle(self, task: Task) -> None:
+    def _settle(self, task: Assignment) -> None:
         is_full = sum(tree.nbytes for tree in self._open) > self.options.memory
         task.tree.settle(task.node, task.subtree, depth_first=is_full)
 

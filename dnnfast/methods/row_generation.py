@@ -21,7 +21,7 @@ from ..problem import Point, Problem
 from .auto import Auto
 from .base import Method, Step
 from .cutting.sign_form import SignForm
-from .cutting.triangles import triangle_steps
+from .cutting.to_tolerance import triangle_steps
 
 ROWS_PER_INDEX = 40  # rows that a scan may add, for each index of X
 _FIRST_TOL = 1e-3  # early rounds only have to show which rows matter

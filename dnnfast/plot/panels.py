@@ -15,7 +15,7 @@ from ..linalg.spectral import eigenvalues
 from ..repair.names import read_matrix
 from ..result import Result
 from ..support.checks import as_square
-from .search import draw_search
+from .gap import draw_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

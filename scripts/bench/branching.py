@@ -165,10 +165,12 @@ def simulated_seconds(tree: dict[int, Visit], workers: int) -> float:
     return now
 
 
-def _workers(name: str, time_limit: float) -> list[Record]:
-    """The pool's start is timed too."""
-    _load("g05_60.0")[0]()
-    search = partial(_load(name)[0], time_limit=time_limit)
+def _workers(order: int, time_limit: float) -> list[Record]:
+    """On a random graph with half of all edges. The pool's start is timed too."""
+    upper = np.triu(np.random.default_rng(0).random((order, order)) < 0.5, 1)
+    W = upper + upper.T
+    exact.maxcut(W[:80, :80])  # loads the kernels
+    search = partial(exact.maxcut, W, time_limit=time_limit)
     one, tree = recorded(search)
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for _ in range(2):  # as the command does, so that both start at once
@@ -193,7 +195,7 @@ SUITES = {
         {"graphs": partial(_against_biqbin, GRAPHS), "qubos": partial(_against_biqbin, QUBOS)},
     ),
     "exact-g05": Suite("Proved optima of five random graphs", {"g05_100": _study(_alone, G05)}),
-    "exact-workers": Suite("Branch and cut on several workers", {"be200.8.2": _study(_workers, "be200.8.2")}),
+    "exact-workers": Suite("Branch and cut on several workers", {"random-138": _study(_workers, 138)}),
     "triangles": Suite(
         "`minimize` under all triangles",
         {"g05_100": _study(_triangles, G05), "spin-glasses": _study(_triangles, SPIN_GLASSES)},

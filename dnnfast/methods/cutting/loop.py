@@ -33,7 +33,7 @@ _LEAST_NORM = 0.1  # times `unit`: the least curvature that the preconditioner a
 _NOISE = 0.02  # added to the rows of an inherited R, so that no column is dead
 
 
-class Iterate(NamedTuple):
+class Snapshot(NamedTuple):
     """A copy of the loop's state, in the units of C."""
 
     C: Array
@@ -85,11 +85,11 @@ class CutLoop:
         self._padded_X = _aligned((n, padded(n, _LANES)), dtype)
         self.R, self.X = self._work[0], self._squares[1]
 
-    def iterate(self) -> Iterate:
+    def iterate(self) -> Snapshot:
         """With just the cuts that have a multiplier."""
         active = self._pool.multipliers > 0
         pool = Pool(self._pool.literals[active], self._pool.multipliers[active].astype(float) * self.unit)
-        return Iterate(self.C, self.R.copy(), pool, self.barrier / min(self.R.shape))
+        return Snapshot(self.C, self.R.copy(), pool, self.barrier / min(self.R.shape))
 
     def improve(self, updates: int, steps: int) -> float:
         """Update the multipliers, each time after some steps. Returns an estimate of the bound they give."""

@@ -9,7 +9,7 @@ from ...linalg.dense import Array, Indices, gram
 from ...linalg.spectral import PsdProjection
 from ...operators import AllTriangles, SparseRows
 from ...problem import Point, Problem
-from .loop import Iterate, unit_rows
+from .loop import Snapshot, unit_rows
 from .pool import WIDTH, Pool
 
 _ROUNDING = 1e-12  # of an equality, whose entries are about 1
@@ -65,7 +65,7 @@ class SignForm:
         """The slack of a cut is this many times that of its row."""
         return 8.0 if self.triangles.binary else 2.0
 
-    def point(self, iterate: Iterate) -> Point:
+    def point(self, iterate: Snapshot) -> Point:
         problem, T = self.problem, self.T
         (R, diagonal), pool = iterate.stationary(), iterate.pool
         rows, z = _rows_of(pool.literals), pool.multipliers * self._z_per_multiplier
