@@ -192,7 +192,7 @@ def substituted(program: Program, rows: Indices, columns: Indices, pivots: Array
 
 
 def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
-    """RowKind k gives variable k in terms of those that are kept."""
+    """Row k gives variable k in terms of those that are kept."""
     others.data /= -np.repeat(pivots, np.diff(others.indptr))
     source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
     source[columns] = others.shape[1] + np.arange(len(columns))
