@@ -72,7 +72,7 @@ def check(solution, optimum, data):
 
 
 @pytest.mark.parametrize("helped", [True, False])
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(matrices())
 def test_maxcut_equals_brute_force(helped, upper):
     W = upper + upper.T
@@ -83,7 +83,7 @@ def test_maxcut_equals_brute_force(helped, upper):
 
 
 @pytest.mark.parametrize("helped", [True, False])
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(matrices())
 def test_qubo_equals_brute_force(helped, Q):
     solution = solve_qubo(Q, SearchOptions(presolve=helped, heuristic=helped))

@@ -195,7 +195,7 @@ SUITES = {
         {"graphs": partial(_against_biqbin, GRAPHS), "qubos": partial(_against_biqbin, QUBOS)},
     ),
     "exact-g05": Suite("Proved optima of five random graphs", {"g05_100": _study(_alone, G05)}),
-    "exact-workers": Suite("Branch and cut on several workers", {"random-138": _study(_workers, 138)}),
+    "exact-workers": Suite("Branch and cut on several workers", {"random-134": _study(_workers, 134)}),
     "triangles": Suite(
         "`minimize` under all triangles",
         {"g05_100": _study(_triangles, G05), "spin-glasses": _study(_triangles, SPIN_GLASSES)},
