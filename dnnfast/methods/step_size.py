@@ -11,7 +11,8 @@ from ..linalg.dense import Array, norm
 from ..problem import Point, Problem
 from ..problem.face import Face
 
-_WINDOW, _WINDOW_SHARE = 6, 0.1  # a review follows this many steps, or this share of all so far
+_WINDOW = 6  # a review follows this many steps, or a share of all so far:
+_WINDOW_SHARES, _LATE = (0.1, 0.25), 300  # the second from this step on, as a slow run's moves swing widely
 _LEAST_CHANGE = 1.5  # a smaller change of the step sizes is not worth the loss of Anderson's memory
 _MOST_RATIO, _DAMPING = 100, 0.7  # σ changes by a ratio of at most the first, to the power of the second
 _WARM_RANGE = 0.5, 30  # a start may move the first σ by these factors; its multipliers may be far off
@@ -41,7 +42,7 @@ class StepSize:
             return None
         S = self.sigma * (X - T)
         last, self._reviewed = self._reviewed, (X, S)
-        self._due = k + (max(_WINDOW, int(_WINDOW_SHARE * k)) if last else _WINDOW // 2)
+        self._due = k + (max(_WINDOW, int(_WINDOW_SHARES[k >= _LATE] * k)) if last else _WINDOW // 2)
         if last is None:
             return None
         X_moves, S_moves = self._row_norms(X - last[0]), self._row_norms(S - last[1]) / self.sigma
