@@ -70,15 +70,15 @@ def test_a_first_stage_that_does_not_fit_is_refused(monkeypatch):
 
 
 def test_a_later_stage_that_does_not_fit_keeps_the_work_so_far(monkeypatch):
-    G = np.random.default_rng(0).random((100, 100)) / 4
-    G += G.T + np.eye(100)
+    G = np.random.default_rng(0).uniform(-2.5, 2.5, (100, 100))
+    G += G.T
     room_for(monkeypatch, 30, 100)
     with pytest.warns(dnnfast.ConvergenceWarning, match="memory ran out: the splitting stage"):
-        short = dnnfast.nearest_doubly_stochastic(G)
+        short = dnnfast.nearest_correlation(G, lower=0.0)
     assert short.status == "stalled" and short.history[-1].stage == "low-rank"
-    np.testing.assert_allclose(short.X.sum(axis=1), 1)
+    assert (short.X.diagonal() == 1).all() and np.linalg.eigvalsh(short.X)[0] > -1e-12
     monkeypatch.undo()
-    assert dnnfast.nearest_doubly_stochastic(G, warm_start=short).status == "optimal"
+    assert dnnfast.nearest_correlation(G, lower=0.0, warm_start=short).status == "optimal"
 
 
 def fail(*_):

@@ -95,6 +95,6 @@ def test_a_run_ends_well_where_no_refit_succeeds(monkeypatch, solve):
 @pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 @given(seeds, st.sampled_from([1, 3, 10, 30]))
 def test_no_bound_of_the_low_rank_stage_passes_a_planted_minimum(seed, max_iter):
-    p = planted(seed, n=34, rank=1 + seed % 4, equalities=10, inequalities=30, density=0.1)
+    p = planted(seed, n=34, rank=1 + seed % 4, equalities=10, inequalities=30, density=0.05)
     result = minimize(p.C, p.constraints, trace_bound=1.5 * p.X.trace(), max_iter=max_iter)
     assert result.history[0].stage == "low-rank" and -np.inf < result.bound <= np.vdot(p.C, p.X)
