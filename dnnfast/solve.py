@@ -117,27 +117,21 @@ def conclude(
         raise InputError(f"constraints must be a Constraints object, but got a {type(constraints).__name__}")
     constraints = (constraints or Constraints())._for_order(order, "the matrix")
     promised = [bound for bound in (trace, constraints.trace_bound) if bound is not None]
-    trace_bound, settings = (
-        min(promised, default=math.inf),
-        (constraints, options, start, started, bool(promised)),
-    )
+    trace_bound = min(promised, default=math.inf)
     with _conditions(order):
-        problem: Problem | None = (
-            FactoredProblem.of(G, constraints, Q, trace_bound)
-            if isinstance(method, Auto) and may_factor
-            else None
-        )
-        if problem is not None and _stays_factored(problem):
-            require_memory(order, _FACTOR_ROWS * order, matrices=0 if problem.is_sparse else 1)
-            return _run(problem, G, None, *settings)
+        if may_factor and isinstance(method, Auto):
+            factored = FactoredProblem.of(G, constraints, Q, trace_bound)
+            if factored is not None and _stays_factored(factored):
+                require_memory(order, _FACTOR_ROWS * order, matrices=0 if factored.is_sparse else 1)
+                return _run(factored, G, None, constraints, options, start, started, bool(promised))
+            del factored  # and its copy of G
         require_memory(order, matrices=_MATRICES_OF_A_RESULT)
         problem = Problem(written_out(G, Q) if isinstance(G, Structured) else G, constraints, Q, trace_bound)
         partition = Partition.of(problem) if is_general(method) else None
         listed = _SCANS_KEPT * ROWS_PER_INDEX * order if problem.separable else problem.B.size
-        require_memory(
-            math.isqrt(partition.packed.cone.size) if partition else order, problem.A.size + listed
-        )
-        return _run(problem, problem.G, partition, *settings)
+        dense_order = math.isqrt(partition.packed.cone.size) if partition else order
+        require_memory(dense_order, problem.A.size + listed)
+        return _run(problem, problem.G, partition, constraints, options, start, started, bool(promised))
 
 
 def _stays_factored(problem: Problem) -> bool:

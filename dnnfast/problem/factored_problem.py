@@ -56,7 +56,8 @@ class FactoredProblem(Problem):
     @cached_property
     def G(self) -> Array:  # type: ignore[override]
         require_memory(self.order, matrices=1, what="the cost as a dense matrix")
-        return self.cost.dense() if self.cost.is_sparse else self.cost.parts[0][1]
+        factor, part = self.cost.parts[0]
+        return part if factor == 1 and not self.cost.is_sparse else self.cost.dense()
 
     def first_point(self) -> Any:
         return Factored(np.zeros((self.order, 1)), np.zeros(self.A.size), NO_ENTRIES, NO_ENTRIES)

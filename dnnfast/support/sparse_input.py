@@ -35,7 +35,7 @@ def as_structured(value: Any, name: str) -> Array | Structured:
 
 def _is_ready(value: Any) -> bool:
     """Whether this is a finite symmetric matrix as the solver wants it, which it may then read in place."""
-    if type(value) is not np.ndarray or value.dtype != np.float64 or not value.flags.c_contiguous:
+    if type(value) is not np.ndarray or value.dtype != np.float64 or not value.flags.carray:
         return False
     is_square = value.ndim == 2 and len(value) == value.shape[1] > 0
     return is_square and max(value.max(), -value.min()) <= LARGEST and scipy.linalg.issymmetric(value)
