@@ -53,7 +53,7 @@ def test_ctrl_c_inside_a_node_keeps_that_node_open(graph, whole, monkeypatch):
 
     def interrupted(*arguments):
         if next(calls, None) is None:
-            signal.raise_signal(signal.SIGINT)
+            raise KeyboardInterrupt  # SIGINT itself is ignored where the tests run in the background
         return proof(*arguments)
 
     monkeypatch.setattr(bounding, "bound_over_signs", interrupted)
