@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, norm
+from ..linalg.dense import EPS, Array, Indices, norm
 from ..linalg.graded import eigenvalue_floor
 from ..operators import Operator, SparseRows
 from ..problem import Point, Problem
 
-_EPS = float(np.finfo(float).eps)
 _GRADED = 1e4  # multipliers this many times the cost make rounding, not the iteration, limit the bound
 
 
@@ -49,7 +48,7 @@ def dual_value(problem: Problem, multipliers: Multipliers) -> float:
 def safe_sum(*parts: Array) -> float:
     """At most the exact sum of all entries. NumPy sums in pairs, so errors stay small."""
     terms = np.concatenate(parts)
-    return float(terms.sum() - 64 * _EPS * np.abs(terms).sum())
+    return float(terms.sum() - 64 * EPS * np.abs(terms).sum())
 
 
 def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | float) -> tuple[float, float]:
@@ -63,10 +62,10 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
                 operator = operator.with_coefficients(np.abs(operator.coef))
             size += norm(operator.adjoint(np.abs(v)))
     least, order = problem.cone.least_eigenvalue(S)
-    margin = (order + 16) * _EPS * size
+    margin = (order + 16) * EPS * size
     if problem.cone.is_single and size > _GRADED * norm(np.asarray(C)) > 0:
         # Forming an entry of S rounds twice for each term; the rest of the margin is LAPACK's.
-        formed = (_most_terms(problem.A) + _most_terms(problem.B) + 2) * _EPS * size
+        formed = (_most_terms(problem.A) + _most_terms(problem.B) + 2) * EPS * size
         margin = min(margin, max(least - eigenvalue_floor(S), 0.0) + formed)
     return least, margin
 
@@ -83,7 +82,7 @@ def certified_bound(problem: Problem, point: Point) -> float:
     listed, point = problem.on_support(point)
     multipliers = Multipliers.of(listed, point)
     least, margin = least_eigenvalue(listed, multipliers, -problem.G)
-    return dual_value(listed, multipliers) + (1 + 4 * _EPS) * problem.trace_bound * min(least - margin, 0.0)
+    return dual_value(listed, multipliers) + (1 + 4 * EPS) * problem.trace_bound * min(least - margin, 0.0)
 
 
 def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:
@@ -91,7 +90,7 @@ def trace_proven_by(problem: Problem, multipliers: Multipliers) -> float:
     least, margin = least_eigenvalue(problem, multipliers, 0.0)
     if least <= 2 * margin:
         return math.inf
-    return (1 + 4 * _EPS) * max(-dual_value(problem, multipliers), 0.0) / (least - margin)
+    return (1 + 4 * EPS) * max(-dual_value(problem, multipliers), 0.0) / (least - margin)
 
 
 def trace_from_diagonal_rows(problem: Problem) -> float:
@@ -110,7 +109,7 @@ def trace_from_diagonal_rows(problem: Problem) -> float:
         return math.inf
     weights = np.zeros(rows.size)
     np.maximum.at(weights, row[terms], 1 / rows.coef[terms])
-    return (1 + 4 * _EPS) * max(-safe_sum(-weights * sides), 0.0)
+    return (1 + 4 * EPS) * max(-safe_sum(-weights * sides), 0.0)
 
 
 def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:

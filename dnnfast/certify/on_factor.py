@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, inner, norm
+from ..linalg.dense import EPS, Array, Indices, inner, norm
 from ..linalg.inertia import Factorisation, gershgorin_floor
 from ..linalg.spectral import eigenvalues, eigh
 from ..linalg.structured import Structured, ritz_pairs
@@ -31,7 +31,6 @@ from .optimality import (
     unit_of,
 )
 
-_EPS = float(np.finfo(float).eps)
 _ROUNDING = 4e-15  # an eigenvalue of S below this share of its norm is rounding
 _LEAST_WEIGHT = 1e-12  # of the largest: the direction of a smaller eigenvalue of X is not known
 _ROOM = 0.6  # of the memory that the process may use, which a factorisation may take
@@ -140,8 +139,8 @@ def _bound(problem: Problem, point: Factored, shift: float) -> float:
     # Terms may cancel in an entry of S, so their rounding is measured where they cannot.
     unsigned = rows.with_coefficients(np.abs(rows.coef)).sparse_adjoint(np.abs(multipliers))
     longest = np.bincount(rows.pattern.entry).max(initial=0)
-    rounding = (longest + 16) * _EPS * (problem.G_norm + norm(unsigned.data))
-    return _dual_value(problem, point) - (1 + 4 * _EPS) * problem.trace_bound * (shift + rounding)
+    rounding = (longest + 16) * EPS * (problem.G_norm + norm(unsigned.data))
+    return _dual_value(problem, point) - (1 + 4 * EPS) * problem.trace_bound * (shift + rounding)
 
 
 def _proved_shift(S: Structured, shift: float) -> tuple[float, float, str]:

@@ -12,10 +12,8 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.dense import Array, Indices
+from ..linalg.dense import EPS, Array, Indices
 from ..linalg.jit import kernel
-
-_EPS = float(np.finfo(float).eps)
 
 
 def less_cuts(C: Array, literals: Indices, multipliers: Array) -> Array:
@@ -38,7 +36,7 @@ def bound_over_signs(C: Array, y: Array, literals: Indices, multipliers: Array) 
     S = less_cuts(np.ldexp(C, -exponent), literals, multipliers)
     S.flat[:: n + 1] -= y
     # The eigenvalue only proposes δ. The proof is the factorisation.
-    shift = n * _EPS - float(lapack.dsyevr(S.T, compute_v=0, range="I", il=1, iu=1)[0][0])
+    shift = n * EPS - float(lapack.dsyevr(S.T, compute_v=0, range="I", il=1, iu=1)[0][0])
     S.flat[:: n + 1] += shift
     trace = float(S.trace())
     if not trace >= 0 or lapack.dpotrf(S.T, overwrite_a=1, clean=0)[1]:
@@ -46,7 +44,7 @@ def bound_over_signs(C: Array, y: Array, literals: Indices, multipliers: Array) 
     # The computed factor is exact for S + E with |Eᵢⱼ| <= (n + 1) eps √(Sᵢᵢ Sⱼⱼ), which sums to at most
     # n (n + 1) eps times the trace. An entry of S, and each sum below, has at most `longest` roundings.
     longest = literals.shape[1] * np.bincount(np.abs(literals).ravel(), minlength=2)[1:].max() + 4
-    margin = _EPS * (n * (n + 1) * trace + longest * (1 + n * abs(shift)))
+    margin = EPS * (n * (n + 1) * trace + longest * (1 + n * abs(shift)))
     bound = math.fsum(y.tolist()) + math.fsum(multipliers.tolist()) - n * shift - margin
     return math.nextafter(math.ldexp(bound, exponent), -math.inf)
 

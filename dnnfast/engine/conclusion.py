@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -78,7 +78,17 @@ def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
     return with_factors(Factors(point.R, z, S, point.sparse_Z(), problem.is_compact), y=point.y, **fields)
 
 
-def warn_unless_optimal(result: Result) -> Result:
+class _HasStatus(Protocol):
+    @property
+    def status(self) -> Status: ...
+    @property
+    def message(self) -> str: ...
+
+
+_Ended = TypeVar("_Ended", bound=_HasStatus)
+
+
+def warn_unless_optimal(result: _Ended) -> _Ended:
     """Warn the caller of a public function."""
     if result.status != Status.OPTIMAL:
         warnings.warn(f"{result.status}: {result.message}", ConvergenceWarning, stacklevel=3)

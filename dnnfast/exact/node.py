@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..linalg.dense import Array, Indices
+from ..linalg.dense import EPS, Array, Indices
 from ..linalg.jit import kernel
 from ..methods.cutting.pool import Pool, renamed
 from .weights import grid_step, sum_above
 
-_EPS = float(np.finfo(float).eps)
 _OVERHEAD = 1000  # bytes of Python objects for a node
 
 
@@ -44,7 +43,7 @@ class Block(NamedTuple):
         C = np.zeros((order, order))
         constant, size = _contract(self.W, node.labels, C)
         # No sum has more terms than W has entries.
-        return C, constant + (0.0 if self.step else self.W.size * _EPS * size)
+        return C, constant + (0.0 if self.step else self.W.size * EPS * size)
 
 
 class WarmStart(NamedTuple):
@@ -61,10 +60,10 @@ class WarmStart(NamedTuple):
         names = np.empty(len(self.R), np.int32)
         names[np.abs(self.labels) - 1] = np.sign(self.labels) * labels
         # A merged row leans to the vertex with more cuts on it, and that also keeps it from vanishing.
-        weights = np.sign(names) * (self.pool.loads(len(names)) + _EPS)
+        weights = np.sign(names) * (self.pool.loads(len(names)) + EPS)
         R = np.zeros((np.abs(names).max(), self.R.shape[1]))
         np.add.at(R, np.abs(names) - 1, weights[:, None] * self.R)
-        R /= np.linalg.norm(R, axis=1, keepdims=True) + _EPS**2
+        R /= np.linalg.norm(R, axis=1, keepdims=True) + EPS**2
         return R, self.pool.renamed(names)
 
 

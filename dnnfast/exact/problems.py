@@ -3,17 +3,15 @@
 import math
 import os
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..errors import ConvergenceWarning
+from ..engine.conclusion import warn_unless_optimal
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo
-from ..result import Status
 from .options import SearchOptions
 from .penalties import Penalties
 from .search import Search
@@ -41,7 +39,7 @@ def maxcut(
         time_limit=time_limit, gap=gap, executor=executor, checkpoint=checkpoint, seed=seed,
         callback=callback, verbose=verbose,
     )  # fmt: skip
-    return _warn_unless_optimal(solve_maxcut(W, options))
+    return warn_unless_optimal(solve_maxcut(W, options))
 
 
 def qubo(
@@ -64,7 +62,7 @@ def qubo(
         time_limit=time_limit, gap=gap, executor=executor, checkpoint=checkpoint, seed=seed,
         callback=callback, verbose=verbose,
     )  # fmt: skip
-    return _warn_unless_optimal(solve_qubo(Q, options))
+    return warn_unless_optimal(solve_qubo(Q, options))
 
 
 def solve_maxcut(W: Any, options: SearchOptions) -> ExactSolution:
@@ -93,9 +91,3 @@ def solve_qubo(Q: Any, options: SearchOptions) -> ExactSolution:
         return energy.decode(x), math.fsum([energy.offset, *terms[terms != 0].tolist()])
 
     return Search(CutProblem(edges, decode, "min", -energy.offset, math.fsum(errors)), options, started).run()
-
-
-def _warn_unless_optimal(solution: ExactSolution) -> ExactSolution:
-    if solution.status != Status.OPTIMAL:
-        warnings.warn(f"{solution.status}: {solution.message}", ConvergenceWarning, stacklevel=3)
-    return solution

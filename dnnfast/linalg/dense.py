@@ -13,6 +13,7 @@ from .jit import kernel
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer]
+EPS = float(np.finfo(float).eps)
 
 _TILE = 32  # a transposed tile of this order stays in the first cache level
 

@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from .dense import Array, gram, matmul, norm
+from .dense import EPS, Array, gram, matmul, norm
 from .spectral import eigenvalues, eigh
 
-_EPS = float(np.finfo(float).eps)
 _LEFT = 1e-4  # of the largest eigenvalue: what F leaves of each. Far more than its error, so no sign changes.
 
 
@@ -30,4 +29,4 @@ def eigenvalue_floor(S: Array) -> float:
     size = norm(rest) + 3 * norm(tail) * norm(F)
     cross = matmul(tail, (head + tail / 2).T)
     rest -= cross + cross.T
-    return float(eigenvalues(rest)[0]) - 2 * (len(S) + 16) * _EPS * size
+    return float(eigenvalues(rest)[0]) - 2 * (len(S) + 16) * EPS * size

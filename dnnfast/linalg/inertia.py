@@ -13,12 +13,11 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import lapack
 
-from .dense import Array, Indices, norm
+from .dense import EPS, Array, Indices, norm
 from .jit import kernel, terms_of
 from .spectral import eigenvalues
 from .structured import Structured
 
-_EPS = float(np.finfo(float).eps)
 _SPARSE_COST = 20  # an operation of the sparse loop takes about as long as this many of LAPACK's
 _DENSE_ABOVE = 0.02  # a matrix of this density fills in almost at once, and is not worth an ordering
 _ROWS_A_CALL = 500  # so that Ctrl-C is prompt
@@ -60,7 +59,7 @@ class Factorisation:
         tail = self.M.dense()
         tail.flat[:: len(tail) + 1] += shift
         size = float(np.abs(tail.diagonal()).sum() + (self.M.U**2).sum(axis=0) @ np.abs(self.M.weights))
-        return (len(tail) + self.M.U.shape[1] + 16) * _EPS * size if _has_inertia(tail, 0) else None
+        return (len(tail) + self.M.U.shape[1] + 16) * EPS * size if _has_inertia(tail, 0) else None
 
     def _sparse_margin(self, shift: float) -> float | None:
         lower, head, n = self.lower, self.head, self.lower.shape[0]
@@ -88,7 +87,7 @@ class Factorisation:
         size += float(np.abs(D).sum() + np.abs(tail.diagonal()).sum()) + (2 * norm(tail) if allowed else 0.0)
         if not _has_inertia(tail.T, int(allowed - np.count_nonzero(D < 0))):
             return None
-        return (longest + len(tail) + 16) * _EPS * size * (_BORDER_ERROR if self.M.U.size else 1)
+        return (longest + len(tail) + 16) * EPS * size * (_BORDER_ERROR if self.M.U.size else 1)
 
 
 def gershgorin_floor(M: Structured) -> float:
@@ -99,10 +98,10 @@ def gershgorin_floor(M: Structured) -> float:
     floor = -math.inf
     for _ in range(_POWER_STEPS):
         radii = sizes @ v / v
-        floor = max(floor, float((centres - radii - (M.order + 16) * _EPS * radii).min()))
+        floor = max(floor, float((centres - radii - (M.order + 16) * EPS * radii).min()))
         v *= radii + 2 * top - centres
         v = np.maximum(v / v.max(), 1e-100)
-    return floor + (1 + M.order * _EPS) * float((M.U**2).sum(axis=0) @ np.minimum(M.weights, 0.0))
+    return floor + (1 + M.order * EPS) * float((M.U**2).sum(axis=0) @ np.minimum(M.weights, 0.0))
 
 
 def _has_inertia(M: Array, negative: int) -> bool:

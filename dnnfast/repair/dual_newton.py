@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..linalg.dense import Array, gram, matmul, norm
+from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..problem.completion import Completion, Maximiser
 from ..problem.repair_task import add_to_diagonal
 
@@ -85,7 +85,7 @@ def _both_sides(T: Array, D: Array) -> Array:
 
 def _search(problem: Completion, at: Maximiser, residual: Array, direction: Array) -> Maximiser | None:
     side = np.where(problem.lower == problem.upper, 0.0, np.sign(np.where(at.v != 0, at.v, residual)))
-    noise = np.finfo(float).eps * len(at.X) * (abs(at.dual) + norm(at.v))
+    noise = EPS * len(at.X) * (abs(at.dual) + norm(at.v))
     for halvings in range(_MOST_BACKTRACKS):
         v = at.v + direction / 2**halvings
         v[v * side < 0] = 0.0

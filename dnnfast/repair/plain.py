@@ -20,7 +20,7 @@ import scipy.linalg
 from ..certify.repaired import Repaired, judge
 from ..certify.verdict import status_of
 from ..engine.options import Options
-from ..linalg.dense import Array, gram, matmul, norm
+from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
 from ..problem import Point
 from ..problem.repair_task import Task, add_to_diagonal
@@ -89,7 +89,7 @@ def _steps(task: Task, start: Point | None, tol: float) -> Iterator[_Dual]:
         at = _evaluated(task, start.y, np.float64)
     for _ in range(_MOST_STEPS):
         yield at
-        error = max(_error(task, at), np.finfo(float).eps)
+        error = max(_error(task, at), EPS)
         direction = _direction(at, error, max(min(_FORCING, error), _FORCING * tol / error))
         noise = _NOISE * np.finfo(at.vectors.dtype).eps * abs(at.theta)
         for halvings in range(_MOST_BACKTRACKS):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...linalg.dense import Array, Indices
 from ...operators import Operator, SparseRows
+from ...operators.user import written_out
 from ...problem import Point, Problem
 
 _NONE: Indices = np.zeros(0, np.int64)
@@ -73,11 +74,6 @@ class Rows:
 def _written_out(operator: Operator) -> SparseRows:
     if isinstance(operator, SparseRows):
         return operator
-    if operator.has_rows:
-        return operator.rows(np.arange(operator.size))
-    parts = []
-    for k in range(operator.size):
-        M = operator.adjoint(np.eye(1, operator.size, k)[0])
-        i, j = M.nonzero()
-        parts.append(SparseRows.from_terms(operator.order, 1, 0, i, j, M[i, j]))
-    return SparseRows.stack(parts)
+    rows = written_out(operator, np.inf)
+    assert rows is not None
+    return rows
