@@ -1,15 +1,15 @@
 """`project` and `minimize`: check the input, run a method and build the result."""
 
 import math
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .constraints import Constraints, checked_trace_bound
+from .engine.budget import Budget
 from .engine.conclusion import Conclusion, result_of, warn_unless_optimal
 from .engine.driver import Run
 from .engine.options import Options
@@ -30,7 +30,7 @@ from .problem.face import find_face
 from .problem.factored_problem import LARGE_ORDER, FactoredProblem
 from .problem.packed_input import packed_constraints, shaped
 from .problem.partition import Partition
-from .result import Progress, Result, Status
+from .result import Result, Status
 from .support.memory import require_memory
 from .support.sparse_input import as_structured
 
@@ -45,8 +45,9 @@ def project(G: Any, constraints: Constraints | None = None, **options: Any) -> R
     Without constraints, the entries must be nonnegative. The options are `method`, `tol`, `max_iter`,
     `time_limit`, `warm_start`, `callback`, `verbose` and `checkpoint`; docs/reference.md describes them.
     """
-    started, G = time.perf_counter(), as_structured(G, "G")
-    return warn_unless_optimal(solve(G, constraints, Options.from_keywords(options), started=started))
+    settings = Options.from_keywords(options)
+    budget = settings.budget()
+    return warn_unless_optimal(solve(as_structured(G, "G"), constraints, settings, budget))
 
 
 def minimize(
@@ -57,32 +58,34 @@ def minimize(
     `result.bound` is a lower bound on the minimum however early the run stops. It needs a bound on the
     trace of X: the constraints' own, one that follows from them, or `trace_bound`.
     """
-    started, settings = time.perf_counter(), Options.from_keywords(options)
+    settings = Options.from_keywords(options)
+    budget = settings.budget()
     G, trace = -as_structured(C, "C"), checked_trace_bound(trace_bound)
-    return warn_unless_optimal(solve(G, constraints, settings, Q=0.0, trace=trace, started=started))
+    return warn_unless_optimal(solve(G, constraints, settings, budget, Q=0.0, trace=trace))
 
 
 def solve(
-    G: Array | Structured, constraints: Constraints | None, options: Options, **keywords: Any
-) -> Result:
+    G: Array | Structured, constraints: Constraints | None, options: Options, budget: Budget | None = None,
+    *, Q: float | Array = 1.0, trace: float | None = None,
+) -> Result:  # fmt: skip
     """`conclude` as a result, without a warning."""
-    started = keywords.setdefault("started", time.perf_counter())
-    return result_of(
-        conclude(G, constraints, options, may_factor=True, **keywords),
-        options.tol,
-        time.perf_counter() - started,
-    )
+    budget = budget or options.budget()
+    found = conclude(G, constraints, options, budget, Q=Q, trace=trace, may_factor=True)
+    return result_of(found, options.tol, budget.seconds)
 
 
 def solve_packed(
     sizes: Any, G: Any, options: Options, *, A: Any = None, b: Any = None, B: Any = None, d: Any = None,
     lower: Any = None, upper: Any = None, Q: Any = 1.0, trace: float | None = None,
-) -> Result:  # fmt: skip
+    budget: Budget | None = None,
+) -> tuple[Result, Array | None]:  # fmt: skip
     """`solve` for finite data that is packed in blocks of these orders, as is every matrix of the result.
 
     A packed matrix is a vector with all the entries of each block in turn. A and B have a column for each.
+    Beside the result comes the ray, if the status is "unbounded".
     """
-    started, cone = time.perf_counter(), Cone(sizes)
+    budget = budget or options.budget()
+    cone = Cone(sizes)
     constraints = packed_constraints(cone, A, b, B, d, lower, upper)
     G, Q = shaped(cone, G, "G"), shaped(cone, Q, "Q") if np.ndim(Q) else float(Q)
     if isinstance(Q, float) and Q not in (0, 1):
@@ -91,20 +94,21 @@ def solve_packed(
         parts: Any = {name: shaped(cone, getattr(warm, name), f"warm_start.{name}") for name in "XSZ"}
         options = replace(options, warm_start=replace(warm, **parts))
     if cone.is_single:  # which may be sparse or large
-        result = solve(G, constraints, options, Q=Q, trace=trace, started=started)
+        found = conclude(G, constraints, options, budget, Q=Q, trace=trace, may_factor=True)
     else:
         require_memory(math.isqrt(cone.size), constraints.A.size + constraints.B.size)
         with _conditions(int(cone.sizes.max())):
             problem = Problem(G, constraints, Q, math.inf if trace is None else trace, cone)
-            found = _run(problem, G, None, constraints, options, None, started, trace is not None)
-        result = result_of(found, options.tol, time.perf_counter() - started)
+            found = _run(problem, G, None, constraints, options, None, budget, trace is not None)
+    result = result_of(found, options.tol, budget.seconds)
     proof = result.certificate
     proof = proof and proof._replace(L=proof.L.ravel(), U=proof.U.ravel())
-    return replace(result, X=result.X.ravel(), S=result.S.ravel(), Z=result.Z.ravel(), certificate=proof)
+    result = replace(result, X=result.X.ravel(), S=result.S.ravel(), Z=result.Z.ravel(), certificate=proof)
+    return result, None if found.ray is None else found.ray.ravel()
 
 
 def conclude(
-    G: Array | Structured, constraints: Constraints | None, options: Options, *, started: float,
+    G: Array | Structured, constraints: Constraints | None, options: Options, budget: Budget, *,
     Q: float | Array = 1.0, trace: float | None = None, start: Point | None = None, may_factor: bool = False,
 ) -> Conclusion:  # fmt: skip
     """Minimise ½⟨X, Q∘X⟩ − ⟨G, X⟩ for a checked G. `Problem` says what Q may be.
@@ -123,7 +127,7 @@ def conclude(
             factored = FactoredProblem.of(G, constraints, Q, trace_bound)
             if factored is not None and _stays_factored(factored):
                 require_memory(order, _FACTOR_ROWS * order, matrices=0 if factored.is_sparse else 1)
-                return _run(factored, G, None, constraints, options, start, started, bool(promised))
+                return _run(factored, G, None, constraints, options, start, budget, bool(promised))
             del factored  # and its copy of G
         require_memory(order, matrices=_MATRICES_OF_A_RESULT)
         problem = Problem(written_out(G, Q) if isinstance(G, Structured) else G, constraints, Q, trace_bound)
@@ -131,7 +135,7 @@ def conclude(
         listed = _SCANS_KEPT * ROWS_PER_INDEX * order if problem.separable else problem.B.size
         dense_order = math.isqrt(partition.packed.cone.size) if partition else order
         require_memory(dense_order, problem.A.size + listed)
-        return _run(problem, problem.G, partition, constraints, options, start, started, bool(promised))
+        return _run(problem, problem.G, partition, constraints, options, start, budget, bool(promised))
 
 
 def _stays_factored(problem: Problem) -> bool:
@@ -150,7 +154,7 @@ def _conditions(order: int) -> Iterator[None]:
 
 def _run(
     whole: Problem, G: Array | Structured, partition: Partition | None, constraints: Constraints,
-    options: Options, start: Any, started: float, has_trace_bound: bool,
+    options: Options, start: Any, budget: Budget, has_trace_bound: bool,
 ) -> Conclusion:  # fmt: skip
     """Solve on the blocks, if there is a partition, and conclude for the problem as it was given."""
     path, problem = options.checkpoint, partition.packed if partition else whole
@@ -164,20 +168,18 @@ def _run(
         found = run.conclusion(stopped)
         found = found.unpacked(partition) if partition else found
         if checkpoint is not None:
-            checkpoint.save(result_of(found, options.tol, time.perf_counter() - started))
+            checkpoint.save(result_of(found, options.tol, budget.seconds))
         return found
 
-    def save_if_due(_: Progress) -> None:
-        if checkpoint is not None and checkpoint.due():
-            conclusion(Status.INTERRUPTED)
-
-    run = Run(problem, options, start, started)
-    run.observers += filter(None, (Printer() if options.verbose else None, save_if_due))
+    run = Run(problem, options, start, budget)
+    if checkpoint is not None:
+        budget.checkpoint_with(lambda: conclusion(Status.INTERRUPTED))
+    run.observers += [Printer()] if options.verbose else []
     run.observers += [] if options.callback is None else [options.callback]
     stopped: Status | None = Status.INTERRUPTED
-    with suppress(KeyboardInterrupt):  # only a second one loses the result
+    with budget.catching_ctrl_c():
         if problem.is_linear and not has_trace_bound:
-            whole.trace_bound = problem.trace_bound = derived_trace(problem, options, started)
+            whole.trace_bound = problem.trace_bound = derived_trace(problem, budget)
         stopped = run.follow(adapted(resolve(options.method), problem))
         return conclusion(stopped)
     return conclusion(stopped)

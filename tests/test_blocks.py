@@ -92,9 +92,9 @@ def test_packed_data_gives_the_planted_projection(method):
     G, X, b, d = (np.concatenate([getattr(p, name).ravel() for p in parts]) for name in "GXbd")
     A, B = (scipy.sparse.block_diag([getattr(p, k).reshape(-1, p.X.size) for p in parts]) for k in "AB")
     options = Options(method=method, tol=1e-8)
-    result = solve_packed([5, 4], G, options, A=A, b=b, B=B, d=d, lower=0.0)
+    result, _ = solve_packed([5, 4], G, options, A=A, b=b, B=B, d=d, lower=0.0)
     assert result.status == "optimal" and norm(result.X - X) < 1e-4
-    again = solve_packed([5, 4], G, Options(warm_start=result), A=A, b=b, B=B, d=d, lower=0.0)
+    again, _ = solve_packed([5, 4], G, Options(warm_start=result), A=A, b=b, B=B, d=d, lower=0.0)
     assert again.iterations == 1
     with pytest.raises(InputError, match="the blocks have 34 entries"):
         solve_packed([5, 3], G, options)
@@ -109,7 +109,7 @@ def test_memory_follows_the_blocks():
     solve = partial(solve_packed, cone.sizes, -C, Options(), A=trace, b=[1.0], Q=0.0)
     solve()  # the compiler's memory does not count
     tracemalloc.start()
-    result = solve()
+    result, _ = solve()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert result.status == "optimal" and least - 1e-4 < result.bound <= least and peak < 50e6

@@ -80,7 +80,7 @@ def test_splitting_on_packed_blocks_finds_the_planted_solution(monkeypatch, line
     G, C, X, b, d = (np.concatenate([getattr(p, name).ravel() for p in parts]) for name in "GCXbd")
     A, B = (scipy.sparse.block_diag([getattr(p, k).reshape(-1, p.X.size) for p in parts]) for k in "AB")
     rows = {"A": A, "b": b, "B": B, "d": d, "lower": 0.0}
-    result = solve_packed(sizes, -C if linear else G, Options(), Q=float(not linear), **rows)
+    result, _ = solve_packed(sizes, -C if linear else G, Options(), Q=float(not linear), **rows)
     assert result.status == "optimal" and result.history[-1].stage == "splitting"
     assert (
         abs(C @ (result.X - X)) < 1e-4 * norm(C) * norm(X) if linear else norm(result.X - X) < 1e-4 * norm(X)

@@ -9,6 +9,7 @@ import numpy as np
 from ..archive.factors import Factors
 from ..certify.verdict import Verdict, disproves_trace_bound, trace_of
 from ..errors import ConvergenceWarning
+from ..linalg.dense import Array
 from ..problem import Problem
 from ..problem.factored import Factored, structured_S
 from ..problem.partition import Partition
@@ -38,17 +39,19 @@ class Conclusion(NamedTuple):
     certificate: Certificate | None
     history: tuple[Progress, ...]
     lack_of_memory: str
+    ray: Array | None
 
     def unpacked(self, partition: Partition) -> "Conclusion":
         return self._replace(
             problem=partition.whole,
             verdict=self.verdict._replace(point=partition.unpack(self.verdict.point)),
+            ray=None if self.ray is None else partition.unpack_ray(self.ray),
             certificate=self.certificate and partition.unpack_certificate(self.certificate),
         )
 
 
 def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
-    problem, (point, figures, bound, obstacle), status, certificate, history, lack_of_memory = conclusion
+    problem, (point, figures, bound, obstacle), status, certificate, history, lack_of_memory, _ = conclusion
     objective, notes = figures.objective, [ADVICE[status]] if status in ADVICE else []
     if status == Status.STALLED and lack_of_memory:
         notes = [OUT_OF_MEMORY.format(lack_of_memory)]

@@ -2,10 +2,10 @@
 
 import itertools
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
+from ..certify.infeasibility import Ray
 from ..certify.optimality import Figures, measure
 from ..certify.tester import Step, Tester
 from ..certify.verdict import status_of
@@ -13,9 +13,10 @@ from ..methods.base import Method, NoRoom
 from ..problem import Problem
 from ..problem.factored import Factored
 from ..result import Certificate, Progress, Status
+from .budget import Budget
 from .conclusion import Conclusion
 from .diagnosis import Diagnosis
-from .options import Options, asks_to_stop
+from .options import Options
 
 _LAST_SEARCH, _FEASIBLE = 3000, 1e-9  # steps spent on why a run has stalled, unless its error is this small
 _GAIN = 0.9  # an error counts as a new record below this share of the last
@@ -26,8 +27,8 @@ _NEAR_ROUNDING, _SHORT_PATIENCE = 1e-11, 30  # or, below this error, after so ma
 class Run:
     """The state of one solve. `observers` get every progress record, and may ask to stop."""
 
-    def __init__(self, problem: Problem, options: Options, start: Any, started: float) -> None:
-        self.problem, self.options, self.start, self.started = problem, options, start, started
+    def __init__(self, problem: Problem, options: Options, start: Any, budget: Budget) -> None:
+        self.problem, self.options, self.start, self.budget = problem, options, start, budget
         self.tester = Tester(problem, options.tol, start)
         self.observers: list[Callable[[Progress], object]] = []
         self.history: list[Progress] = []
@@ -36,15 +37,13 @@ class Run:
 
     def follow(self, method: Method) -> Status | None:
         """Take the method's steps. Returns the limit or the interruption that ended them, if one did."""
-        diagnosis = self._diagnosis = Diagnosis(self.problem, self.options.tol, self._in_time)
+        diagnosis = self._diagnosis = Diagnosis(self.problem, self.options.tol, self.budget.in_time)
         steps = itertools.chain(
             self._trivial_steps(), method.steps(self.problem, self.start, self.options.tol)
         )
         while diagnosis.proof is None and not self.tester.passed and not self._has_stalled():
-            if len(self.history) >= self.options.iteration_limit:
-                return Status.MAX_ITER
-            if not self._in_time():
-                return Status.TIME_LIMIT
+            if not self.budget.allows_iteration():
+                return self.budget.stopped
             try:
                 self._take(step := next(steps))
                 if step.diverges and not self.tester.passed:
@@ -58,8 +57,10 @@ class Run:
                     raise
                 self._lack_of_memory = f": {str(error) or 'an allocation failed'}"
                 return None  # which frees the method's arrays for the last test
-            replies = [asks_to_stop(observer, self.history[-1]) for observer in self.observers]
-            if any(replies):
+            self.budget.count()
+            for observer in self.observers:
+                self.budget.report(observer, self.history[-1])
+            if self.budget.stopped == Status.INTERRUPTED:
                 return Status.INTERRUPTED
             if self.tester.obstacle and step.estimate.error <= self.options.tol:
                 self._lack_of_memory = f": {self.tester.obstacle}"
@@ -81,6 +82,7 @@ class Run:
             proof if isinstance(proof, Certificate) else None,
             tuple(self.history),
             self._lack_of_memory,
+            proof.D if isinstance(proof, Ray) else None,
         )
 
     def _trivial_steps(self) -> list[Step]:
@@ -97,11 +99,8 @@ class Run:
         figures = measure(problem, point, spectral=False)
         return [Step("start", figures, lambda: point)] if figures.error <= self.options.tol else []
 
-    def _in_time(self) -> bool:
-        return time.perf_counter() - self.started < self.options.seconds_limit
-
     def _take(self, step: Step) -> None:
-        figures, seconds = self.tester.offer(step), time.perf_counter() - self.started
+        figures, seconds = self.tester.offer(step), self.budget.seconds
         self.history.append(Progress(len(self.history) + 1, seconds, step.stage, *map(float, figures[:4])))
         if step.estimate.error < _GAIN * self._record:
             self._record, self._record_at = step.estimate.error, len(self.history)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..result import Progress, Result
+from .budget import Budget
 
 _DEFAULT_MAX_ITER = 50_000  # the paper's limit
 
@@ -34,6 +35,10 @@ class Options:
         self._require("warm_start", isinstance(self.warm_start, Result), "a Result")
         self._require("callback", callable(self.callback), "a function of one Progress record")
         self._require("checkpoint", isinstance(self.checkpoint, str | os.PathLike), "a path")
+
+    def budget(self) -> Budget:
+        """Start the clock."""
+        return Budget(self.seconds_limit, self.iteration_limit)
 
     @property
     def iteration_limit(self) -> int:

@@ -3,7 +3,6 @@
 import itertools
 import math
 import sys
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -16,14 +15,14 @@ from ..methods.interior.cost import Cost
 from ..methods.interior.stage import INTERIOR
 from ..problem import Problem
 from ..problem.factored_problem import LARGE_ORDER
-from .options import Options
+from .budget import Budget
 
 _TOL, _MOST_STEPS = 1e-3, 100  # rough multipliers are enough to prove a bound
 _WORTH = 3000  # first-order steps: a run of the interior-point stage that costs less is begun at once
 _SETTLED = 2  # and is left once a step improves its bound by less than this factor
 
 
-def derived_trace(problem: Problem, options: Options, started: float) -> float:
+def derived_trace(problem: Problem, budget: Budget) -> float:
     """From single rows, or else by maximising the trace. Separable rows are left out, which only relaxes."""
     problem = problem.restricted(np.zeros(0, np.int64)) if problem.separable else problem
     if problem.is_factored:
@@ -38,10 +37,11 @@ def derived_trace(problem: Problem, options: Options, started: float) -> float:
     )
     cost = Cost(problem)
     method = Interior() if cost.interior < _WORTH * cost.projection else Auto()
-    tester, deadline = Tester(problem, _TOL, None), started + options.seconds_limit / 2
+    tester = Tester(problem, _TOL, None)
+    budget = budget.part(budget.seconds_left / 2)
     steps = itertools.islice(method.steps(problem, None, _TOL), _MOST_STEPS)
     with suppress(FloatingPointError):
-        while not tester.passed and time.perf_counter() < deadline and (step := next(steps, None)):
+        while not tester.passed and budget.in_time() and (step := next(steps, None)):
             if step.diverges:
                 return trace
             if step.stage == INTERIOR:  # whose S is definite early on

@@ -13,7 +13,10 @@ from .jit import kernel
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.integer]
+Mask = NDArray[np.bool_]
 EPS = float(np.finfo(float).eps)
+EIGENVALUE_ROUNDING = 1e-15  # an eigenvalue below this fraction of the matrix's norm is rounding
+CANCELLED = 1e-13  # a sum below this fraction of its terms is a computed 0
 
 _TILE = 32  # a transposed tile of this order stays in the first cache level
 

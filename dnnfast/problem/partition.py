@@ -66,6 +66,9 @@ class Partition:
         L, U = self._filled(np.maximum(-rows, 0.0), found.L), self._filled(np.maximum(rows, 0.0), found.U)
         return found._replace(L=L, U=U)
 
+    def unpack_ray(self, D: Array) -> Array:
+        return self._filled(np.zeros(self.whole.G.shape), D)
+
     def _rows(self, y: Array, z: Array) -> Array:
         """A*y + B*z."""
         whole, M = self.whole, np.zeros(self.whole.G.shape)

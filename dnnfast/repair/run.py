@@ -95,7 +95,9 @@ def _solve(form: Formulation, options: Options, tol: float, start: Point | None,
         report = options.callback
         callback = None if report is None else lambda now: report(continued(now))
         options = replace(options, tol=tol, max_iter=options.iteration_limit - done, callback=callback)
-    solved = conclude(form.G, form.constraints, options, Q=form.Q, start=start, started=watch.started)
+    budget = options.budget()
+    budget._started = watch.started
+    solved = conclude(form.G, form.constraints, options, budget, Q=form.Q, start=start)
     watch.history += tuple(map(continued, solved.history))
     watch.stopped = solved.status if solved.status in _CUT_SHORT else watch.stopped
     return solved

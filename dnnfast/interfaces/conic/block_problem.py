@@ -70,7 +70,7 @@ def solve_blocks(problem: BlockProblem, options: Options) -> tuple[Result, Block
     if warm is not None and (len(warm.X), len(warm.y), len(warm.z)) != (size, len(problem.b), len(problem.d)):
         options = replace(options, warm_start=None)
 
-    result = solve_packed(
+    result, _ = solve_packed(
         orders, packed(-problem.cost / (scale * copies)), options, Q=Q,
         A=on_packed(problem.A), b=problem.b, B=on_packed(problem.B), d=problem.d,
         lower=bound(lower), upper=bound(problem.upper),
