@@ -1,0 +1,1 @@
+"""Reductions: each turns a problem into one that a method can take, and knows the way back."""
