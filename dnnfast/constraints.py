@@ -68,6 +68,12 @@ class Constraints:
         sized._set_order(order)
         return sized
 
+    def _replace(self, **fields: object) -> Constraints:
+        """A shallow copy with these attributes, which are not checked."""
+        replaced = copy.copy(self)
+        vars(replaced).update(fields)
+        return replaced
+
     def __repr__(self) -> str:
         lower, upper = ("a matrix" if np.ndim(v) else v for v in (self.lower, self.upper))  # type: ignore[arg-type]
         return f"Constraints({self.A.size} equalities, {self.B.size} inequalities, {lower=!s}, {upper=!s})"

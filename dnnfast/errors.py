@@ -1,4 +1,4 @@
-"""The error and the warning that dnnfast raises."""
+"""The errors and the warning that dnnfast raises."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class ConvergenceWarning(UserWarning):
     """A run ended with a status other than "optimal". The message says what to try next."""
+
+
+class MemoryLimit(InputError):
+    """A problem or a stage needs more memory than there is. A run keeps what earlier stages have found."""

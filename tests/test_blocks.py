@@ -12,10 +12,10 @@ from scipy.linalg import block_diag
 
 from dnnfast import Constraints, InputError, minimize, project
 from dnnfast.engine.options import Options
+from dnnfast.engine.packed import solve_packed
 from dnnfast.problem import Problem
 from dnnfast.problem.cone import Cone
-from dnnfast.problem.partition import Partition
-from dnnfast.solve import solve_packed
+from dnnfast.reduce.blocks import find_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 SIZES = [3, 1, 2, 2, 6, 1]
@@ -48,9 +48,9 @@ def test_the_algebra_of_the_cone_is_that_of_the_whole_matrix():
 
 def test_blocks_are_the_components_of_the_entries_that_may_be_nonzero():
     G, constraints, _ = blocks()
-    assert sorted(Partition.of(Problem(G, constraints)).packed.cone.sizes) == sorted(SIZES)
+    assert sorted(np.bincount(find_blocks(Problem.of(G, constraints)))) == sorted(SIZES)
     band = np.where(np.abs(np.subtract.outer(*[np.arange(5)] * 2)) <= 1, np.inf, 0.0)
-    assert Partition.of(Problem(np.eye(5), Constraints(upper=band))) is None
+    assert find_blocks(Problem.of(np.eye(5), Constraints(upper=band))) is None
 
 
 @pytest.mark.parametrize("method", ["auto", "interior"])

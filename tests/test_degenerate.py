@@ -10,12 +10,11 @@ from problems import assert_optimal, planted, symmetric
 
 import dnnfast
 from dnnfast.engine.options import Options
+from dnnfast.engine.packed import solve_packed
 from dnnfast.linalg.anderson import Anderson
 from dnnfast.linalg.graded import eigenvalue_floor
-from dnnfast.methods.auto import Auto
-from dnnfast.methods.splitting import splitting_steps
+from dnnfast.methods import plan
 from dnnfast.operators import SparseRows
-from dnnfast.solve import solve_packed
 
 
 def is_definite_exactly(S, shift):
@@ -74,7 +73,7 @@ def test_a_banded_repair_keeps_its_zeros_and_agrees_with_newtons_method():
 
 @pytest.mark.parametrize("linear", [False, True])
 def test_splitting_on_packed_blocks_finds_the_planted_solution(monkeypatch, linear):
-    monkeypatch.setattr(Auto, "steps", lambda _, *arguments: splitting_steps(*arguments))
+    monkeypatch.setattr(plan, "_automatic", lambda *_: plan._SPLITTING)
     sizes = [5, 42, 4]
     parts = [planted(seed, n, 2, 2, 3) for seed, n in enumerate(sizes)]
     G, C, X, b, d = (np.concatenate([getattr(p, name).ravel() for p in parts]) for name in "GCXbd")

@@ -13,9 +13,11 @@ from problems import assert_optimal, project_psd
 
 from dnnfast import Constraints, InputError, Result, minimize, models, plot, project
 from dnnfast.certify import on_factor
+from dnnfast.engine import entry, trace_bound
 from dnnfast.linalg.workers import Workers
+from dnnfast.methods import plan
 from dnnfast.operators import Diagonal, SparseRows
-from dnnfast.problem import Problem, factored_problem, scan
+from dnnfast.problem import Problem, scan
 from dnnfast.support import memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
@@ -48,7 +50,8 @@ def assert_true_figures(cost, c, result):
 
 @pytest.fixture
 def all_factored(monkeypatch):
-    monkeypatch.setattr(factored_problem, "LARGE_ORDER", 50)
+    for module in entry, plan, trace_bound:
+        monkeypatch.setattr(module, "LARGE_ORDER", 50)
 
 
 @pytest.mark.parametrize("weights", [[], [0.02], [-0.01]])
@@ -163,7 +166,7 @@ def test_a_scan_by_tiles_finds_what_the_dense_matrix_shows(seed, n, share):
     X = R @ R.T
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(scan, "_TILE", 1)
-        found = scan.scan(Problem(X, c), R, 0.1, share, Workers(n))
+        found = scan.scan(Problem.of(X, c), R, 0.1, share, Workers(n))
     for near, slack, count in zip(
         found, (c.B.apply(X) - c.d, (X + np.tril(9 + 0 * X, -1)).ravel()), (1, 2), strict=True
     ):

@@ -95,7 +95,7 @@ def test_reaches_the_answer_of_scs(method, name):
 @pytest.mark.parametrize("method", ["erabcd", "erabcd2"])
 def test_the_randomised_methods_reach_it_too(method, name):
     G, constraints, X = case(name)
-    steps = resolve(method).steps(Problem(G, constraints._for_order(5, "G")), None, 1e-6)
+    steps = resolve(method).steps(Problem.of(G, constraints._for_order(5, "G")), None, 1e-6)
     assert norm(next(itertools.islice(steps, 700, None)).point().X - X) <= 1e-4 * norm(X)
 
 
@@ -123,7 +123,7 @@ def iterates(method, problem, count):
 
 
 def test_erabcd_depends_on_its_seed_alone():
-    problem = Problem(*case("general")[:2])
+    problem = Problem.of(*case("general")[:2])
     first, again, other = (iterates(ERABCD(seed=seed), problem, 5)[-1].X for seed in (1, 1, 2))
     assert np.array_equal(first, again) and not np.allclose(first, other)
     with pytest.raises(dnnfast.InputError, match="seed"):
@@ -132,7 +132,7 @@ def test_erabcd_depends_on_its_seed_alone():
 
 @pytest.mark.parametrize("newton", [True, False])
 def test_bcd_never_raises_the_dual_objective(newton):
-    problem = Problem(*case("general")[:2])
+    problem = Problem.of(*case("general")[:2])
     values = [
         norm(X) ** 2 / 2 - problem.b @ y - problem.d @ z
         for X, y, z, _, _ in iterates(BCD(newton), problem, 40)
@@ -141,7 +141,7 @@ def test_bcd_never_raises_the_dual_objective(newton):
 
 
 def test_abcgd_takes_the_papers_steps():
-    problem = Problem(*case("general")[:2])
+    problem = Problem.of(*case("general")[:2])
     A, B = (rows.matrix().toarray() for rows in (problem.A, problem.B))
     G, largest = problem.G.ravel(), problem.B.spectral_bound()
     assert 1 <= largest / norm(B, 2) ** 2 <= 1.03
@@ -185,7 +185,7 @@ def test_mabcd_solves_both_blocks_to_rounding(instance):
         cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(20, density=0.3))
         G = -cost
     first, second = Recording(MABCD.psd_block), Recording(MABCD.polyhedral_block)
-    steps = ImABCD(first, second, MABCD.restart, MABCD.exact).steps(Problem(G, constraints), None, 1e-6)
+    steps = ImABCD(first, second, MABCD.restart, MABCD.exact).steps(Problem.of(G, constraints), None, 1e-6)
     for _ in range(40):
         next(steps)
     rows, rounding, c = first.constraints, 1e-12 * norm(G), MABCD.polyhedral_block.c

@@ -10,7 +10,7 @@ from problems import planted, project_psd
 import dnnfast
 from dnnfast import ConvergenceWarning, models, project
 from dnnfast.certify import tester
-from dnnfast.methods import auto
+from dnnfast.methods import plan
 from dnnfast.methods.lowrank import inner
 from dnnfast.operators import Diagonal
 
@@ -133,7 +133,7 @@ def test_rounds_of_triangles_obey_a_callback_and_start_from_the_plain_model():
 def test_newton_steps_of_a_large_problem_are_iterations_of_their_own(monkeypatch):
     G, constraints = 0.02 * COST, dnnfast.Constraints(Diagonal(71), np.ones(71), lower=None)
     whole = project(G, constraints)
-    monkeypatch.setattr(auto, "_SLOW_ORDER", 71)
+    monkeypatch.setattr(plan, "_SLOW_ORDER", 71)
     split = project(G, constraints)
     assert split.status == "optimal" and split.iterations > whole.iterations
     assert {record.stage for record in split.history} == {"imabcd"} and norm(split.X - whole.X) < 1e-4

@@ -9,7 +9,7 @@ from problems import assert_optimal, project_psd, symmetric
 from dnnfast import Constraints, minimize, models, project
 from dnnfast.certify.optimality import _is_complementary, measure
 from dnnfast.operators import Diagonal, SparseRows
-from dnnfast.problem import Problem
+from dnnfast.problem import Point, Problem
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 
@@ -104,8 +104,8 @@ def test_the_cones_term_of_eta_is_skipped_only_where_another_is_larger(seed, tur
     V, N = P[:, :3] + 10**turn * rng.standard_normal((n, 3)), P[:, 3:]
     X, S = V @ V.T, 10**size * (N * np.r_[-negative, rng.random(4)]) @ N.T
     S = (S + S.T) / 2
-    problem = Problem(X - S, Constraints([np.eye(n)], [X.trace() + 1e-5], lower=None)._for_order(n, "G"))
-    figures = measure(problem, problem.origin()._replace(X=X, S=S), unit=1.0)
+    problem = Problem.of(X - S, Constraints([np.eye(n)], [X.trace() + 1e-5], lower=None)._for_order(n, "G"))
+    figures = measure(problem, Point.origin(problem)._replace(X=X, S=S), unit=1.0)
     cone = np.linalg.norm(X - project_psd(X - S)) / (1 + np.linalg.norm(X) + np.linalg.norm(S))
     assert figures.eta == pytest.approx(max(cone, 1e-5 / (1 + X.trace() + 1e-5)), rel=1e-6)
 

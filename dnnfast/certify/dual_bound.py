@@ -79,7 +79,7 @@ def certified_bound(problem: Problem, point: Point) -> float:
     """A lower bound on ⟨C, X⟩ = ⟨S, X⟩ + ⟨A*y + B*z + Z, X⟩ over the feasible X, from y, z and Z."""
     if problem.trace_bound == math.inf:
         return -math.inf
-    listed, point = problem.on_support(point)
+    listed, point = point.on_support(problem)
     multipliers = Multipliers.of(listed, point)
     least, margin = least_eigenvalue(listed, multipliers, -problem.G)
     return dual_value(listed, multipliers) + (1 + 4 * EPS) * problem.trace_bound * min(least - margin, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..linalg.dense import Array, Indices, inner, norm
 from ..operators.sparse import SparseRows, row_weights
-from ..problem import Problem
+from ..problem import Point, Problem
 from ..result import Certificate
 from .dual_bound import Multipliers, dual_value, least_eigenvalue
 from .optimality import NEGLIGIBLE
@@ -25,6 +25,10 @@ class Ray(NamedTuple):
     """A PSD direction that keeps every constraint and lowers the objective, in a set known to be feasible."""
 
     D: Array
+
+
+#: That there is no solution. A certificate is for the divided rows.
+Proof = Certificate | Ray
 
 
 def harmless_violation(problem: Problem, tol: float) -> float:
@@ -51,7 +55,7 @@ def ray_from(problem: Problem, D: Array) -> Ray | None:
         norm(A.apply(D) * np.sqrt(row_weights(A))),
         norm(D - np.clip(D, *(np.where(np.isinf(v), v, 0.0) for v in (box.lower, box.upper)))),
         violated_along(problem, D)[1]
-        if problem.separable
+        if problem.oracle
         else norm(np.minimum(B.apply(D), 0) * np.sqrt(row_weights(B))),
     ]
     return Ray(D) if REACH * max(misses) < inner(problem.G, D) / problem.G_norm else None
@@ -59,33 +63,34 @@ def ray_from(problem: Problem, D: Array) -> Ray | None:
 
 def violated_along(problem: Problem, D: Array) -> tuple[Indices, float]:
     """The separable rows that fall along D, and the norm of their slopes. So far out, d no longer counts."""
-    assert problem.separable
+    assert problem.oracle
     far = REACH**2 / (norm(D) or 1.0)
-    rows, violation = problem.separable.separate(far * D, 0.0, problem.order**2)
+    rows, violation = problem.oracle.separate(far * D, 0.0, problem.order**2)
     return rows, violation / far
 
 
-def certificate_of(problem: Problem, proof: Multipliers) -> Certificate:
-    """For the user's own rows, with a largest multiplier of 1 on the divided ones."""
+def certificate_of(proof: Multipliers) -> Certificate:
+    """With a largest multiplier of 1."""
     largest = max(np.abs(part).max(initial=0.0) for part in proof)
     y, z, Z = (part / largest for part in proof)
-    point = problem.for_user(problem.origin()._replace(y=y, z=z))
-    return Certificate(point.y, point.z, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
+    return Certificate(y, z, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
 
 
 def plain_contradiction(problem: Problem) -> Certificate | None:
     """Bounds that cross, or a row of zeros that is asked to be something else."""
-    if problem.box.crosses():
-        crossed, origin = (problem.box.lower > problem.box.upper).astype(float), problem.origin()
-        return Certificate(origin.y, origin.z, crossed, crossed.copy())
     y, z = (
-        np.sign(side) * (rows.starts[1:] == rows.starts[:-1]) if isinstance(rows, SparseRows) else np.zeros(1)
-        for rows, side in ((problem.A, problem.b), (problem.B, problem.d))
+        np.sign(rhs) * (rows.starts[1:] == rows.starts[:-1]) if isinstance(rows, SparseRows) else np.zeros(0)
+        for rows, rhs in ((problem.A, problem.b), (problem.B, problem.d))
     )
-    if y.any() or (z > 0).any():
-        origin = problem.origin()
-        return certificate_of(problem, Multipliers(origin.y + y, origin.z + np.maximum(z, 0.0), origin.Z))
-    return None
+    if not (problem.box.crosses() or y.any() or (z > 0).any()):
+        return None
+    origin = Point.origin(problem)
+    if problem.box.crosses():
+        crossed = (problem.box.lower > problem.box.upper).astype(float)
+        return Certificate(origin.y, origin.z, crossed, crossed.copy())
+    return Certificate(
+        y if len(y) else origin.y, np.maximum(z, 0.0) if len(z) else origin.z, origin.S, origin.Z
+    )
 
 
 def proof_from(problem: Problem, guess: Multipliers, trace: float) -> Multipliers | None:

@@ -34,7 +34,7 @@ class Figures(NamedTuple):
 def unit_of(problem: Problem, largest: float) -> float:
     """What stands for the 1 in each "1 +", given the largest entry of X: 1, or less for small data."""
     # Where X may be 0, the rest of the data has to tell the size.
-    return min(1.0, max(largest, problem.largest_side or _ZERO_X * problem.expected_size, _TINY))
+    return min(1.0, max(largest, problem.largest_rhs or _ZERO_X * problem.expected_size, _TINY))
 
 
 def dual_unit_of(problem: Problem, unit: float) -> float:
@@ -47,14 +47,14 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
 
     `unit=1` gives the paper's η as it is printed, however small the data.
     """
-    listed, (X, y, z, S, Z) = problem.on_support(point)
+    listed, (X, y, z, S, Z) = point.on_support(problem)
     box, cone, X_norm = problem.box, problem.cone, norm(X)
     if unit is None:
         unit = unit_of(problem, max(X.max(), -X.min()))
     dual_unit = dual_unit_of(problem, unit)
     slack = listed.B.apply(X) if problem.B.size else np.zeros(0)
     slack -= listed.d
-    total = problem.separable.separate(X, -math.inf, 0)[1] if problem.separable else 0.0
+    total = problem.oracle.separate(X, -math.inf, 0)[1] if problem.oracle else 0.0
     rows = RowResiduals(problem.A.apply(X) - problem.b, listed.d, slack, z, total)
     eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
     if not box.is_free:
@@ -135,11 +135,11 @@ def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array])
     In a norm, such a row can hide beside others whose right sides are a million times larger. The share is
     squared, so that √tol is asked of it.
     """
-    worst, least = 0.0, NEGLIGIBLE * problem.largest_side
+    worst, least = 0.0, NEGLIGIBLE * problem.largest_rhs
     for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
         if isinstance(rows, SparseRows):
             forcing = (np.abs(side) if equal else side) > least
-            if np.abs(side).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_side:
+            if np.abs(side).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
                 terms = rows.coef * X_at(rows.i, rows.j)
                 miss, size = side - rows.sum_by_row(terms), np.abs(side) + rows.sum_by_row(np.abs(terms))
                 worst = max(worst, float(((np.abs(miss) if equal else miss)[forcing] / size[forcing]).max()))

@@ -3,17 +3,17 @@
 import contextlib
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.dense import norm
-from ..problem import Point, Problem
-from ..problem.factored import Factored, formed
+from ..problem import AnyPoint, Point, Problem
+from ..problem.factored import Factored, joined
 from .optimality import Figures, measure
 from .verdict import Verdict, full_test
 
-_ROUNDING = 1e-12  # an X below this share of G may be rounding alone
+_NEARLY_ZERO = 1e-12  # an X below this share of G may be rounding alone
 _FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
 _RETEST = 0.1, 0.9  # after a failed test, the estimate must fall to a share in this range
 _RECOVERY = 1.02  # and that demand eases by this factor a step, in case the estimate has reached rounding
@@ -27,7 +27,7 @@ class Step(NamedTuple):
 
     stage: str
     estimate: Figures
-    point: Callable[[], Any]  # a `Point`, or for a factored problem perhaps `Factored`
+    point: Callable[[], AnyPoint]
     wants_test: bool = False
     #: Whether the point may show that there is no solution. None if the method cannot tell when it diverges.
     diverges: bool | None = None
@@ -36,14 +36,14 @@ class Step(NamedTuple):
 
 
 class Tester:
-    def __init__(self, problem: Problem, tol: float, start: Point | None) -> None:
+    def __init__(self, problem: Problem, tol: float, start: AnyPoint | None) -> None:
         self.problem, self.tol = problem, tol
         self._best: Verdict | None = None
         self._strongest: Verdict | None = None  # the one with the highest bound
         #: Points that are tested only if the run ends short: the start, and the step with the best estimate.
-        self._reserves: dict[str, Callable[[], Point]] = {}
+        self._reserves: dict[str, Callable[[], AnyPoint]] = {}
         if start is not None:
-            self._reserves["start"] = lambda: problem.fitted(start)
+            self._reserves["start"] = lambda: start.fitted(problem)
         self._lowest, self._stage, self._count, self._spot_check = math.inf, "", 0, _FIRST_SPOT_CHECK
         self.obstacle = ""  # to the last test
         self._threshold = tol  # an estimate at or below this is tested
@@ -85,16 +85,16 @@ class Tester:
                     self._test(self._reserves[name]())
             del self._reserves[name]
         if self._best is None:
-            self._test(self.problem.first_point())
+            self._test((Factored if self.problem.is_factored else Point).origin(self.problem))
         assert self._best is not None
         if self._strongest is None or self._strongest.bound == self._best.bound:
             return self._best
-        joined = full_test(
-            self.problem, _joined(self.problem, self._best.point, self._strongest.point), self.tol
+        both = full_test(
+            self.problem, joined(self.problem, self._best.point, self._strongest.point), self.tol
         )
-        return self._best if self.passed and joined.figures.error > self.tol else joined
+        return self._best if self.passed and both.figures.error > self.tol else both
 
-    def _test(self, point: Point) -> Figures:
+    def _test(self, point: AnyPoint) -> Figures:
         verdict = full_test(self.problem, point, self.tol)
         self.obstacle = verdict.obstacle
         if (zero := self._at_zero(point)) is not None:
@@ -107,18 +107,13 @@ class Tester:
             self._strongest = verdict
         return verdict.figures
 
-    def _at_zero(self, point: Point) -> Point | None:
+    def _at_zero(self, found: AnyPoint) -> Point | None:
         """The point with X = 0, where that may be the answer: no test of the gap would pass its rounding."""
         problem = self.problem
-        if problem.forced_size or (not problem.is_linear and norm(point.X) > _ROUNDING * problem.G_norm):
+        if problem.forced_size:
+            return None
+        point = found.dense(problem)
+        if not problem.is_linear and norm(point.X) > _NEARLY_ZERO * problem.G_norm:
             return None
         zero = point._replace(X=np.zeros(point.X.shape), S=point.S - problem.Q * point.X)
         return zero if measure(problem, zero, spectral=False).error <= self.tol else None
-
-
-def _joined(problem: Problem, primal: Point | Factored, dual: Point | Factored) -> Point | Factored:
-    """The X of one point with the multipliers of another."""
-    if isinstance(primal, Factored) and isinstance(dual, Factored):
-        return dual._replace(R=primal.R)
-    first, second = (formed(problem, p) if isinstance(p, Factored) else p for p in (primal, dual))
-    return second._replace(X=first.X)

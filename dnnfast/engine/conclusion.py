@@ -2,17 +2,17 @@
 
 import math
 import warnings
-from typing import Any, NamedTuple, Protocol, TypeVar
+from functools import partial
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
 from ..archive.factors import Factors
-from ..certify.verdict import Verdict, disproves_trace_bound, trace_of
+from ..certify.verdict import Verdict, disproves_trace_bound
 from ..errors import ConvergenceWarning
 from ..linalg.dense import Array
 from ..problem import Problem
 from ..problem.factored import Factored, structured_S
-from ..problem.partition import Partition
 from ..result import Certificate, Progress, Result, Status, with_factors
 
 ADVICE = {
@@ -31,54 +31,63 @@ _WRONG_TRACE = "the bound is -inf because a feasible X has a trace of {:.6g}, ab
 
 
 class Conclusion(NamedTuple):
-    """The multipliers are for the rows as the user gave them. `lack_of_memory` goes into OUT_OF_MEMORY."""
+    """The multipliers are for the rows as the user gave them."""
 
     problem: Problem
     verdict: Verdict
     status: Status
     certificate: Certificate | None
-    history: tuple[Progress, ...]
-    lack_of_memory: str
     ray: Array | None
-
-    def unpacked(self, partition: Partition) -> "Conclusion":
-        return self._replace(
-            problem=partition.whole,
-            verdict=self.verdict._replace(point=partition.unpack(self.verdict.point)),
-            ray=None if self.ray is None else partition.unpack_ray(self.ray),
-            certificate=self.certificate and partition.unpack_certificate(self.certificate),
-        )
+    history: tuple[Progress, ...]
+    lack_of_memory: str  # goes into OUT_OF_MEMORY
+    is_compact: bool = False  # whether a factored result is saved without dense matrices too
 
 
 def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
-    problem, (point, figures, bound, obstacle), status, certificate, history, lack_of_memory, _ = conclusion
-    objective, notes = figures.objective, [ADVICE[status]] if status in ADVICE else []
-    if status == Status.STALLED and lack_of_memory:
-        notes = [OUT_OF_MEMORY.format(lack_of_memory)]
+    problem, status = conclusion.problem, conclusion.status
+    point, figures, bound, obstacle = conclusion.verdict
+    objective = figures.objective
+    notes = [ADVICE[status]] if status in ADVICE else []
+    if status == Status.STALLED and conclusion.lack_of_memory:
+        notes = [OUT_OF_MEMORY.format(conclusion.lack_of_memory)]
     elif obstacle:
         notes.append(obstacle)
-    if isinstance(point, Factored) and not problem.is_linear:
-        objective = max(objective, 0.0)
-    elif not problem.is_linear:
-        # The figures subtract large numbers to get it; the distance itself does not.
-        target = problem.G if problem.is_projection else problem.G / np.where(problem.Q > 0, problem.Q, 1.0)
-        objective = float(np.sum(problem.Q * (point.X - target) ** 2)) / 2
-    elif status == Status.INFEASIBLE:
-        bound = math.inf
-    elif problem.trace_bound == math.inf and status != Status.UNBOUNDED:
-        notes.append(_NO_TRACE)
-    elif disproves_trace_bound(problem, conclusion.verdict, tol):
-        bound = -math.inf
-        notes.append(_WRONG_TRACE.format(trace_of(problem, point), problem.trace_bound))
-    fields: dict[str, Any] = dict(
-        zip(("objective", "eta", "violation", "gap"), map(float, (objective, *figures[:3])), strict=True)
+    if isinstance(point, Factored):
+        z = problem.sparse_z(*point.z)
+        S = structured_S(problem, point.from_user(problem))
+        make = partial(
+            with_factors, Factors(point.R, z, S, point.sparse_Z(), conclusion.is_compact), y=point.y
+        )
+        objective = objective if problem.is_linear else max(objective, 0.0)
+    else:
+        make = partial(Result, *point)
+        if not problem.is_linear:
+            # The test subtracts large numbers to get the objective; the distance itself does not.
+            target = (
+                problem.G if problem.is_projection else problem.G / np.where(problem.Q > 0, problem.Q, 1.0)
+            )
+            objective = np.sum(problem.Q * (point.X - target) ** 2) / 2
+    if problem.is_linear:
+        if status == Status.INFEASIBLE:
+            bound = math.inf
+        elif problem.trace_bound == math.inf and status != Status.UNBOUNDED:
+            notes.append(_NO_TRACE)
+        elif disproves_trace_bound(problem, conclusion.verdict, tol):
+            bound = -math.inf
+            notes.append(_WRONG_TRACE.format(point.trace(problem), problem.trace_bound))
+    return make(
+        status=status,
+        objective=float(objective),
+        eta=float(figures.eta),
+        violation=float(figures.violation),
+        gap=float(figures.gap),
+        iterations=len(conclusion.history),
+        seconds=seconds,
+        history=conclusion.history,
+        bound=bound,
+        certificate=conclusion.certificate,
+        message="; ".join(notes),
     )
-    fields |= {"status": status, "iterations": len(history), "seconds": seconds, "history": history}
-    fields |= {"bound": bound, "certificate": certificate, "message": "; ".join(notes)}
-    if not isinstance(point, Factored):
-        return Result(*point, **fields)
-    z, S = problem.sparse_z(*point.z), structured_S(problem, problem.from_user(point))
-    return with_factors(Factors(point.R, z, S, point.sparse_Z(), problem.is_compact), y=point.y, **fields)
 
 
 class _HasStatus(Protocol):

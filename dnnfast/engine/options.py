@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
@@ -14,16 +14,16 @@ from .budget import Budget
 _DEFAULT_MAX_ITER = 50_000  # the paper's limit
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Options:
-    """docs/reference.md describes each one."""
+    """`project` describes each one."""
 
-    method: Any = "auto"
+    method: object = "auto"
     tol: float = 1e-6
     max_iter: int | None = None
     time_limit: float | None = None
     warm_start: Result | None = None
-    callback: Callable[[Progress], Any] | None = None
+    callback: Callable[[Progress], object] | None = None
     verbose: bool = False
     checkpoint: str | os.PathLike[str] | None = None
 
@@ -48,19 +48,23 @@ class Options:
     def seconds_limit(self) -> float:
         return math.inf if self.time_limit is None else self.time_limit
 
-    def _require(self, name: str, holds: Any, expected: str) -> None:
+    def _require(self, name: str, holds: object, expected: str) -> None:
         value = getattr(self, name)
         if not holds and (value is not None or name == "tol"):
             raise InputError(f"{name} must be {expected}, but got {value!r:.80}")
 
     @staticmethod
     def from_keywords(keywords: dict[str, Any]) -> "Options":
-        for name in keywords.keys() - _NAMES:
-            raise InputError(f"there is no option {name!r}; the options are {', '.join(_NAMES)}")
+        refuse_unknown(keywords.keys() - _NAMES)
         return Options(**keywords)
 
 
 _NAMES = tuple(field.name for field in fields(Options))
+
+
+def refuse_unknown(names: Iterable[str]) -> None:
+    for name in names:
+        raise InputError(f"there is no option {name!r}; the options are {', '.join(_NAMES)}")
 
 
 def asks_to_stop(callback: Callable[[Any], Any] | None, record: Any) -> bool:

@@ -1,7 +1,6 @@
 """Where a run starts: an earlier result or a checkpoint, checked and turned into a point."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -10,7 +9,7 @@ from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..linalg.structured import Structured
-from ..problem import Point, Problem
+from ..problem import AnyPoint, Point, Problem
 from ..problem.factored import Factored, Nonzeros
 from ..result import Result, Status
 from ..storage.checkpoint import Checkpoint
@@ -20,11 +19,14 @@ from ..support.memory import require_memory
 
 
 def open_checkpoint(
-    path: PathLike, G: Array | Structured, constraints: Constraints, Q: float | Array
-) -> tuple[Checkpoint, Result | None]:
+    path: PathLike | None, G: Array | Structured, constraints: Constraints, Q: float | Array
+) -> tuple[Checkpoint | None, Result | None]:
     """The checkpoint, and what an earlier run saved in it."""
+    if path is None:
+        return None, None
     if not isinstance(G, Structured):
-        return (checkpoint := Checkpoint(path, G, constraints, Q)), checkpoint.load()
+        checkpoint = Checkpoint(path, G, constraints, Q)
+        return checkpoint, checkpoint.load()
     terms = G.sparse.indptr, G.sparse.indices, G.sparse.data, G.U.ravel(), G.weights
     try:
         return open_checkpoint(path, np.concatenate(terms), constraints, Q)
@@ -40,12 +42,11 @@ def written_out(G: Structured, Q: float | Array) -> Array:
     return G.dense() if np.any(Q) else np.negative(C := (-G).dense(), out=C)
 
 
-def point_of(warm: Result, problem: Problem) -> Point | Factored | None:
-    """None if the iterates have run away, or the run never began."""
+def point_of(warm: Result, problem: Problem) -> AnyPoint | None:
+    """For the problem's divided rows. None if the iterates have run away, or the run never began."""
     point = _factored(warm, problem) if problem.is_factored and warm._factors else _dense(warm, problem)
-    multipliers = (point.y, point.z.values, point.Z.values) if isinstance(point, Factored) else point[1:]
-    has_begun = any(abs(part).sum() for part in multipliers)
-    return point if has_begun and warm.status not in (Status.INFEASIBLE, Status.UNBOUNDED) else None
+    is_usable = point.has_multipliers() and warm.status not in (Status.INFEASIBLE, Status.UNBOUNDED)
+    return point.from_user(problem) if is_usable else None
 
 
 def _factored(warm: Result, problem: Problem) -> Factored:
@@ -66,12 +67,13 @@ def _factored(warm: Result, problem: Problem) -> Factored:
 
 
 def _dense(warm: Result, problem: Problem) -> Point:
-    parts: list[Any] = []
-    for name, expected in zip(Point._fields, problem.origin(), strict=True):
+    parts = []
+    for name, expected in zip(Point._fields, Point.origin(problem), strict=True):
         part = getattr(warm, name)
         if scipy.sparse.issparse(expected):  # the multipliers of other rows are left out
-            parts.append(scipy.sparse.coo_array(part) if np.shape(part) == expected.shape else expected)
-            require_finite(parts[-1].data, f"warm_start.{name}")
+            part = scipy.sparse.coo_array(part if np.shape(part) == expected.shape else expected)
+            require_finite(part.data, f"warm_start.{name}")
+            parts.append(part)
             continue
         _require_shape(name, np.shape(part), expected.shape)
         part = as_array(part, f"warm_start.{name}")

@@ -5,12 +5,10 @@ from collections.abc import Generator, Iterator
 from typing import Protocol
 
 from ..certify.tester import Step as Step
-from ..errors import InputError
-from ..problem import Point, Problem
+from ..problem import AnyPoint, Point, Problem
 
-
-class NoRoom(InputError):
-    """A stage needs more memory than there is. The driver keeps what earlier stages have found."""
+#: Steps that end with the point from which the next stage should go on.
+Steps = Generator[Step, None, AnyPoint | None]
 
 
 class Method(Protocol):
@@ -18,13 +16,15 @@ class Method(Protocol):
         """Iterate from `start`, or from scratch, for as long as the driver asks. Ending means "stalled"."""
 
 
-def while_gaining(steps: Iterator[Step], share: float, patience: int) -> Generator[Step, None, Step]:
-    """The steps, until `patience` in a row fail to cut the error to this share. Returns the last."""
-    record, idle = math.inf, 0
+def while_gaining(steps: Iterator[Step], ratio: float, patience: int) -> Generator[Step, None, Step]:
+    """The steps, until `patience` in a row fail to cut the error by this ratio. Returns the last."""
+    record = math.inf
+    idle = 0
     for step in steps:
         yield step
-        error = step.estimate.error
-        record, idle = (error, 0) if error < share * record else (record, idle + 1)
+        idle += 1
+        if step.estimate.error < ratio * record:
+            record, idle = step.estimate.error, 0
         if idle >= patience:
             break
     return step

@@ -3,9 +3,9 @@
 Where the squared violation is least over the PSD cone, its residuals are a certificate of infeasibility.
 """
 
-import copy
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -63,6 +63,10 @@ class _LeastSquares:
         self.descent.move_to(R + noise * self.rng.standard_normal(R.shape))
         self.descent.begin()
 
+    @property
+    def trace(self) -> float:
+        return norm(self.descent.R) ** 2
+
     def violation(self) -> float:
         return math.sqrt(2 * max(self.descent.value - self.descent.plain, 0.0))
 
@@ -104,7 +108,7 @@ class FeasibilitySearch(_LeastSquares):
 
     def _prove(self, sharpen: bool, in_time: Callable[[], bool]) -> bool:
         """From the residuals as they are, or as Newton's method leaves them."""
-        first, trace = self.rows.updated, norm(self.descent.R) ** 2
+        first, trace = self.rows.updated, self.trace
         self.proof = proof_from(self.problem, first, trace)
         for rank in likely_ranks(self.problem, first) if sharpen else []:
             if self.proof is None:
@@ -123,6 +127,11 @@ class PolyhedronSearch:
         self.descent.move_to(np.zeros((n, padded(n))))
         self.descent.begin()
 
+    @property
+    def trace(self) -> float:
+        """What stands for it, as X need not be PSD."""
+        return norm(self.descent.R)
+
     def _evaluate(self, X: Array) -> tuple[float, float, Array]:
         value, W = self.rows.penalty(symmetric_part(X[:, : len(X)]))
         return 0.0, value, np.pad(-W / 2, ((0, 0), (0, X.shape[1] - len(X))))
@@ -139,7 +148,7 @@ class PolyhedronSearch:
             if descent.size < sharpened_at * violation:  # the residuals nearly cancel
                 sharpened_at = _CANCELLED * descent.size / violation
                 guess = sharpened(self.problem, self.rows.updated, 0, in_time)
-                if (proof := proof_from(self.problem, guess, norm(descent.R))) is not None:
+                if (proof := proof_from(self.problem, guess, self.trace)) is not None:
                     return proof
         return None
 
@@ -148,13 +157,11 @@ class RaySearch(_LeastSquares):
     """Looks for a PSD direction D that keeps every constraint and has ⟨C, D⟩ = −‖C‖."""
 
     def __init__(self, problem: Problem) -> None:
-        cone = copy.copy(problem.constraints)
-        cone.b, cone.d = np.zeros(problem.A.size), np.zeros(problem.B.size)
-        cone.lower, cone.upper = (
-            np.where(np.isinf(v), v, 0.0) for v in (problem.box.lower, problem.box.upper)
-        )
+        lower, upper = (np.where(np.isinf(v), v, 0.0) for v in (problem.box.lower, problem.box.upper))
+        b, d = np.zeros(problem.A.size), np.zeros(problem.B.size)
+        directions = problem.constraints._replace(b=b, d=d, lower=lower, upper=upper)
         self.gain = problem.G / problem.G_norm
-        super().__init__(Problem(problem.G, cone, 0.0), 1.0)
+        super().__init__(replace(problem, constraints=directions), 1.0)
 
     def _evaluate(self, R: Array) -> tuple[float, float, Array]:
         (_, penalty, gradient), GR = super()._evaluate(R), matmul(self.gain, R)

@@ -46,7 +46,7 @@ class ImABCD:
                 raise InputError(f"{name} must be a subsolver object with a setup method, but got {block!r}")
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, start = _Blocks(self, problem, tol, warm=start is not None), start or problem.origin()
+        blocks, start = _Blocks(self, problem, tol, warm=start is not None), start or Point.origin(problem)
         iterates = imabcd_iterates(
             blocks.psd,
             blocks.polyhedral,

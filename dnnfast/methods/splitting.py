@@ -18,17 +18,16 @@ from functools import partial
 import numpy as np
 
 from ..certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
-from ..errors import InputError
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, Indices, inner, mirror, norm
 from ..linalg.derivative import LEAST_ORDER, LinearisedProjection
 from ..linalg.jit import kernel
 from ..problem import Point, Problem
 from ..problem.cone import Cone
-from ..problem.face import Face
+from ..problem.standard_form import Face
 from ..subsolvers.polyhedron import Polyhedron
 from ..support.memory import require_memory
-from .base import NoRoom, Step
+from .base import Step
 from .last_step import finish, scaled_basis
 from .step_size import StepSize
 
@@ -43,21 +42,15 @@ _GROWTH = 1.01  # an extrapolation is undone if the residual grows by more than 
 _ESTIMATE_SHARE = 0.3  # the true error is about this share of the bounds in `_estimate`
 
 
-def splitting_steps(
-    problem: Problem, start: Point | None, tol: float, face: Face | None = None
-) -> Iterator[Step]:
-    try:
-        require_memory(math.isqrt(problem.cone.size), matrices=_MATRICES, what="the splitting stage")
-    except InputError as error:
-        raise NoRoom(*error.args) from None
-    if start is not None and face is not None:
-        start = _unlifted(problem, start, face)
-    sizes, step_size = problem.cone.sizes, StepSize(problem, start, face)
+def splitting_steps(problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
+    require_memory(math.isqrt(problem.cone.size), matrices=_MATRICES, what="the splitting stage")
+    face = problem.face
+    sizes, step_size = problem.cone.sizes, StepSize(problem, start)
     sigma, d, w = step_size.sigma, step_size.d, problem.Q + step_size.sigma
     polyhedron = Polyhedron(problem.constraints, problem.cone, equalities=True)
     cone, anderson = _projection(problem.cone, face, d), Anderson(sizes, _MEMORY, _RELAXATION)
     T = np.zeros(problem.G.shape) if start is None else start.X - start.S / sigma
-    y, z = (start or problem.origin())[1:3]
+    y, z = (start or Point.origin(problem))[1:3]
     F = np.empty(T.shape)
     residual = violation = _FIRST_RESIDUAL * (problem.G_norm / sigma + norm(T) + problem.forced_size)
     for k in itertools.count(1):
@@ -67,7 +60,7 @@ def splitting_steps(
         Y, y, z, V = polyhedron.project(H, y, z, accuracy, w=w)
         residual, violation, *sums = _subtract(sizes, d, Y.ravel(), X.ravel(), problem.G.ravel(), F.ravel())
         estimate = _estimate(problem, Y, sigma, violation + polyhedron.residual, *sums)
-        point = partial(_point, problem, X, y, z, Y, V, w, sigma, d, tol, face)
+        point = partial(_point, problem, X, y, z, Y, V, w, sigma, d, tol)
         yield Step(SPLITTING, estimate, point, gradients=polyhedron.passes)
 
         if anderson.has_mixed and residual > _GROWTH * previous:
@@ -87,16 +80,9 @@ def splitting_steps(
 
 def _point(
     problem: Problem, X: Array, y: Array, z: Array, Y: Array, V: Array, w: float | Array,
-    sigma: float, d: Array, tol: float, face: Face | None,
+    sigma: float, d: Array, tol: float,
 ) -> Point:  # fmt: skip
-    return finish(problem, X / problem.cone.outer(d), y, z, w * (Y - V), sigma, tol, face, d)
-
-
-def _unlifted(problem: Problem, start: Point, face: Face) -> Point:
-    """The start without the huge multiple of the face's E that `finish` adds to S."""
-    E = problem.A.adjoint(face.y)
-    t = inner(start.S, E) / inner(E, E)
-    return start._replace(y=start.y + t * face.y, S=start.S - t * E)
+    return finish(problem, X / problem.cone.outer(d), y, z, w * (Y - V), sigma, tol, d)
 
 
 def _projection(cone: Cone, face: Face | None, d: Array) -> "LinearisedProjection | _BlockProjection":

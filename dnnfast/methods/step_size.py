@@ -9,7 +9,6 @@ import numpy as np
 
 from ..linalg.dense import Array, norm
 from ..problem import Point, Problem
-from ..problem.face import Face
 
 _WINDOW = 6  # a review follows this many steps, or a share of all so far:
 _WINDOW_SHARES, _LATE = (0.1, 0.25), 300  # the second from this step on, as a slow run's moves swing widely
@@ -25,11 +24,12 @@ _SCALE_RANGE = 6.0  # dᵢ stays within this factor of 1, or the polyhedral proj
 
 
 class StepSize:
-    def __init__(self, problem: Problem, start: Point | None, face: Face | None) -> None:
+    def __init__(self, problem: Problem, start: Point | None) -> None:
         self.cone, self.d = problem.cone, np.ones(problem.order)
         size = problem.order * problem.expected_size or 1.0
         self.sigma = self._first = max(problem.G_norm / size, float(np.mean(problem.Q))) or 1.0 / size
         if start is not None and start.X.any():
+            face = problem.face
             S = start.S if face is None else face.V.T @ start.S @ face.V
             low, high = (factor * self.sigma for factor in _WARM_RANGE)
             self.sigma = min(max(norm(S) / norm(start.X), low), high)

@@ -1,5 +1,7 @@
 """The checked problem, its cone and its points."""
 
-from .standard_form import Point, Problem
+from .factored import AnyPoint
+from .point import Point
+from .standard_form import Problem
 
-__all__ = ["Point", "Problem"]
+__all__ = ["AnyPoint", "Point", "Problem"]

@@ -10,12 +10,12 @@ from ..certify.optimality import Figures
 from ..certify.repaired import Repaired, judge
 from ..certify.verdict import status_of
 from ..engine.conclusion import OUT_OF_MEMORY, Conclusion
+from ..engine.entry import conclude
 from ..engine.options import Options
 from ..linalg.dense import Array
 from ..problem import Point
 from ..problem.repair_task import Task, rounding
 from ..result import Certificate, Progress, Status
-from ..solve import conclude
 from .correction import corrected, fallback, is_mostly_fixed
 from .fixed_blocks import examine
 from .formulation import Formulation
@@ -52,7 +52,7 @@ def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outc
             start = start and form.from_task(start)
         solved = _solve(form, options, tol, start, watch)
         start, cause = (
-            solved.verdict.point,
+            solved.verdict.point.dense(solved.problem),
             solved.lack_of_memory and OUT_OF_MEMORY.format(solved.lack_of_memory),
         )
         if solved.certificate is not None and form.null is None:

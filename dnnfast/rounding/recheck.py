@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..linalg.dense import Array
 from ..linalg.structured import Structured, structure_of
 from ..problem import Point, Problem
-from ..problem.factored_problem import FactoredProblem
+from ..problem.factored import Factored, as_factored
 from ..result import Result
 from ..support.sparse_input import as_structured
 
@@ -45,12 +45,12 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
 
 def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
     """The bound, and the norm of the cost."""
-    problem = Problem(
+    problem = Problem.of(
         G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound
     )
     _require_objective(result, -problem.G * result.X, name)
-    z = scipy.sparse.coo_array(result.z) if problem.separable else result.z
-    point = problem.from_user(Point(result.X, result.y, z, result.S, result.Z))
+    z = scipy.sparse.coo_array(result.z) if problem.oracle else result.z
+    point = Point(result.X, result.y, z, result.S, result.Z).from_user(problem)
     return certified_bound(problem, point), problem.G_norm
 
 
@@ -58,9 +58,9 @@ def _on_factor(result: Result, G: Array | Structured, constraints: Any, name: st
     """The same, without forming X, S or Z."""
     assert result.bound is not None
     G = G if isinstance(G, Structured) else structure_of(G)
-    problem = FactoredProblem(G, constraints, 0.0, constraints.trace_bound, given_sparse=True)
+    problem = Problem.of(G, constraints, 0.0, constraints.trace_bound)
     _require_objective(result, -G.times(result.R) * result.R, name)
-    point = problem.from_user(point_of(result, problem) or problem.first_point())
+    point = as_factored(point_of(result, problem) or Factored.origin(problem))
     return factored_bound(problem, point, result.bound), problem.G_norm
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import MemoryLimit
 
 _VECTORS = 8  # multipliers, their extrapolation, residuals and row norms: float64 arrays of `rows`
 _ALWAYS_FITS = 2**26  # bytes; less than importing NumPy, SciPy and Numba takes, so not worth a system call
@@ -30,7 +30,7 @@ def require_bytes(needed: int, what: str) -> None:
         return
     limit, source = memory_limit()
     if needed > limit:
-        raise InputError(
+        raise MemoryLimit(
             f"{what} needs about {in_units(needed)} of memory, "
             f"but this process may use {in_units(limit)} ({source})"
         )

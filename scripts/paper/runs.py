@@ -75,7 +75,7 @@ def exbiq_problem(F: Array, scaling: str) -> Problem:
     """The paper's projection. With "scaled", G, b and d are divided by ‖G‖."""
     cost, rows = dnnfast.models.exbiq(F)
     size = (norm(cost) or 1.0) if scaling == "scaled" else 1.0
-    return Problem(-cost / size, dnnfast.Constraints(rows.A, rows.b / size, rows.B, rows.d / size))
+    return Problem.of(-cost / size, dnnfast.Constraints(rows.A, rows.b / size, rows.B, rows.d / size))
 
 
 def signed_gap(problem: Problem, point: Point) -> float:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.options import Options
+from ...engine.packed import solve_packed
 from ...linalg.dense import Array, Indices
 from ...result import Result, Status
-from ...solve import solve_packed
 from .program import CANCELLED, Sparse, mirrored_entries
 
 

@@ -16,7 +16,7 @@ class BCD:
     newton: bool = True
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, (_, y, z, S, Z) = FourBlocks(problem), start or problem.origin()
+        blocks, (_, y, z, S, Z) = FourBlocks(problem), start or Point.origin(problem)
         update_z = blocks.z_by_newton(APGSNCG.c) if self.newton else blocks.z_by_gradient()
         R = blocks.residual(y, z, S, Z)
         while True:
@@ -26,4 +26,4 @@ class BCD:
             # S comes last, so X is PSD and an estimate without eigenvalues misses nothing.
             S = blocks.S(blocks.residual(y, z, S, Z), S, 1.0)
             yield (step := blocks.step("bcd" if self.newton else "mbcd", y, z, S, Z))
-            R = step.point().X
+            R = step.point().dense(problem).X

@@ -34,7 +34,7 @@ class ERABCD:
         else:
             stage, update_z = "erabcd2", blocks.z_by_gradient()
         updates = blocks.y, update_z, blocks.S, blocks.Z
-        W = list((start or problem.origin())[1:])
+        W = list((start or Point.origin(problem))[1:])
         W_tilde, alpha = W.copy(), 0.25
         while True:
             for i in rng.integers(4, size=4):

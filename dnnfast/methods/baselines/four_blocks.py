@@ -1,6 +1,5 @@
 """One step in each of the four blocks of the dual (19), for the methods that imABCD is compared with."""
 
-import copy
 from collections.abc import Callable
 
 import numpy as np
@@ -60,8 +59,7 @@ class FourBlocks:
     def z_by_newton(self, c: float) -> Update:
         """In the metric B B* + c I. In the variable s z this is (23) without a box, for APG-SNCG."""
         problem, B = self.problem, self.problem.B
-        unboxed = copy.copy(problem.constraints)
-        unboxed.lower = unboxed.upper = None
+        unboxed = problem.constraints._replace(lower=None, upper=None)
         solve, calls = APGSNCG(c).setup(unboxed), 0
         scale = problem.G_norm + problem.order * problem.forced_size
 

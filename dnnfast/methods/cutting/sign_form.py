@@ -35,7 +35,7 @@ class SignForm:
     @staticmethod
     def of(problem: Problem) -> "SignForm | None":
         """None if the problem has any other constraint, or lacks one of these."""
-        B, A, n = problem.separable, problem.A, problem.order
+        B, A, n = problem.oracle, problem.A, problem.order
         if not (problem.is_linear and isinstance(B, AllTriangles) and B.right_side().equals(problem.d)):
             return None
         box_is_implied = problem.box.lower.max() <= (0 if B.binary else -1) and problem.box.upper.min() >= 1
@@ -83,10 +83,10 @@ class SignForm:
         factor = PsdProjection(inverse @ point.X @ inverse.T).factor
         factor = factor[:, np.argsort(-np.linalg.norm(factor, axis=0))[:columns]]
         R = np.pad(factor, ((0, 0), (0, columns - factor.shape[1])))
-        i, j, k, kind = self.triangles.triples(point.z.coords[0])
+        i, j, k, kind = self.triangles.triples(point.sparse_z.coords[0])
         literals = np.zeros((len(i), WIDTH), np.int32)
         literals[:, :3] = np.c_[i + 1, (j + 1) * (1 - 2 * (kind // 2)), (k + 1) * (1 - 2 * (kind % 2))]
-        return R, Pool.of(literals, point.z.data / self._z_per_multiplier)
+        return R, Pool.of(literals, point.sparse_z.data / self._z_per_multiplier)
 
 
 def _rows_of(literals: Indices) -> Indices:

@@ -41,7 +41,7 @@ _GAIN, _PATIENCE = 0.8, 300  # the error must fall to this share in so many roun
 def triangle_steps(form: SignForm, start: Point | None, tol: float) -> Generator[Step, None, Point]:
     """The rounds, for as long as they gain. Returns the last point."""
     last = yield from while_gaining(_rounds(form, start, tol), _GAIN, _PATIENCE)
-    return last.point()
+    return last.point().dense(form.problem)
 
 
 def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:

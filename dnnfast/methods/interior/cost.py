@@ -9,6 +9,7 @@ from ...linalg.threads import unlocked_property
 from ...operators import Operator, SparseRows
 from ...problem import Problem
 from ..base import Step
+from ..lowrank.outer import LOW_RANK
 from .schur import GATHER
 
 _FLOP = 1 / 40e3  # in a matrix product or a Cholesky factorisation
@@ -43,7 +44,7 @@ class Cost:
 
     def of(self, step: Step) -> float:
         """Of a step that a first-order stage has taken."""
-        if step.stage != "low-rank":
+        if step.stage != LOW_RANK:
             return self.projection + step.gradients * (_PASS_CALLS + 2 * _ENTRY * sum(self._terms))
         entries, (equalities, inequalities) = _PASSES * self.problem.order, self._terms
         summed = entries + equalities + min(inequalities, entries)  # only a working set of these

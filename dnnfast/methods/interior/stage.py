@@ -11,14 +11,12 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
-import numpy as np
-
 from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, measure, unit_of
-from ...errors import InputError
 from ...linalg.dense import Array, norm
 from ...problem import Point, Problem
+from ...problem.factored import joined
 from ...support.memory import require_bytes
-from ..base import NoRoom, Step
+from ..base import Step
 from .cost import Cost
 from .equality_form import EqualityForm
 from .path import Path
@@ -45,22 +43,17 @@ class Interior:
 
 def interior_steps(problem: Problem, tol: float, cost: Cost) -> Generator[Step, None, float]:
     """Returns the least error."""
-    try:
-        require_bytes(cost.memory, f"the interior-point method, with {cost.rows:,} rows and bounds,")
-    except InputError as error:
-        raise NoRoom(*error.args) from None
+    require_bytes(cost.memory, f"the interior-point method, with {cost.rows:,} rows and bounds,")
     if not (problem.G_norm or problem.forced_size):  # X = 0, and nothing gives the path a scale
-        yield Step(INTERIOR, measure(problem, problem.origin()), problem.origin, diverges=False)
+        origin = Point.origin(problem)
+        yield Step(INTERIOR, measure(problem, origin), lambda: origin, diverges=False)
     least = math.inf
     for step in _with_second_chances(_follow(problem, tol), problem, tol):
         least = min(least, step.estimate.error)
         yield step
     if least > math.sqrt(tol) and problem.forced_size:
-        no_cost = Problem(
-            np.zeros(problem.G.shape), problem.constraints, 0.0, cone=problem.cone, like=problem
-        )
-        for step in _follow(no_cost, _ACCURACY * tol):
-            yield Step(INTERIOR, measure(problem, step.point()), step.point, diverges=True)
+        for step in _follow(problem.without_objective(), _ACCURACY * tol):
+            yield Step(INTERIOR, measure(problem, step.point().dense(problem)), step.point, diverges=True)
             if step.estimate.violation <= _ACCURACY * tol:
                 break
     return least
@@ -84,7 +77,7 @@ def _with_second_chances(steps: Iterator[Step], problem: Problem, tol: float) ->
             if best.estimate.error <= GAP_FACTOR * tol:
                 for other in reversed(near) if problem.is_linear else [best]:
                     if other is not step or error > tol:
-                        point = partial(other.point()._replace, X=best.point().X)
+                        point = partial(joined, problem, best.point(), other.point())
                         yield best._replace(point=point, wants_test=True)
                 near.clear()
         last = error

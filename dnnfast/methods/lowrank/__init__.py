@@ -1,5 +1,1 @@
-"""The low-rank start: an augmented Lagrangian method on X = R Rᵀ."""
-
-from .outer import lowrank_pays, lowrank_steps
-
-__all__ = ["lowrank_pays", "lowrank_steps"]
+"""The low-rank stage: an augmented Lagrangian method on X = R Rᵀ."""

@@ -13,18 +13,14 @@ import math
 from collections.abc import Generator
 from functools import cache, partial
 
-import numpy as np
-
-from ...errors import InputError
+from ...errors import MemoryLimit
 from ...linalg import threads
-from ...linalg.dense import Array, gram
-from ...linalg.spectral import pivoted_cholesky
+from ...linalg.dense import Array, gram, matmul, symmetric_part
 from ...linalg.workers import Workers
-from ...operators import SparseRows
-from ...problem import Point, Problem
-from ...problem.factored import NO_ENTRIES, Factored, formed
+from ...problem import AnyPoint, Point, Problem
+from ...problem.factored import Factored, as_factored
 from ...support.memory import require_memory
-from ..base import NoRoom, Step, while_gaining
+from ..base import Step, Steps, while_gaining
 from ..imabcd import ImABCD
 from ..last_step import finish
 from . import rank
@@ -32,37 +28,28 @@ from .lagrangian import Lagrangian
 from .refit import Refit
 from .spheres import Spheres
 
+LOW_RANK = "low-rank"
 _LAG, _LIFT = 8, 1.25  # raise `sigma_max` by this factor if the violation has not halved in this many steps
 _PATIENCE = 100  # leave after so many such steps, or as many as it took to get there
 _MOST_FAILED = 30, 3  # or after so many failed inner solves, cold and warm: the problem is degenerate
 _DIVERGED, _SETBACK = 0.1, 50  # or at a violation above the first that is also this many times the least
 _RUNAWAY = 100  # an X this many times larger than n times its expected size is no start for another method
-_ROUNDING = 1e-17  # after so many failed tests, more accuracy is not to be had
-_LEAST_PIVOT = 1e-9  # of the first, in the factor of a warm start
+_FINEST_TOL = 1e-17  # after so many failed tests, more accuracy is not to be had
 _FINISHING_STEPS = 10  # imABCD goes on for as long as this many of its iterations halve the error
 _FIRST_STEPS, _MORE_STEPS = 40, 10  # the limit on an inner solve, and its growth: early ones need no accuracy
 _REVIEW_EVERY = 5  # outer steps between two looks at the rank
 
 
-def lowrank_pays(problem: Problem) -> bool:
-    """False where it is plain from the outset that low rank does not."""
-    return (
-        2 * rank.first_width(problem.order) <= problem.order
-        and _size(problem, Spheres(problem.A, problem.b)) > 0
-    )
-
-
-def lowrank_steps(
-    problem: Problem, start: Point | Factored | None, tol: float
-) -> Generator[Step, None, Point | None]:
+def lowrank_steps(problem: Problem, start: AnyPoint | None, tol: float) -> Steps:
     """Iterate while low rank pays, and then return the point from which another method should go on."""
-    if (state := _first_state(problem, start, tol)) is not None and (
-        yield from _iterate(state, start is not None, tol)
-    ):
+    state = _first_state(problem, start, tol)
+    if state is not None and (yield from _iterate(state, start is not None, tol)):
         start = state.point
     if problem.is_factored and not _has_room(problem):
-        raise NoRoom("the solution does not have a low rank, and dense matrices of this order do not fit")
-    return formed(problem, start) if isinstance(start, Factored) else start
+        raise MemoryLimit(
+            "the solution does not have a low rank, and dense matrices of this order do not fit"
+        )
+    return start
 
 
 def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None, bool]:
@@ -77,7 +64,7 @@ def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None,
             estimate = estimate._replace(eta=estimate.violation, error=state.primal_error)
         is_dense = refitted is None and not problem.is_factored
         point = finished if is_dense else partial(_for_test, problem, refitted or Refit(state.point))
-        yield Step("low-rank", estimate, point, gradients=state.descent.gradients - gradients)
+        yield Step(LOW_RANK, estimate, point, gradients=state.descent.gradients - gradients)
 
         error, failed_test = state.primal_error, estimate.error < state.target_tol
         if not error < max(_SETBACK * record, _DIVERGED):
@@ -97,55 +84,42 @@ def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None,
         is_degenerate = state.failed_inner_solves > _MOST_FAILED[warm] or k > record_at + max(
             _PATIENCE, record_at
         )
-        if is_degenerate or state.target_tol < _ROUNDING:
+        if is_degenerate or state.target_tol < _FINEST_TOL:
             break
         with threads.limited():
             if (failed_test or k % _REVIEW_EVERY == 0) and not state.review_rank(failed_test):
                 break
-    return error < _DIVERGED and state.X_norm <= _RUNAWAY * problem.order * _size(problem, state.spheres)
+    return error < _DIVERGED and state.X_norm <= _RUNAWAY * problem.order * expected_norm(
+        problem, state.spheres
+    )
 
 
-def _size(problem: Problem, spheres: Spheres) -> float:
-    """That of X, roughly, or 0 where low rank does not pay.
-
-    Where the quadratic term outweighs G, the rank is high. Where rows that sum all of X hold it in place of
-    spheres, a gradient costs as much as a splitting step, and with bounds there are several times as many.
-    """
-    A, has_bounds = problem.A, not (problem.box.is_free or problem.is_factored)
-    if has_bounds and not len(spheres.held) and isinstance(A, SparseRows) and len(A.coef) >= problem.order**2:
-        return 0.0
-    size = problem.forced_size * (problem.order if len(spheres.held) else 1)
-    return size if problem.G_norm > np.max(problem.Q) * size else 0.0
+def expected_norm(problem: Problem, spheres: Spheres) -> float:
+    """That of X, roughly."""
+    return problem.forced_size * (problem.order if len(spheres.held) else 1)
 
 
-def _first_state(problem: Problem, start: Point | Factored | None, tol: float) -> Lagrangian | None:
-    if 2 * rank.first_width(problem.order) > problem.order:
-        return None
-    spheres, workers = Spheres(problem.A, problem.b), Workers(problem.order)
-    if (size := _size(problem, spheres)) == 0:
-        return None
+def _first_state(problem: Problem, start: AnyPoint | None, tol: float) -> Lagrangian | None:
+    """None if the start's rank is too high."""
+    spheres = Spheres(problem.A, problem.b)
+    size = expected_norm(problem, spheres)
     with threads.limited():
         if start is None:
+            first = Factored.origin(problem)
             R: Array | None = rank.first_factor(problem.order, size, spheres, problem.is_sparse)
-            first = Factored(np.zeros(0), np.zeros(problem.A.size), NO_ENTRIES, NO_ENTRIES)
         else:
-            first = (
-                start
-                if isinstance(start, Factored)
-                else Factored.of(pivoted_cholesky(start.X, _LEAST_PIVOT), start.y, start.z, start.Z)
-            )
+            first = as_factored(start)
             R = rank.warm_factor(first.R, rank.highest_rank(problem.order, len(first.z.at)))
-        return (
-            None
-            if R is None
-            else Lagrangian(problem, spheres, workers, first._replace(R=R), size, start is not None, tol)
-        )
+        if R is None:
+            return None
+        workers = Workers(problem.order)
+        return Lagrangian(problem, spheres, workers, first._replace(R=R), size, start is not None, tol)
 
 
 def _has_room(problem: Problem) -> bool:
     try:
         require_memory(problem.order, problem.A.size + problem.B.size)
-    except InputError:
+    except MemoryLimit:
         return False
     return True
 
@@ -154,5 +128,10 @@ def _finished(problem: Problem, point: Factored, sigma: float, tol: float) -> Po
     return finish(problem, gram(point.R), *point.multipliers(problem), sigma, tol)
 
 
-def _for_test(problem: Problem, refitted: Refit) -> Point | Factored:
-    return refitted.point if problem.is_factored else formed(problem, *refitted)
+def _for_test(problem: Problem, refitted: Refit) -> AnyPoint:
+    if problem.is_factored:
+        return refitted.point
+    point = refitted.point.dense(problem)
+    if refitted.V is not None and refitted.D is not None:
+        point.S[:] += symmetric_part(matmul(matmul(refitted.V, refitted.D), refitted.V.T))
+    return point

@@ -1,26 +1,20 @@
 """Facial reduction: equalities that confine X to a face of the PSD cone, and so leave no Slater point."""
 
-from typing import NamedTuple
+import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.dense import Array
+from ..linalg.dense import EIGENVALUE_ROUNDING, gram, inner, matmul, norm
 from ..linalg.spectral import eigenvalues, eigh
 from ..operators import SparseRows
-from .standard_form import Problem
+from ..problem import Point, Problem
+from ..problem.standard_form import Face
+from .base import Reduced
+from .instance import Instance, ReducedInstance
 
-_ZERO = 1e-12  # an eigenvalue below this share of the largest is rounding
+_ZERO = 1e-12  # an eigenvalue below this fraction of the largest is rounding
 _CLEAR = 1e-6  # and the others must stand clear of it, or the face is not known well enough to use
-
-
-class Face(NamedTuple):
-    """Every feasible X is V P Vᵀ, because ⟨E, X⟩ = 0 for the PSD matrix E = A*y, and ⟨b, y⟩ = 0.
-
-    The smallest positive eigenvalue of E is 1.
-    """
-
-    V: Array
-    y: Array
 
 
 def find_face(problem: Problem) -> Face | None:
@@ -52,3 +46,30 @@ def _is_semidefinite(row: SparseRows, sign: float) -> bool:
     small = SparseRows(len(support), row.starts, i, j, row.coef)
     values = eigenvalues(small.adjoint(np.array([sign])))
     return bool(values[0] >= -_ZERO * values[-1])
+
+
+def on_face(face: Face, tol: float, instance: Instance) -> ReducedInstance:
+    """Ask of S only that it is PSD on the face. The undo adds a large multiple of the face's E to it."""
+    problem = instance.problem
+    E = problem.A.adjoint(face.y)
+
+    def moved(point: Point, t: float) -> Point:
+        """This changes neither stationarity nor the dual objective."""
+        return point._replace(y=point.y - t * face.y, S=point.S + t * E)
+
+    def undo(point: Point) -> Point:
+        # S + t E keeps an eigenvalue of about −‖S₁₂‖² / t, where S₁₂ couples the face to the rest.
+        # That and the turn that it gives X enter η₃, where they are divided by t once more.
+        S = point.S
+        t = 10 * math.sqrt(norm(S) * (norm(S) + norm(point.X)) / tol)
+        if problem.is_linear:
+            # A bound loses the eigenvalue in full, and also the rounding of t E. The two are made equal.
+            SV = matmul(S, face.V)
+            coupling = SV - matmul(face.V, matmul(face.V.T, SV))
+            largest = max(eigenvalues(gram(coupling))[-1], 0.0)
+            t = max(t, math.sqrt(largest / (EIGENVALUE_ROUNDING * norm(E))))
+        return moved(point, t)
+
+    start = instance.dense_start()
+    start = start and moved(start, -inner(start.S, E) / inner(E, E))
+    return Reduced(Instance(replace(problem, face=face), start), undo)
