@@ -64,9 +64,15 @@ class Constraints:
         """A copy that knows the order of X, which bounds given as numbers do not tell."""
         if self._order not in (0, order):
             raise InputError(f"{name} has order {order}, but the constraints have order {self._order}")
-        sized = copy.copy(self)
+        sized = self._replace()
         sized._set_order(order)
         return sized
+
+    def _replace(self, **fields: object) -> Constraints:
+        """A shallow copy with these attributes, which are not checked."""
+        replaced = copy.copy(self)
+        vars(replaced).update(fields)
+        return replaced
 
     def __repr__(self) -> str:
         lower, upper = ("a matrix" if np.ndim(v) else v for v in (self.lower, self.upper))  # type: ignore[arg-type]

@@ -45,7 +45,7 @@ def _from_flat(matrix: Any, name: str) -> SparseRows:
     require_memory(order, order + matrix.shape[0], matrices=0)
     terms = scipy.sparse.coo_array(matrix)
     i, j = np.divmod(terms.col, order)
-    return _checked(order, matrix.shape[0], terms.row, i, j, terms.data, name)
+    return _checked(order, matrix.shape[0], terms.row, i, j, as_array(terms.data, f"{name}.data"), name)
 
 
 def _from_matrices(matrices: Any, name: str) -> SparseRows:
@@ -58,7 +58,7 @@ def _from_matrices(matrices: Any, name: str) -> SparseRows:
             raise InputError(f"{name}[{k}] has shape {matrix.shape}; expected ({order}, {order})")
         if scipy.sparse.issparse(matrix):
             matrix = matrix.tocoo()
-            i, j, coef = matrix.row, matrix.col, matrix.data
+            i, j, coef = matrix.row, matrix.col, as_array(matrix.data, f"{name}[{k}].data")
         else:
             i, j = np.nonzero(matrix)
             coef = matrix[i, j]
@@ -69,7 +69,6 @@ def _from_matrices(matrices: Any, name: str) -> SparseRows:
 
 
 def _checked(order: int, size: int, row: Any, i: Any, j: Any, coef: Any, name: str) -> SparseRows:
-    coef = as_array(coef, name)
     for t in np.flatnonzero(~(np.abs(coef) <= LARGEST))[:1]:
         value = "NaN" if np.isnan(coef[t]) else coef[t]
         raise InputError(f"{name}[{row[t]}][{i[t]}, {j[t]}] is {value}; expected a finite number")

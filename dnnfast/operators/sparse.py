@@ -11,6 +11,7 @@ import scipy.sparse
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 from ..linalg.threads import unlocked_property
+from ..support.conversion import summed
 from .base import Operator
 
 _BITS_PER_TERM = 2000  # with a larger matrix, sorting the terms is quicker than a bit for each entry
@@ -43,7 +44,7 @@ class SparseRows(Operator):
         """Rows from terms `coef * X[i, j]` in any order and either triangle; the arguments broadcast."""
         row, i, j, coef = (a.ravel() for a in np.broadcast_arrays(row, i, j, np.asarray(coef, float)))
         key = np.minimum(i, j).astype(np.int64) * order + np.maximum(i, j).astype(np.int64)
-        matrix = scipy.sparse.csr_array((coef, (row.astype(np.int64), key)), shape=(size, order * order))
+        matrix = summed(coef, row.astype(np.int64), key, (size, order * order))
         matrix.eliminate_zeros()
         i, j = np.divmod(matrix.indices, order)
         return SparseRows(order, matrix.indptr, i, j, matrix.data)

@@ -7,29 +7,49 @@ import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
-from ..linalg.dense import Array, symmetric_part
+from ..linalg.dense import Array
+from .conversion import first_changed, summed
 from .memory import require_memory
+from .symmetry import symmetrised as symmetrised
 
 # The squares of larger numbers, summed over a matrix, would overflow.
 LARGEST = 1e100
 
 
 def as_array(value: Any, name: str) -> Array:
-    """A row-major float64 copy of an array, a list, a DataFrame or a sparse matrix."""
+    """A row-major float64 copy of an array, a list, a DataFrame or a sparse matrix, with the same numbers."""
     if scipy.sparse.issparse(value):
-        if value.ndim == 2:
-            require_memory(max(value.shape), matrices=2)
-        value = value.toarray()
+        if value.ndim != 2:
+            return as_sparse(value.reshape((1, -1)), name).toarray().reshape(value.shape)
+        require_memory(max(value.shape), matrices=2)
+        return as_sparse(value, name).toarray()
     if np.ma.isMaskedArray(value):
-        value = np.ma.filled(value.astype(float), np.nan)
+        return np.where(np.ma.getmaskarray(value), np.nan, as_array(value.filled(0), name))
     try:
-        array = np.asarray(value)
-        if array.dtype.kind in "biufO" and value is not None:
-            return np.array(array, dtype=np.float64, order="C")
-        found = "None" if value is None else "text" if array.dtype.kind in "US" else f"{array.dtype} entries"
-    except (TypeError, ValueError) as error:
-        found = f"a {type(value).__name__} that is not one ({error})"
-    raise InputError(f"{name} must be an array of real numbers, but got {found}{_hint(value)}")
+        given = np.asarray(value)
+        is_real = given.dtype.kind in "biufO" and value is not None
+        array = np.array(given, dtype=np.float64, order="C") if is_real else None
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _not_numbers(value, name, f"a {type(value).__name__} that is not one ({error})") from None
+    if array is None:
+        found = "None" if value is None else "text" if given.dtype.kind in "US" else f"{given.dtype} entries"
+        raise _not_numbers(value, name, found)
+    if changed := first_changed(value, given, array):
+        raise InputError(
+            f"{entry_name(name, np.unravel_index(changed[0], array.shape))} is {changed[1]!s:.80}, which "
+            "float64 cannot hold exactly; if rounding is harmless, convert it to float yourself"
+        )
+    return array
+
+
+def as_sparse(value: Any, name: str) -> scipy.sparse.csr_array:
+    """A float64 copy of a sparse matrix. Repeated entries add up as numbers do, whatever their type."""
+    terms = scipy.sparse.coo_array(value)
+    return summed(as_array(terms.data, f"{name}.data"), terms.row, terms.col, terms.shape, name)
+
+
+def _not_numbers(value: object, name: str, found: str) -> InputError:
+    return InputError(f"{name} must be an array of real numbers, but got {found}{_hint(value)}")
 
 
 def _hint(value: Any) -> str:
@@ -79,31 +99,6 @@ def as_square(value: Any, name: str) -> Array:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(f"{name} must be a square matrix of order 1 or more, but has shape {matrix.shape}")
     return matrix
-
-
-def symmetrised(matrix: Array, name: str) -> Array:
-    """Average away asymmetry from rounding, and refuse any other. Infinite entries must mirror exactly."""
-    if np.array_equal(matrix, matrix.T):
-        return matrix
-    size = np.where(np.isfinite(matrix), np.abs(matrix), 0.0)
-    # Rounding is judged against the pair itself and its diagonal entries, so that a block of small
-    # entries cannot hide behind large ones elsewhere; 1e-6 admits data that passed through float32.
-    root = np.sqrt(size.diagonal())
-    allowed = 1e-6 * np.maximum(np.minimum(size, size.T), np.outer(root, root))
-    allowed += 1e-13 * size.max() if root.min() > 0 else 1e-7 * size.max()
-    with np.errstate(invalid="ignore"):
-        excess = np.where(matrix == matrix.T, 0.0, np.abs(matrix - matrix.T) - allowed)
-    if excess.max() > 0:
-        i, j = np.unravel_index(excess.argmax(), excess.shape)
-        one_triangle = not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any())
-        advice = (
-            "fill in the other triangle" if one_triangle else "average the two if they differ by rounding"
-        )
-        raise InputError(
-            f"{name} must be symmetric, but {name}[{i}, {j}] = {matrix[i, j]:.10g} and "
-            f"{name}[{j}, {i}] = {matrix[j, i]:.10g}; {advice}"
-        )
-    return symmetric_part(matrix)
 
 
 def as_symmetric(value: Any, name: str) -> Array:

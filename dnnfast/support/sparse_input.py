@@ -9,10 +9,9 @@ import scipy.sparse
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..linalg.structured import Structured
-from .checks import LARGEST, as_array, as_symmetric, as_vector, require_finite
+from .checks import LARGEST, as_array, as_sparse, as_symmetric, as_vector, require_finite
 from .memory import require_memory
-
-_ASYMMETRY = 1e-6  # of an entry or its diagonal entries, which is rounding, as in a dense matrix
+from .symmetry import symmetrised
 
 
 def as_structured(value: Any, name: str) -> Array | Structured:
@@ -43,22 +42,11 @@ def _is_ready(value: Any) -> bool:
 
 def _sparse(value: Any, name: str) -> Structured:
     require_memory(0, value.shape[0], what=f"{name}, of order {value.shape[0]:,},")
-    terms = scipy.sparse.coo_array(value)
-    M = scipy.sparse.csr_array((as_array(terms.data, name), terms.coords), value.shape)
+    M = as_sparse(value, name)
     terms = M.tocoo()
     for t in np.flatnonzero(~(np.abs(terms.data) <= LARGEST))[:1]:
         found = "NaN" if np.isnan(terms.data[t]) else terms.data[t]
         raise InputError(
             f"{name}[{terms.row[t]}, {terms.col[t]}] is {found}; expected a finite number up to {LARGEST:g}"
         )
-    if (differences := (M - M.T).tocoo()).data.any():
-        (i, j), root = differences.coords, np.sqrt(np.abs(M.diagonal()))
-        allowed = _ASYMMETRY * np.maximum(np.minimum(np.abs(M[i, j]), np.abs(M[j, i])), root[i] * root[j])
-        allowed += np.abs(M.data).max() * (1e-13 if root.min() > 0 else 1e-7)
-        for t in np.flatnonzero(np.abs(differences.data) > allowed)[:1]:
-            raise InputError(
-                f"{name} must be symmetric, but {name}[{i[t]}, {j[t]}] = {M[i[t], j[t]]:.10g} and "
-                f"{name}[{j[t]}, {i[t]}] = {M[j[t], i[t]]:.10g}; mirror or average the triangles"
-            )
-        M = (M + M.T) / 2
-    return Structured([(1.0, M)])
+    return Structured([(1.0, symmetrised(M, name))])

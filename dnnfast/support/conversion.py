@@ -1,0 +1,90 @@
+"""Find the numbers that a conversion to float64 changes, and add repeated entries without cancellation."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational
+
+import numpy as np
+import scipy.sparse
+
+from ..errors import InputError
+from ..linalg.dense import Array, Indices
+
+WHOLE_LIMIT = 2.0**53  # up to here, every integer is a float64
+
+
+def first_changed(value: object, given: np.ndarray, converted: Array) -> tuple[int, object] | None:
+    """The flat index and the value of the first number that `converted` does not hold.
+
+    `given` is `np.asarray(value)`, which has already rounded any integers that stood among floats.
+    """
+    if given.dtype.kind == "O":
+        suspects = np.arange(given.size)
+    elif given.dtype.itemsize > 8:
+        suspects = np.flatnonzero((given != converted) & ~np.isnan(converted))
+    elif given.dtype.itemsize < 8 or (given.dtype.kind == "f" and isinstance(value, np.ndarray)):
+        return None
+    else:
+        suspects = np.flatnonzero((converted >= WHOLE_LIMIT) | (converted <= -WHOLE_LIMIT))
+        if len(suspects) and given.dtype.kind == "f":
+            given = _as_objects(value)
+    for k, number, near in zip(
+        suspects, given.flat[suspects], converted.flat[suspects].tolist(), strict=True
+    ):
+        if not isinstance(number, float) and not _holds(near, number):
+            return int(k), number
+    return None
+
+
+def _as_objects(value: object) -> np.ndarray:
+    if hasattr(value, "iter_rows"):  # polars
+        value = list(value.iter_rows())
+    elif hasattr(value, "iloc") and hasattr(value, "astype"):  # pandas
+        value = value.astype(object)
+    return np.asarray(value, dtype=object)
+
+
+def _holds(near: float, number: object) -> bool:
+    """Whether the float is the number. A decimal fraction need only print alike, as one in a file does."""
+    if isinstance(number, Rational):
+        exact = Fraction(int(number.numerator), int(number.denominator))
+    elif isinstance(number, Decimal | np.floating) and not math.isnan(near) and abs(number) != math.inf:
+        exact = Fraction(*number.as_integer_ratio())
+    else:
+        return True
+    return math.isfinite(near) and (
+        exact == near or (exact.denominator > 1 and exact == Fraction(repr(near)))
+    )
+
+
+def summed(
+    values: Array, rows: Indices, columns: Indices, shape: tuple[int, int], name: str | None = None
+) -> scipy.sparse.csr_array:
+    """The matrix whose entries are the sums of these terms, each rounded only once, whatever cancels in it.
+
+    With a `name`, a sum beyond 2**53 must be exact, as an integer must.
+    """
+    total = np.abs(values).sum()
+    if not total < math.inf or (total < WHOLE_LIMIT and np.array_equal(values, np.rint(values))):
+        return scipy.sparse.csr_array((values, (rows, columns)), shape)
+    both = scipy.sparse.csr_array(
+        (values + 1j, (rows, columns)), shape
+    )  # the imaginary part counts the terms
+    sums = both.data.real.copy()
+    counts = both.data.imag.astype(np.int64)
+    redone = np.flatnonzero(counts > (np.where(np.abs(sums) < WHOLE_LIMIT, 2, 1) if name else 2))
+    if len(redone):
+        order = np.lexsort((columns, rows))
+        ordered = values[order].tolist()
+        ends = counts.cumsum()
+        for k, start, end in zip(
+            redone, (ends - counts)[redone].tolist(), ends[redone].tolist(), strict=True
+        ):
+            sums[k] = entry = math.fsum(ordered[start:end])
+            if name and abs(entry) >= WHOLE_LIMIT and math.fsum([-entry, *ordered[start:end]]):
+                raise InputError(
+                    f"the repeated entries {name}[{rows[order[start]]}, {columns[order[start]]}] add up to a "
+                    "number that float64 cannot hold exactly; if rounding is harmless, add them up yourself"
+                )
+    return scipy.sparse.csr_array((sums, both.indices, both.indptr), shape)
