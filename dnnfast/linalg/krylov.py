@@ -12,12 +12,20 @@ from .dense import Array
 TOL_SHARE = 0.3  # a Newton system solved to this share of the outer tolerance leaves room for the curvature
 
 
+Product = Callable[[Array], Array]
+
+
 def conjugate_gradients(
-    product: Callable[[Array], Array], rhs: Array, diagonal: Array, tol: float, max_steps: int
+    product: Product, rhs: Array, preconditioner: Array | Product, tol: float, max_steps: int
 ) -> tuple[Array, int]:
-    """Solve a positive definite system to the absolute residual `tol`. Returns x and the steps taken."""
-    x, residual = np.zeros(len(rhs)), rhs.copy()
-    direction = residual / diagonal
+    """Solve a positive definite system to the absolute residual `tol`. Returns x and the steps taken.
+
+    The preconditioner is the system's diagonal, or a function that applies an approximate inverse.
+    """
+    precondition = preconditioner if callable(preconditioner) else lambda r: r / preconditioner
+    x = np.zeros(len(rhs))
+    residual = rhs.copy()
+    direction = precondition(rhs)
     rho = residual @ direction
     for step in range(1, max_steps + 1):
         image = product(direction)
@@ -28,7 +36,7 @@ def conjugate_gradients(
         residual -= (rho / curvature) * image
         if residual @ residual <= tol * tol:
             return x, step
-        scaled = residual / diagonal
+        scaled = precondition(residual)
         previous, rho = rho, residual @ scaled
         direction = scaled + (rho / previous) * direction
     return x, max_steps

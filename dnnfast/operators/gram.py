@@ -8,6 +8,7 @@ import scipy.sparse
 from ..linalg.dense import Array, Indices, norm
 from ..linalg.krylov import conjugate_gradients
 from .base import Operator
+from .sparse import all_rows
 
 _SHIFT = 1e-10  # makes dependent rows solvable; a larger metric is still a majorant, so nothing is lost
 
@@ -33,7 +34,7 @@ def gram_solver(A: Operator) -> Callable[[Array], Array]:
         )[0]
     from scipy.sparse.linalg import splu
 
-    rows = A.rows(np.arange(A.size)).matrix()
+    rows = all_rows(A).matrix()
     gram = rows @ rows.T
     gram = gram + _SHIFT * (gram.diagonal().max() or 1.0) * scipy.sparse.eye_array(A.size)
     return splu(gram.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve

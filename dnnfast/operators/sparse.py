@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -55,7 +56,9 @@ class SparseRows(Operator):
         return SparseRows(order, np.arange(len(i) + 1), i, j, np.ones(len(i)))
 
     @staticmethod
-    def stack(parts: Sequence[SparseRows]) -> SparseRows:
+    def stack(operators: Sequence[Operator]) -> SparseRows:
+        """The rows of these operators, one below the other."""
+        parts = [all_rows(operator) for operator in operators]
         starts, terms = [np.zeros(1, np.int64)], 0
         for part in parts:
             starts.append(part.starts[1:] + terms)
@@ -155,6 +158,23 @@ class Diagonal(SparseRows):
 
 def no_rows(order: int) -> SparseRows:
     return SparseRows.from_entries(order, np.zeros(0, np.uint32), np.zeros(0, np.uint32))
+
+
+def all_rows(operator: Operator, most_terms: float = math.inf) -> SparseRows:
+    """Every row, read off the adjoint if need be. If that finds over `most_terms`, raise MemoryError."""
+    if isinstance(operator, SparseRows):
+        return operator
+    if operator.has_rows:
+        return operator.rows(np.arange(operator.size))
+    rows = []
+    for k in range(operator.size):
+        row = operator.adjoint(np.eye(1, operator.size, k)[0])
+        i, j = np.nonzero(np.triu(row))
+        rows.append((i, j, row[i, j] * np.where(i == j, 1.0, 2.0)))
+        if (most_terms := most_terms - len(i)) < 0:
+            raise MemoryError
+    starts = np.cumsum([0] + [len(row[0]) for row in rows])
+    return SparseRows(operator.order, starts, *map(np.concatenate, zip(*rows, strict=True)))
 
 
 def row_weights(rows: Operator) -> Array:

@@ -1,5 +1,6 @@
 """An operator that the user wrote, which offers only `apply` and `adjoint`."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from ..errors import InputError
 from ..linalg.dense import Array, inner, norm, symmetric_part
 from ..support.checks import as_square, as_vector
 from .base import Operator
-from .sparse import SparseRows, power_of_two
+from .sparse import SparseRows, all_rows, power_of_two
 
 # Reading the rows off the adjoint lets the fast kernels serve a user's operator. It is done where it
 # takes about a second at most (entries looked at, with a call counted as 5,000) and 100 MB (terms kept).
@@ -66,18 +67,10 @@ class UserOperator(Operator):
 
 
 def written_out(operator: Operator, most_terms: float) -> SparseRows | None:
-    """All rows, read off the adjoint if need be; None if that finds too many terms."""
-    if operator.has_rows:
-        return operator.rows(np.arange(operator.size))
-    rows = []
-    for k in range(operator.size):
-        row = operator.adjoint(np.eye(1, operator.size, k)[0])
-        i, j = np.nonzero(np.triu(row))
-        rows.append((i, j, row[i, j] * np.where(i == j, 1.0, 2.0)))
-        if (most_terms := most_terms - len(i)) < 0:
-            return None
-    starts = np.cumsum([0] + [len(row[0]) for row in rows])
-    return SparseRows(operator.order, starts, *map(np.concatenate, zip(*rows, strict=True)))
+    """`all_rows`, or None if they have too many terms."""
+    with suppress(MemoryError):
+        return all_rows(operator, most_terms)
+    return None
 
 
 class ScaledRows(Operator):

@@ -7,13 +7,15 @@ import numpy as np
 
 from ..linalg.dense import Array, norm
 from ..linalg.krylov import TOL_SHARE, conjugate_gradients
+from ..linalg.line_search import backtrack
 from ..linalg.momentum import next_momentum
 
 Product = Callable[[Array], Array]
 
 _FORCING = 0.1  # the paper's η: the linear solver reduces the residual at least this much
 _DECREASE = 0.9  # γ: what a Newton step, or a run of APG steps, must bring ‖F‖ down to
-_BACKTRACKS = (1.0, 0.45, 0.45**2)  # ρᵐ for m <= m₀; a shorter step could not gain the tenth that γ asks
+_SHORTER = 0.45  # ρ
+_MOST_BACKTRACKS = 3  # m₀ + 1; a shorter step could not gain the tenth that γ asks
 _MOST_KRYLOV_STEPS = 300
 _MOST_APG_STEPS = 1000  # a run that has not gained a tenth by then has met rounding
 
@@ -88,11 +90,14 @@ def _newton_step(problem: Composite, at: _At, target: float) -> _At | None:
         direction = _by_bicgstab(lambda d: d - jacobian(d - hessian(d)), -at.F, target)
     else:
         direction = _by_cg(hessian, diagonal, jacobian, -at.F, target)
-    if direction is not None:
-        for step in _BACKTRACKS:
-            if (trial := _At(problem, at.x + step * direction)).residual <= _DECREASE * at.residual:
-                return trial
-    return None
+    if direction is None:
+        return None
+
+    def attempt(step: float) -> _At | None:
+        trial = _At(problem, at.x + step * direction)
+        return trial if trial.residual <= _DECREASE * at.residual else None
+
+    return backtrack(attempt, _MOST_BACKTRACKS, _SHORTER)
 
 
 def _by_cg(hessian: Product, diagonal: Array, free: Array, rhs: Array, target: float) -> Array | None:

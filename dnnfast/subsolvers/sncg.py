@@ -8,13 +8,13 @@ from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
 from ..linalg.krylov import TOL_SHARE, conjugate_gradients
+from ..linalg.line_search import ARMIJO, interpolated
 from ..linalg.spectral import PsdProjection
 from ..linalg.subspace import WarmProjection
 from .base import PsdSolve
 from .jacobian import Jacobian
 
 _PROJECTION_SHARE = 0.5  # of the tolerance: the error left in X, of which AX sees only a part
-_ARMIJO = 1e-4
 _MOST_BACKTRACKS = 12
 _FORCING = 0.1  # CG reduces the residual at least this much, and more as Newton's method takes hold
 # The Newton system is singular where the rank is low or rows depend on each other. It is damped by a
@@ -94,13 +94,12 @@ class _Newton:
         for _ in range(_MOST_BACKTRACKS):
             trial = self._project(G1, y + step * direction, tol)
             change = (trial.squared_norm - at.squared_norm) / 2 - step * gain
-            if change <= _ARMIJO * step * slope + noise:
+            if change <= ARMIJO * step * slope + noise:
                 new_gradient = self.A.apply(trial.X) - self.b
                 if change > -noise and norm(new_gradient) >= norm(gradient):
                     return None
                 damping = self.damping / (4 if step == 1 else step)
                 self.damping = min(max(damping, _LEAST_DAMPING), _MOST_DAMPING)
                 return y + step * direction, trial, new_gradient
-            # The minimum of the parabola through what is known, kept between a tenth and a half.
-            step *= min(0.5, max(0.1, -slope * step / (2 * (change - slope * step))))
+            step = interpolated(step, slope, change)
         return None
