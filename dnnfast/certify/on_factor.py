@@ -32,6 +32,7 @@ from .optimality import (
 )
 
 _ROUNDING = 4e-15  # an eigenvalue of S below this share of its norm is rounding
+_ORDINARY_MARGIN = 8 * EPS  # times n^1.5 and the size of S: about the margin where no factor grows
 _LEAST_WEIGHT = 1e-12  # of the largest: the direction of a smaller eigenvalue of X is not known
 _ROOM = 0.6  # of the memory that the process may use, which a factorisation may take
 _SHIFT_SHARE = 0.6  # of what the tolerance allows S to lack; the rest is for the misses of the rows
@@ -68,6 +69,9 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
     size, lowest = unit + X_norm + S.norm, cone_residual(R, SR, 0.0)[1]
     shift = tol * affordable_shift(problem, unit, size, trace, primal) if problem.is_linear else 0.0
     shift, margin, obstacle = _proved_shift(S, max(shift, -_MARGIN * lowest))
+    lowered = shift + margin
+    # As in the dense test, η leaves out ordinary rounding. What small pivots add to it counts.
+    shift = max(shift, lowered - _ORDINARY_MARGIN * len(R) ** 1.5 * S.size)
     # For PSD matrices the cone's term is also at most √⟨X, S⟩.
     root = math.sqrt(abs(inner(R, SR)) + shift * trace) + math.sqrt(len(R)) * shift
     eta = max(eta, min(root, cone_residual(R, SR, shift)[0]) / size)
@@ -75,7 +79,7 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
     figures = figures_of(problem, unit, residuals, primal, _dual_value(problem, point) - quadratic)
     if not problem.is_linear:
         return figures, None, obstacle
-    bound = _bound(problem, point, shift + margin)
+    bound = _bound(problem, point, lowered)
     error = bound_error(problem, unit, trace, primal, bound)
     if is_loose(problem, unit, trace):  # then nothing else shows that S is nearly PSD in the units of C
         error = shift / _shift_without_bound(problem, unit)
@@ -139,13 +143,13 @@ def _bound(problem: Problem, point: Factored, shift: float) -> float:
     # Terms may cancel in an entry of S, so their rounding is measured where they cannot.
     unsigned = rows.with_coefficients(np.abs(rows.coef)).sparse_adjoint(np.abs(multipliers))
     longest = np.bincount(rows.pattern.entry).max(initial=0)
-    rounding = (longest + 16) * EPS * (problem.G_norm + norm(unsigned.data))
+    rounding = (longest + 16) * EPS * (problem.cost.size + norm(unsigned.data))
     return _dual_value(problem, point) - (1 + 4 * EPS) * problem.trace_bound * (shift + rounding)
 
 
 def _proved_shift(S: Structured, shift: float) -> tuple[float, float, str]:
     """A shift, from this one up, and a margin whose sum makes S PSD; and why it is weak, if it is."""
-    room, shift = int(_ROOM * memory_limit()[0]), max(shift, _ROUNDING * S.norm, 1e-150)
+    room, shift = int(_ROOM * memory_limit()[0]), max(shift, _ROUNDING * S.size, 1e-150)
     obstacle = f"the factorisation that proves the bound needs more than {in_units(room)}"
     with suppress(MemoryError):
         plan = Factorisation(S, room)

@@ -21,7 +21,7 @@ from .structured import Structured
 _SPARSE_COST = 20  # an operation of the sparse loop takes about as long as this many of LAPACK's
 _DENSE_ABOVE = 0.02  # a matrix of this density fills in almost at once, and is not worth an ordering
 _ROWS_A_CALL = 500  # so that Ctrl-C is prompt
-_BORDER_ERROR = 8  # an error in the bordered matrix moves the eigenvalues by at most this multiple
+_BORDER_ERROR = 8  # an error up to a quarter of the corner moves the eigenvalues by at most this multiple
 _POWER_STEPS = 100  # towards the best scaling of the Gershgorin discs, any of which gives a proof
 
 
@@ -34,11 +34,10 @@ class Factorisation:
             return
         order = _minimum_degree(*(v.astype(np.int32).tobytes() for v in (M.sparse.indptr, M.sparse.indices)))
         bordered = M.sparse[order][:, order]
-        if M.U.size:  # scaled so that the border is as large as the term that it stands for
-            U = M.U[order] * np.sqrt(np.abs(M.weights))
-            size = norm(U) ** 2 or 1.0
-            corner = scipy.sparse.diags_array(np.where(M.weights > 0, -size, size))
-            border = scipy.sparse.csr_array(math.sqrt(size) * U)
+        if M.U.size:  # a corner far below the other entries would lose its signs in their rounding
+            self.corner = max(norm(M.roots) ** 2, np.abs(M.sparse.data).max(initial=0.0)) or 1.0
+            corner = scipy.sparse.diags_array(np.where(M.weights > 0, -self.corner, self.corner))
+            border = scipy.sparse.csr_array(math.sqrt(self.corner) * M.roots[order])
             bordered = scipy.sparse.block_array([[bordered, border.copy()], [border.T, corner]])
         self.lower = lower = scipy.sparse.tril(bordered, format="csr")
         n = lower.shape[0]
@@ -58,7 +57,7 @@ class Factorisation:
             return self._sparse_margin(shift)
         tail = self.M.dense()
         tail.flat[:: len(tail) + 1] += shift
-        size = float(np.abs(tail.diagonal()).sum() + (self.M.U**2).sum(axis=0) @ np.abs(self.M.weights))
+        size = float(np.abs(tail.diagonal()).sum() + norm(self.M.roots) ** 2)
         return (len(tail) + self.M.U.shape[1] + 16) * EPS * size if _has_inertia(tail, 0) else None
 
     def _sparse_margin(self, shift: float) -> float | None:
@@ -87,7 +86,10 @@ class Factorisation:
         size += float(np.abs(D).sum() + np.abs(tail.diagonal()).sum()) + (2 * norm(tail) if allowed else 0.0)
         if not _has_inertia(tail.T, int(allowed - np.count_nonzero(D < 0))):
             return None
-        return (longest + len(tail) + 16) * EPS * size * (_BORDER_ERROR if self.M.U.size else 1)
+        error = (longest + len(tail) + 16) * EPS * size
+        if not self.M.U.size:
+            return error
+        return _BORDER_ERROR * error if 4 * error <= self.corner else None
 
 
 def gershgorin_floor(M: Structured) -> float:
@@ -101,7 +103,7 @@ def gershgorin_floor(M: Structured) -> float:
         floor = max(floor, float((centres - radii - (M.order + 16) * EPS * radii).min()))
         v *= radii + 2 * top - centres
         v = np.maximum(v / v.max(), 1e-100)
-    return floor + (1 + M.order * EPS) * float((M.U**2).sum(axis=0) @ np.minimum(M.weights, 0.0))
+    return floor - (1 + (M.U.size + 16) * EPS) * norm(M.roots[:, M.weights < 0]) ** 2
 
 
 def _has_inertia(M: Array, negative: int) -> bool:

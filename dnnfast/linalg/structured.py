@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 from scipy.linalg import blas
 
-from .dense import Array, Indices, inner, matmul, mirror, norm
+from .dense import CANCELLED, Array, Indices, inner, matmul, mirror, norm
 from .jit import kernel, terms_of
 from .simd import LANES, fma, load, splat, store
 
@@ -30,7 +30,7 @@ class Structured:
         return self.order
 
     def __neg__(self) -> Structured:
-        return Structured([(-factor, part) for factor, part in self.parts], self.U, -self.weights)
+        return type(self)([(-factor, part) for factor, part in self.parts], self.U, -self.weights)
 
     def plus(self, part: Any) -> Structured:
         return Structured([*self.parts, (1.0, part)], self.U, self.weights)
@@ -47,11 +47,29 @@ class Structured:
         return sum(others, first)
 
     @cached_property
+    def roots(self) -> Array:
+        """U with each column times the root of the size of its weight."""
+        return self.U * np.sqrt(np.abs(self.weights))
+
+    @cached_property
+    def size(self) -> float:
+        """The norm of the parts plus that of each low-rank term. Rounding errors are relative to it."""
+        return self._norm_of_parts + norm(self.roots) ** 2
+
+    @cached_property
     def norm(self) -> float:
-        of_parts = norm(self.sparse.data) if self.is_sparse else norm(Structured(self.parts).dense())
-        scaled, gram = self.U * self.weights, (self.U.T @ self.U) * self.weights
-        cross = inner(scaled, Structured(self.parts).times(self.U)) if self.U.size else 0.0
-        return math.sqrt(max(of_parts**2 + 2 * cross + inner(gram, gram.T), 0.0))
+        """The Frobenius norm; 0 where the terms cancel so far that it would be rounding."""
+        if not self.U.size:
+            return self._norm_of_parts
+        signed = self.roots * np.sign(self.weights)
+        gram = self.roots.T @ signed
+        cross = inner(signed, Structured(self.parts).times(self.roots))
+        squares = self._norm_of_parts**2 + 2 * cross + inner(gram, gram.T)
+        return math.sqrt(squares) if squares > CANCELLED * self.size * self.size else 0.0
+
+    @cached_property
+    def _norm_of_parts(self) -> float:
+        return norm(self.sparse.data if self.is_sparse else Structured(self.parts).dense())
 
     @cached_property
     def largest(self) -> float:
@@ -87,6 +105,43 @@ class Structured:
         if self.U.size:
             mirror(M)
         return M
+
+
+class SparsePlusLowRank(Structured):
+    """A caller's sparse matrix plus low-rank terms, which may cancel in their first few digits."""
+
+    @cached_property
+    def largest(self) -> float:
+        """At most the largest entry in size: of those on the diagonal, those in the pattern, and the mean."""
+        terms = self.sparse.tocoo(copy=True)
+        for u, weight in zip(self.U.T, self.weights, strict=True):
+            terms.data += weight * u[terms.row] * u[terms.col]
+        diagonal = self.sparse.diagonal() + self.U**2 @ self.weights
+        return float(max(np.abs(terms.data).max(initial=0.0), np.abs(diagonal).max(), self.norm / self.order))
+
+    def dense(self) -> Array:
+        """A new matrix, with rounding errors relative to its own norm and not to that of the terms.
+
+        The leading bits of U and of the weights multiply and add up exactly, so they cancel without error.
+        """
+        exponents = np.frexp(self.weights)[1] // 2
+        U = np.ldexp(self.U, exponents)
+        weights = np.ldexp(self.weights, -2 * exponents)
+        bits = (53 - len(weights).bit_length()) // 3
+        head = _leading(U, bits)
+        head_weights = _leading(weights, bits)
+        M = matmul(head * head_weights, head.T)
+        _add_entries(1.0, self.sparse.indptr, self.sparse.indices, self.sparse.data, M)
+        left = np.hstack(((U - head) * weights, head * weights, head * (weights - head_weights)))
+        blas.dgemm(1.0, left, np.hstack((U, U - head, head)), 1.0, M.T, trans_b=1, overwrite_c=1)
+        mirror(M)
+        return M
+
+
+def _leading(values: Array, bits: int) -> Array:
+    """Each row rounded to so many bits of its largest entry."""
+    exponents = np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1] - bits
+    return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents)
 
 
 def structure_of(M: Array) -> Structured:

@@ -9,6 +9,7 @@ import scipy.sparse
 from ..errors import InputError
 from ..linalg.dense import Array
 from .conversion import first_changed, summed
+from .labels import has_labels, split_labels
 from .memory import require_memory
 from .symmetry import symmetrised as symmetrised
 
@@ -74,12 +75,12 @@ def require_finite(array: Array, name: str) -> None:
 
 
 def refuse_labels(value: Any, name: str) -> None:
-    """Constraints go by position. Labels would suggest that they are aligned with those of G."""
+    """Raise if a value that is read by position has labels, which would suggest that it is aligned."""
     for part in value if isinstance(value, list | tuple) else [value]:
-        if hasattr(part, "columns") and list(part.columns) != list(range(part.shape[1])):
+        if has_labels(part):
             raise InputError(
-                f"{name} is a labelled frame, but constraints go by position; put it in the order of the "
-                "matrix and pass frame.to_numpy()"
+                f"{name} has labels, but goes by position; put it in the order of the rows of the matrix, "
+                f"and pass {name}.to_numpy()"
             )
 
 
@@ -94,8 +95,8 @@ def as_vector(value: Any, name: str) -> Array:
 
 
 def as_square(value: Any, name: str) -> Array:
-    """A square matrix of order at least 1, not yet checked for NaN."""
-    matrix = as_array(value, name)
+    """A square matrix of order at least 1, not yet checked for NaN. Labelled columns follow the rows."""
+    matrix = as_array(split_labels(value, name).values, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(f"{name} must be a square matrix of order 1 or more, but has shape {matrix.shape}")
     return matrix

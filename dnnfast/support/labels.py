@@ -79,6 +79,12 @@ def aligned(value: object, name: str, labels: Labels | None, owner: str, absent:
     return out
 
 
+def has_labels(value: object) -> bool:
+    """Whether any axis is labelled by other than the default numbers."""
+    reader = _reader(value)
+    return reader is not None and not all(isinstance(axis, range | None) for axis in reader(value).axes)
+
+
 def listed(labels: Labels) -> str:
     """The first few labels, for a message."""
     more = f" and {len(labels) - _MOST_LISTED} more" if len(labels) > _MOST_LISTED else ""

@@ -134,3 +134,29 @@ def test_computed_zeros_are_averaged():
     for M in (1e12 * np.linalg.inv(np.linalg.inv(band)), (Q * 3) @ Q.T, Q @ (Q.T @ band @ Q) @ Q.T):
         assert not np.array_equal(M, M.T)
         assert np.array_equal(as_symmetric(M, "M"), (M + M.T) / 2)
+
+
+def labelled(library, M, rows, columns):
+    module = pytest.importorskip(library)
+    if library == "pandas":
+        return module.DataFrame(M, list(rows), list(columns))
+    if library == "xarray":
+        return module.DataArray(M, {"row": list(rows), "column": list(columns)})
+    return module.DataFrame({"name": list(rows)} | dict(zip(columns, M.T, strict=True)))
+
+
+@pytest.mark.parametrize("library", ["pandas", "xarray", "polars"])
+def test_labelled_columns_follow_the_rows_and_labelled_constraints_are_refused(library):
+    M = np.array([[1.0, 2.0], [2.0, 1.0]])  # which is symmetric in either order of its columns
+    frame = labelled(library, M[:, ::-1], "ab", "ba")
+    assert np.array_equal(as_structured(frame, "G"), M)
+    for arguments in ({"lower": frame}, {"upper": frame}, {"A": [M, frame], "b": [1, 1]}):
+        with pytest.raises(InputError, match="by position"):
+            Constraints(**arguments)
+
+
+def test_only_default_numbers_are_no_labels():
+    frame = pytest.importorskip("pandas").DataFrame(np.eye(2))
+    assert np.array_equal(Constraints(upper=frame).upper, np.eye(2))
+    with pytest.raises(InputError, match="by position"):
+        Constraints(upper=frame.iloc[::-1])
