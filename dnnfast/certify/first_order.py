@@ -1,34 +1,32 @@
 """The η of the paper's general problems (1) and (5), which are given by gradients and proxes."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..linalg.dense import Array, norm
+from ..linalg.dense import EPS, Array, norm
 
-_ZERO_SOLUTION = 1e-6  # where the solution is 0, this share of the unconstrained minimiser stands in for it
-_ROUNDING = 1e-7  # of Lipschitz constant times point, for a start that is a solution at which ∇h vanishes
+_TINY = 1e-150
+_GRADIENT_FLOOR = 1e-7  # of the terms of ∇h; at the default tolerance this asks for their rounding
 
 
-def kkt_error(
-    x: Array, free_x: Array, stationarity: Array, curvature: float,
-    terms: Iterable[tuple[Callable[[Array, Any], Array], Array, Array, Any]],
-) -> float:  # fmt: skip
-    """The largest residual of the KKT system of (1), in the units of x and relative to its length.
+def prox_residual(
+    prox: Callable[[Array, float | Array], Array], value: Array, multiplier: Array, step: float | Array
+) -> Array:
+    """For a term χ(c(x)) of (1): 0 exactly if minus the multiplier is a subgradient of χ at c(x)."""
+    return value - prox(value - step * multiplier, step)
 
-    Each term χ(c(x)) comes as the prox of χ, c(x), its multiplier and the metric of that multiplier.
+
+def kkt_error(distances: Iterable[Array], length: float) -> float:
+    """For (1): the largest of the residuals, each in the units of x, relative to the length of x."""
+    return float(np.max([norm(distance) for distance in distances])) / max(length, _TINY)
+
+
+def subgradient_error(w: Array, gradient: Array, nonsmooth: Array, metric: float, terms: float) -> float:
+    """For one block of (5): the norm of the subgradient `gradient + nonsmooth`, relative to that of ∇h.
+
+    `terms` is the size of what cancels in ∇h. It stands in where p or q is inactive, so that ∇h must vanish.
+    The prox gave `nonsmooth` as a difference of points times `metric`, and that rounding counts as an error.
     """
-    worst = [norm(stationarity) / curvature]
-    worst += [norm((c - prox(c - m * w, m)) / np.sqrt(m * curvature)) for prox, c, w, m in terms]
-    return float(np.max(worst)) / max(norm(x), _ZERO_SOLUTION * norm(free_x), 1e-150)
-
-
-def subgradient_error(
-    w: Sequence[Array], gradient: Sequence[Array], subgradients: Sequence[Sequence[Array]], lipschitz: float
-) -> float:
-    """For (5): the last of the subgradients, over the larger of the first and ∇h at w."""
-    first, last, slope, size = (
-        sum(norm(part) ** 2 for part in parts) ** 0.5 for parts in (*subgradients, gradient, w)
-    )
-    return last / (max(slope, first, _ROUNDING * lipschitz * size) or 1.0)
+    size = max(norm(gradient), _GRADIENT_FLOOR * terms if nonsmooth.any() else terms, _TINY)
+    return (norm(gradient + nonsmooth) + EPS * metric * norm(w)) / size

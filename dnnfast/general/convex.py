@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
+from ..engine.budget import Budget
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
 from ..result import Status
-from ..support.checks import as_vector, require_finite
+from ..support.checks import as_sparse, as_vector, require_finite
 from .dual import Dual, Primal
 from .functions import ConvexCone, Function, Nonnegative, require_method
 from .stationary import stationary_point
-from .stopping import finite_array, follow
+from .stopping import finite_array, follow, warn_about
 
 Minimiser = Callable[[Array, Array, Array], Array]
 
@@ -65,13 +66,15 @@ def solve(
     f is strongly convex, and ⟨λ, g⟩ is concave for every λ in C*. C is `Nonnegative()` by default. `x0`
     gives x its shape and need not be feasible.
     """
-    options = Options(tol=tol, max_iter=max_iter, time_limit=time_limit)
-    return solve_dual(f, finite_array(x0, "x0"), phi, A, b, g, C, K, options)
+    budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
+    solution = solve_dual(f, finite_array(x0, "x0"), phi, A, b, g, C, K, tol, budget)
+    warn_about(solution.status)
+    return solution
 
 
 def solve_dual(
     f: Smooth, x0: Array, phi: Function | None, A: Any, b: Any, g: Smooth | None, C: ConvexCone | None,
-    K: ConvexCone | None, options: Options, minimiser: Minimiser | None = None,
+    K: ConvexCone | None, tol: float, budget: Budget, minimiser: Minimiser | None = None,
 ) -> ConvexSolution:  # fmt: skip
     """`solve`, for a caller that may know the Lagrangian's minimiser in closed form."""
     if x0.size == 0 or x0.ndim == 0:
@@ -101,7 +104,7 @@ def solve_dual(
         minimiser or by_newton,
     )
     dual = Dual(primal, x0.ravel())
-    (x, y, s, lam, z), eta, status, iterations = follow(dual.candidates(), dual.origin, options)
+    (x, y, s, lam, z), eta, status, iterations = follow(dual.candidates(), dual.origin, tol, budget)
     x, s, z = (part.reshape(shape) if part.size else np.zeros(shape) for part in (x, s, z))
     value = (lambda x: 0.0) if phi is None else getattr(phi, "value", None)
     objective = None if value is None else float(f.value(x) + value(x))
@@ -147,7 +150,7 @@ def _equalities(A: Any, b: Any, size: int) -> tuple[Any, Array]:
     if A is None:
         return np.zeros((0, size)), np.zeros(0)
     if scipy.sparse.issparse(A):
-        A = scipy.sparse.csr_array(A, dtype=float)
+        A = as_sparse(A, "A")
         require_finite(A.data, "A.data")
     else:
         A = finite_array(A, "A")

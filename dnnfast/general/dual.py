@@ -6,16 +6,20 @@ c(x) at the Lagrangian's minimiser x, and Moreau's identity turns the prox of χ
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..certify.first_order import kkt_error
-from ..linalg.dense import Array
+from ..certify.first_order import kkt_error, prox_residual
+from ..linalg.dense import Array, norm
 from ..methods.imabcd_loop import Block
 from .majorant import Prox, ProximalBlocks
 
 _TINY = 1e-150
+_ZERO_SOLUTION = 1e-6  # where the solution is 0, this fraction of the minimiser of f stands in for it
+_PROBE_LENGTH = 1e-3  # of ‖x‖: how far a probe of the curvature is meant to move x
+_MOST_PROBES = 30
 
 
 class Primal(NamedTuple):
@@ -46,7 +50,7 @@ class Candidate(NamedTuple):
 class Dual:
     def __init__(self, primal: Primal, x: Array) -> None:
         self.primal, self.A_transposed = primal, primal.A.T
-        self.A_weights = _weights(np.asarray((primal.A * primal.A).sum(axis=1)))
+        self.A_squares = np.asarray((primal.A * primal.A).sum(axis=1))
         # An absent K or φ has an empty multiplier.
         self.s_part, self.z_part = (slice(len(x) if term else 0) for term in (primal.onto_K, primal.prox_phi))
         self.chi_proxes: list[Callable[[Array, Any], Array]] = [
@@ -57,6 +61,7 @@ class Dual:
         ]
         self.x = primal.minimiser(np.zeros(len(x)), np.zeros(len(primal.g(x))), x)
         self.origin = Candidate(self.x, *map(np.zeros_like, self._values(self.x)))
+        self.least_curvature = self._least_curvature()
 
     def candidates(self) -> Iterator[tuple[Candidate, float]]:
         """The iterates of imABCD, each with its primal point and η."""
@@ -98,12 +103,60 @@ class Dual:
         g_weights = _weights((J * J).sum(axis=1))
         if not self.primal.C_is_separable:
             g_weights = g_weights.max(initial=_TINY)
-        return [weights / self.primal.curvature for weights in (self.A_weights, 1.0, g_weights, 1.0)]
+        return [
+            weights / self.primal.curvature for weights in (_weights(self.A_squares), 1.0, g_weights, 1.0)
+        ]
+
+    def _least_curvature(self) -> float:
+        """About the smallest eigenvalue of the Hessian of f at its minimiser, by inverse iteration."""
+        x = self.origin.x
+        curvature = self.primal.curvature
+        move = np.random.default_rng(0).standard_normal(len(x))
+        for k in range(_MOST_PROBES):
+            force = curvature * _PROBE_LENGTH * (norm(x) or 1.0)
+            move = self.primal.minimiser(force * move / norm(move), self.origin.lam, x) - x
+            previous = curvature
+            if not 0 < norm(move) < np.inf:
+                break
+            curvature = min(curvature, force / norm(move))
+            if k and curvature > previous / 2:
+                break
+        return curvature
 
     def _eta(self, at: Candidate, J: Array) -> float:
+        """A row's residual becomes a distance in x by its slope, and a multiplier by the least curvature."""
         stationarity = self.primal.gradient(at.x) - self._pull(at.y, at.s, at.z) - J.T @ at.lam
-        terms = zip(self.chi_proxes, self._values(at.x), at[1:], self._metric(J), strict=True)
-        return kkt_error(at.x, self.origin.x, stationarity, self.primal.curvature, terms)
+        distances = [stationarity / self.primal.curvature, at.x - self.x]
+        of_rows = np.maximum((J * J).sum(axis=1), _TINY)
+        of_g = of_rows if self.primal.C_is_separable else of_rows.max(initial=_TINY)
+        values = self._values(at.x)
+        squared_slopes = np.maximum(self.A_squares, _TINY), 1.0, of_g, 1.0
+        for prox, value, multiplier, squares in zip(
+            self.chi_proxes, values, at[1:], squared_slopes, strict=True
+        ):
+            if value.size:
+                residual = prox_residual(prox, value, multiplier, squares / self.least_curvature)
+                distances.append(residual / np.sqrt(squares))
+        length = self._length(at)
+        if not self.primal.C_is_separable:  # a steep row must not excuse the violation of the others
+            g = values[2]
+            violation = (g - self.primal.onto_C(g)) * (of_rows > _TINY)
+            distances.append(violation / (np.sqrt(of_rows) + np.abs(g) / max(length, _TINY)))
+        return kkt_error(distances, length)
+
+    def _length(self, at: Candidate) -> float:
+        """‖x‖; or, if the multipliers are complementary to x = 0, at least a fraction of f's minimiser."""
+        primal = self.primal
+        stand_in = _ZERO_SOLUTION * norm(self.origin.x)
+        if norm(at.x) >= stand_in or primal.b.any():
+            return norm(at.x)
+        if primal.prox_phi and primal.prox_phi(-at.z / primal.curvature, 1 / primal.curvature).any():
+            return norm(at.x)
+        with np.errstate(all="ignore"), suppress(ValueError, ArithmeticError):  # g may not exist at 0
+            g = primal.g(np.zeros(len(at.x)))
+            if g @ at.lam == 0 and np.array_equal(primal.onto_C(g), g):
+                return stand_in
+        return norm(at.x)
 
 
 def _weights(squared_norms: Array) -> Array:

@@ -19,11 +19,11 @@ _SMALLEST_FACTOR = 1e-12
 
 
 class Reached(NamedTuple):
-    """w̃ᵏ, ∇h there, and a subgradient of the whole objective θ there. Each has one array for each part."""
+    """w̃ᵏ, ∇h there, and a subgradient of the nonsmooth terms there. Each has one array for each part."""
 
     w: Block
     gradient: Block
-    subgradient: Block
+    nonsmooth: Block
 
 
 class ProximalBlocks:
@@ -65,17 +65,17 @@ class ProximalBlocks:
             self.factor = max(_RELAXATION * self.factor, _SMALLEST_FACTOR)
         for _ in range(_MOST_DOUBLINGS):
             metric = [self.factor * m for m in self.metric]
-            new, model_slopes = self._minimise(w, slopes, metric)
+            new, nonsmooth = self._minimise(w, slopes, metric)
             gradient = self.gradient(new)
             if not self.search or _is_majorised(w, new, slopes, gradient, metric):
-                parts = zip(gradient, model_slopes, strict=True)
-                return Reached(new, gradient, tuple(true - model for true, model in parts))
+                return Reached(new, gradient, nonsmooth)
             self.factor *= 2
         raise FloatingPointError("no majorant was found")
 
     def _minimise(self, w: Block, slopes: Block, metric: list[Any]) -> tuple[Block, Block]:
-        """The new parts, and the majorant's slope in each when it was found."""
+        """The new parts, and the subgradients that their proxes found."""
         new: list[Array] = []
+        nonsmooth = []
         model = list(slopes)
         for k, (prox, m) in enumerate(zip(self.proxes, metric, strict=True)):
             if k == self.split and self.coupling is not None:
@@ -83,9 +83,9 @@ class ProximalBlocks:
                 model[k:] = map(np.add, model[k:], shifts)
             if not norm(forward := w[k] - model[k] / m) < LARGEST:
                 raise FloatingPointError("the iterates diverge")
-            new.append(prox(forward, m))
-            model[k] = model[k] + m * (new[k] - w[k])
-        return tuple(new), tuple(model)
+            new.append(prox(forward.copy(), m))  # a caller's prox may work in place
+            nonsmooth.append(m * (forward - new[k]))
+        return tuple(new), tuple(nonsmooth)
 
 
 def _is_majorised(w: Block, new: Block, slopes: Block, gradient: Block, metric: list[Any]) -> bool:

@@ -13,7 +13,7 @@ from ..linalg.spectral import is_definite
 from ..support.checks import as_symmetric, as_vector
 from .convex import ConvexSolution, Smooth, solve_dual
 from .functions import ConvexCone, Function
-from .stopping import finite_array
+from .stopping import finite_array, warn_about
 
 
 def solve_qcqp(
@@ -34,7 +34,7 @@ def solve_qcqp(
     Q₀ is positive definite. Each Q is positive semidefinite, or None for a linear constraint. `lam` in the
     result has the nonnegative multipliers of the quadratic constraints.
     """
-    options = Options(tol=tol, max_iter=max_iter, time_limit=time_limit)
+    budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
     Q0 = as_symmetric(Q0, "Q0")
     c0 = finite_array(as_vector(c0, "c0"), "c0", (len(Q0),))
     if not is_definite(Q0):
@@ -57,7 +57,9 @@ def solve_qcqp(
     Q0_factor, _ = lapack.dpotrf(Q0)
     f = Smooth(lambda x: x @ (Q0 @ x / 2 + c0), lambda x: Q0 @ x + c0)
     g = Smooth(lambda x: -slopes(x, 0.5) @ x - r, lambda x: -slopes(x, 1.0))
-    return solve_dual(f, np.zeros(len(Q0)), phi, A, b, g, None, K, options, minimiser)
+    solution = solve_dual(f, np.zeros(len(Q0)), phi, A, b, g, None, K, tol, budget, minimiser)
+    warn_about(solution.status)
+    return solution
 
 
 def _stacked(quadratics: Any, n: int) -> tuple[list[int], Array, Array, Array]:

@@ -1,13 +1,13 @@
 """Counting, timing and stopping, for the solvers of this package."""
 
 import math
-import time
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any, Generic, NamedTuple, TypeVar
+from contextlib import suppress
+from typing import Generic, NamedTuple, TypeVar
 
 from ..certify.verdict import status_of
-from ..engine.options import Options, asks_to_stop
+from ..engine.budget import Budget
 from ..errors import ConvergenceWarning, InputError
 from ..linalg.dense import Array
 from ..result import Status
@@ -33,36 +33,29 @@ class BestPoint(NamedTuple, Generic[T]):
 
 
 def follow(
-    points: Iterator[tuple[T, float]], start: T, options: Options, observe: Callable[[T], Any] | None = None
-) -> BestPoint[T]:
-    """Take (point, η) until η <= tol or a limit. Warns the public function's caller of any other end."""
-    deadline = time.perf_counter() + options.seconds_limit
-    best, least, iterations, stopped = start, math.inf, 0, None
-    try:
-        while stopped is None and least > options.tol:
-            if iterations == options.iteration_limit:
-                stopped = Status.MAX_ITER
-            elif time.perf_counter() >= deadline:
-                stopped = Status.TIME_LIMIT
-            else:
-                try:
-                    point, eta = next(points)
-                except FloatingPointError:
-                    break
-                iterations += 1
-                if eta <= least:
-                    best, least = point, eta
-                if asks_to_stop(observe, point):
-                    stopped = Status.INTERRUPTED
-    except KeyboardInterrupt:
-        stopped = Status.INTERRUPTED
-    status = status_of(least, options.tol, stopped)
+    points: Iterator[tuple[T, float]], start: T, tol: float, budget: Budget,
+    observe: Callable[[T], object] | None = None,
+) -> BestPoint[T]:  # fmt: skip
+    """Take (point, η) until η <= tol or the budget ends."""
+    best = start
+    least = math.inf
+    with budget.catching_ctrl_c(), suppress(FloatingPointError):
+        while least > tol and budget.allows_iteration():
+            point, eta = next(points)
+            budget.count()
+            if eta <= least:
+                best, least = point, eta
+            budget.report(observe, point)
+    return BestPoint(best, least, status_of(least, tol, budget.stopped), budget.iterations)
+
+
+def warn_about(status: Status) -> None:
+    """Warn the caller of a public function of any end but "optimal"."""
     if status != Status.OPTIMAL:
-        warnings.warn(f"{status}: {_ADVICE[status]}", ConvergenceWarning, stacklevel=4)
-    return BestPoint(best, least, status, iterations)
+        warnings.warn(f"{status}: {_ADVICE[status]}", ConvergenceWarning, stacklevel=3)
 
 
-def finite_array(value: Any, name: str, shape: tuple[int, ...] | None = None) -> Array:
+def finite_array(value: object, name: str, shape: tuple[int, ...] | None = None) -> Array:
     """A checked copy of an argument, or of what a caller's function returned."""
     array = as_array(value, name)
     if shape is not None and array.shape != shape:

@@ -9,17 +9,19 @@ import numpy as np
 from ..certify.first_order import subgradient_error
 from ..engine.options import Options
 from ..errors import InputError
-from ..linalg.dense import Array
+from ..linalg.dense import Array, norm
 from ..methods.imabcd_loop import Block
 from ..result import Status
 from .functions import Bounds, Function, require_method
-from .majorant import Prox, ProximalBlocks
-from .stopping import finite_array, follow
+from .majorant import Prox, ProximalBlocks, Reached
+from .stopping import finite_array, follow, warn_about
+
+_DIFFERENCE = 1e-6  # the relative step of a difference of gradients
 
 
 @dataclass(frozen=True, eq=False)
 class TwoBlockSolution:
-    """`eta` is the norm of a subgradient at (u, v), over that of ∇h there or of the first subgradient."""
+    """`eta` is the norm of a subgradient at (u, v) over that of ∇h, in the block where that is larger."""
 
     u: Array = field(repr=False)
     v: Array = field(repr=False)
@@ -49,7 +51,7 @@ def solve_two_block(
     Q̂₂₂ = L₂ I. Without them it is found by backtracking. `callback(u, v)` sees every iterate, and a true
     reply stops the run.
     """
-    options = Options(tol=tol, max_iter=max_iter, time_limit=time_limit)
+    budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
     start = finite_array(u, "u"), finite_array(v, "v")
     for name, function in (("gradient", gradient), ("coupling", coupling), ("callback", callback)):
         if not callable(function) and (function is not None or name == "gradient"):
@@ -75,7 +77,12 @@ def solve_two_block(
         search=lipschitz is None,
         coupling=coupling and (lambda du: (coupling(du[0]),)),
     )
-    return _solution(blocks, start, restart, options, callback)
+    points = _measured(blocks, start, restart, tol)
+    (u, v), eta, status, iterations = follow(
+        points, start, tol, budget, callback and (lambda w: callback(*w))
+    )
+    warn_about(status)
+    return TwoBlockSolution(u, v, status, eta, iterations)
 
 
 def _prox(function: Function | None, name: str, like: Array) -> Prox:
@@ -85,14 +92,42 @@ def _prox(function: Function | None, name: str, like: Array) -> Prox:
     return lambda w, metric: checked.prox(w, 1 / metric)
 
 
-def _solution(
-    blocks: ProximalBlocks, start: Block, restart: bool, options: Options, callback: Callable[..., Any] | None
-) -> TwoBlockSolution:
-    def points() -> Iterator[tuple[Block, float]]:
-        first = None
-        for w, gradient, subgradient in blocks.iterates(start, restart):
-            first = first or subgradient
-            yield w, subgradient_error(w, gradient, (first, subgradient), blocks.factor * max(blocks.metric))
+def _measured(
+    blocks: ProximalBlocks, start: Block, restart: bool, tol: float
+) -> Iterator[tuple[Block, float]]:
+    """The iterates with their η. The terms of ∇h are measured now and then, and before any η passes."""
+    of_start = _gradient_terms(blocks, start)
+    terms = np.zeros(2)
 
-    (u, v), eta, status, iterations = follow(points(), start, options, callback and (lambda w: callback(*w)))
-    return TwoBlockSolution(u, v, status, eta, iterations)
+    def eta(reached: Reached) -> float:
+        metric = blocks.factor * np.array(blocks.metric)
+        return float(np.max(list(map(subgradient_error, *reached, metric, terms))))
+
+    for k, reached in enumerate(blocks.iterates(start, restart)):
+        if k & (k - 1) == 0 or (error := eta(reached)) <= tol:
+            # A block whose solution is 0 has no size of its own but that of the start.
+            terms = np.maximum(
+                _gradient_terms(blocks, reached.w), of_start * _solved_by_zero(blocks, reached.w)
+            )
+            error = eta(reached)
+        yield reached.w, error
+
+
+def _gradient_terms(blocks: ProximalBlocks, w: Block) -> Array:
+    """For each block, ‖H u‖ + ‖H v‖ in its rows of the Hessian H of h, by differences."""
+    u, v = w
+    gradient = blocks.gradient(w)
+    moved = blocks.gradient(((1 - _DIFFERENCE) * u, v)), blocks.gradient((u, (1 - _DIFFERENCE) * v))
+    return np.array([sum(norm(other[k] - gradient[k]) for other in moved) for k in (0, 1)]) / _DIFFERENCE
+
+
+def _solved_by_zero(blocks: ProximalBlocks, w: Block) -> list[bool]:
+    """For each block, whether 0 minimises both h and its own term: with the other as it is, or at 0 too."""
+    zeros = tuple(map(np.zeros_like, w))
+
+    def is_stationary(k: int, point: Block) -> bool:
+        return not (blocks.gradient(point)[k].any() or blocks.proxes[k](zeros[k].copy(), 1.0).any())
+
+    with np.errstate(all="ignore"):
+        both = is_stationary(0, zeros) and is_stationary(1, zeros)
+        return [both or is_stationary(0, (zeros[0], w[1])), both or is_stationary(1, (w[0], zeros[1]))]
