@@ -64,7 +64,7 @@ class Constraints:
         """A copy that knows the order of X, which bounds given as numbers do not tell."""
         if self._order not in (0, order):
             raise InputError(f"{name} has order {order}, but the constraints have order {self._order}")
-        sized = copy.copy(self)
+        sized = self._replace()
         sized._set_order(order)
         return sized
 
