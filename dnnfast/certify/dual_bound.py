@@ -58,9 +58,7 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
         if operator.size:
             operator.add_adjoint(-v, S)
             # Terms may cancel in A*y, so their rounding is measured where they cannot.
-            if isinstance(operator, SparseRows):
-                operator = operator.with_coefficients(np.abs(operator.coef))
-            size += norm(operator.adjoint(np.abs(v)))
+            size += norm(unsigned_adjoint(operator, v))
     least, order = problem.cone.least_eigenvalue(S)
     margin = (order + 16) * EPS * size
     if problem.cone.is_single and size > _GRADED * norm(np.asarray(C)) > 0:
@@ -68,6 +66,16 @@ def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | floa
         formed = (_most_terms(problem.A) + _most_terms(problem.B) + 2) * EPS * size
         margin = min(margin, max(least - eigenvalue_floor(S), 0.0) + formed)
     return least, margin
+
+
+def unsigned_adjoint(rows: Operator, v: Array) -> Array:
+    """The sum of the sizes of the terms in each entry of the adjoint, as far as the operator tells them."""
+    if rows.has_rows:
+        if not isinstance(rows, SparseRows):
+            rows, v = rows.rows(np.flatnonzero(v)), v[v != 0]
+        assert isinstance(rows, SparseRows)
+        rows = rows.with_coefficients(np.abs(rows.coef))
+    return np.abs(rows.adjoint(np.abs(v)))
 
 
 def _most_terms(rows: Operator) -> float:

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, inner, norm
+from ..linalg.dense import CANCELLED, Array, Indices, inner, norm
 from ..operators.sparse import SparseRows, row_weights
 from ..problem import Point, Problem
 from ..result import Certificate
-from .dual_bound import Multipliers, dual_value, least_eigenvalue
+from .dual_bound import Multipliers, dual_value, least_eigenvalue, unsigned_adjoint
 from .optimality import NEGLIGIBLE
 
 #: A certificate must rule out every X whose trace is up to this multiple of the data's size.
@@ -18,7 +18,16 @@ REACH = 1e12
 _REACH_AT_ROUNDING = 1e8  # is enough where its matrix is PSD but for rounding
 _OF_TRACE = 0.01  # this share of the trace of a nearly feasible X counts as the data's size too
 _FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these shares of the largest and the least right side
-_SPARSIFY = 1e-2, 1e-5, 0.0  # multipliers below these shares are dropped, so that few constraints are named
+_OWN_TERMS = (
+    1e-8  # a proof must be exact for coefficients that each differ from the given ones by this fraction
+)
+_NOISY_INDEX = 0.0, 1e-10  # of the largest: a ray is tried without the indices of smaller diagonal entries
+_SPARSIFY = (
+    1e-2,
+    1e-5,
+    1e-8,
+    0.0,
+)  # multipliers below these shares are dropped, so that few constraints are named
 
 
 class Ray(NamedTuple):
@@ -49,16 +58,37 @@ def is_feasible(problem: Problem, X: Array, tol: float) -> bool:
 
 
 def ray_from(problem: Problem, D: Array) -> Ray | None:
-    """The PSD matrix D, if it misses the constraints by at most 1 / REACH of its gain."""
+    """The PSD matrix D, without the indices that are only noise in it, if that is a ray."""
+    diagonal = problem.cone.diagonal(D)
+    for fraction in _NOISY_INDEX:
+        ray = D * problem.cone.outer(1.0 * (diagonal > fraction * diagonal.max()))
+        if _is_ray(problem, ray):
+            return Ray(ray)
+    return None
+
+
+def _is_ray(problem: Problem, D: Array) -> bool:
+    """Whether D misses the constraints by 1 / REACH of its gain, and each by `_OWN_TERMS` of its terms."""
     box, A, B = problem.box, problem.A, problem.B
-    misses = [
-        norm(A.apply(D) * np.sqrt(row_weights(A))),
-        norm(D - np.clip(D, *(np.where(np.isinf(v), v, 0.0) for v in (box.lower, box.upper)))),
-        violated_along(problem, D)[1]
-        if problem.oracle
-        else norm(np.minimum(B.apply(D), 0) * np.sqrt(row_weights(B))),
-    ]
-    return Ray(D) if REACH * max(misses) < inner(problem.G, D) / problem.G_norm else None
+    of_A = np.abs(A.apply(D))
+    of_B = np.zeros(0) if problem.oracle else -np.minimum(B.apply(D), 0)
+    of_box = np.abs(D - np.clip(D, *(np.where(np.isinf(v), v, 0.0) for v in (box.lower, box.upper))))
+    miss = max(
+        norm(of_A * np.sqrt(row_weights(A))),
+        violated_along(problem, D)[1] if problem.oracle else norm(of_B * np.sqrt(row_weights(B))),
+        norm(of_box),
+    )
+    gain = inner(problem.G, D)
+    if not REACH * miss < gain / problem.G_norm:
+        return False
+    allowed = _OWN_TERMS * problem.cone.outer(np.sqrt(problem.cone.diagonal(D)))  # |Dᵢⱼ| <= √(Dᵢᵢ Dⱼⱼ)
+    for rows, misses in ((A, of_A), (B, of_B)):
+        if (
+            isinstance(rows, SparseRows)
+            and (misses > rows.with_coefficients(abs(rows.coef)).apply(allowed)).any()
+        ):
+            return False
+    return bool((of_box <= allowed).all()) and gain > CANCELLED / _OWN_TERMS * inner(abs(problem.G), allowed)
 
 
 def violated_along(problem: Problem, D: Array) -> tuple[Indices, float]:
@@ -102,9 +132,25 @@ def proof_from(problem: Problem, guess: Multipliers, trace: float) -> Multiplier
     for candidate in _candidates(problem, guess):
         if (value := dual_value(problem, candidate)) > 0:
             least, margin = least_eigenvalue(problem, candidate, 0.0)
-            if (margin - least) * size * (_REACH_AT_ROUNDING if least >= -margin else REACH) < value:
+            reach = _REACH_AT_ROUNDING if least >= -margin else REACH
+            if (margin - least) * size * reach < value and _is_psd_in_own_terms(problem, candidate):
                 return candidate
     return None
+
+
+def _is_psd_in_own_terms(problem: Problem, proof: Multipliers) -> bool:
+    """Whether −(A*y + B*z + Z) is PSD once each entry may move by `_OWN_TERMS` of its own terms.
+
+    No choice of units changes that. In a norm, an index with small coefficients would not show.
+    """
+    cone = problem.cone
+    S = -proof.combined(problem)
+    terms = np.abs(proof.Z) + unsigned_adjoint(problem.A, proof.y) + unsigned_adjoint(problem.B, proof.z)
+    S[np.abs(S) <= _OWN_TERMS * terms] = 0.0
+    own = cone.diagonal(terms)
+    if cone.row_maxima(np.abs(S))[own == 0].any():
+        return False
+    return cone.is_definite(S / cone.outer(np.sqrt(np.where(own > 0, own, 1.0))), _OWN_TERMS)
 
 
 def _candidates(problem: Problem, guess: Multipliers) -> Iterator[Multipliers]:

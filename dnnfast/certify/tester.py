@@ -11,7 +11,7 @@ from ..linalg.dense import norm
 from ..problem import AnyPoint, Point, Problem
 from ..problem.factored import Factored, joined
 from .optimality import Figures, measure
-from .verdict import Verdict, full_test
+from .verdict import Test, Verdict, full_test
 
 _NEARLY_ZERO = 1e-12  # an X below this share of G may be rounding alone
 _FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
@@ -36,7 +36,8 @@ class Step(NamedTuple):
 
 
 class Tester:
-    def __init__(self, problem: Problem, tol: float, start: AnyPoint | None) -> None:
+    def __init__(self, problem: Problem, tol: float, start: AnyPoint | None, test: Test = full_test) -> None:
+        self._full_test = test
         self.problem, self.tol = problem, tol
         self._best: Verdict | None = None
         self._strongest: Verdict | None = None  # the one with the highest bound
@@ -95,11 +96,13 @@ class Tester:
         return self._best if self.passed and both.figures.error > self.tol else both
 
     def _test(self, point: AnyPoint) -> Figures:
-        verdict = full_test(self.problem, point, self.tol)
+        verdict = self._full_test(self.problem, point, self.tol)
         self.obstacle = verdict.obstacle
         if (zero := self._at_zero(point)) is not None:
             verdict = min(
-                full_test(self.problem, zero), verdict, key=lambda v: max(v.figures.error, self.tol)
+                self._full_test(self.problem, zero, 0.0),
+                verdict,
+                key=lambda v: max(v.figures.error, self.tol),
             )
         if self._best is None or verdict.figures.error <= self._best.figures.error:
             self._best = verdict

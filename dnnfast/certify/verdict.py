@@ -1,10 +1,14 @@
 """The full test of a point on the whole problem, and the one place that gives a status."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
-from ..problem import AnyPoint, Problem
+from ..linalg.dense import Array
+from ..problem import AnyPoint, Point, Problem
 from ..problem.factored import Factored
+from ..reduce.equilibration import in_units
+from ..reduce.instance import Instance
 from ..result import Status
 from .dual_bound import certified_bound
 from .infeasibility import Proof, Ray
@@ -27,6 +31,9 @@ class Verdict(NamedTuple):
     obstacle: str = ""
 
 
+Test = Callable[[Problem, AnyPoint, float], Verdict]
+
+
 def full_test(problem: Problem, point: AnyPoint, tol: float = 0.0) -> Verdict:
     """`tol` only tells how much a factored point's S may be shifted to prove it PSD."""
     if isinstance(point, Factored):
@@ -40,6 +47,26 @@ def full_test(problem: Problem, point: AnyPoint, tol: float = 0.0) -> Verdict:
     if problem.trace_bound == math.inf:
         error = max(error, hidden_descent(*point.on_support(problem)) ** 2)  # so that √tol is asked of it
     return Verdict(point, figures._replace(error=error), bound)
+
+
+def test_in_both_units(
+    given: Problem, undo: Callable[[Point], Point], problem: Problem, point: AnyPoint, tol: float
+) -> Verdict:
+    """For a linear objective that is solved in balanced units. It reports the residuals in the user's."""
+    verdict = full_test(problem, point, tol)
+    original = undo(point.dense(problem))
+    figures = measure(given, original)
+    bound = max(-math.inf if verdict.bound is None else verdict.bound, certified_bound(given, original))
+    return Verdict(point, figures._replace(error=max(figures.error, verdict.figures.error)), bound)
+
+
+def test_also_in_units(d: Array, problem: Problem, point: AnyPoint, tol: float) -> Verdict:
+    """For a distance, which fixes the units. In balanced units X must still be feasible to √tol."""
+    verdict = full_test(problem, point, tol)
+    (balanced, scaled), _ = in_units(d, Instance(problem, point))
+    assert isinstance(scaled, Point)
+    error = max(verdict.figures.error, measure(balanced, scaled).violation ** 2)
+    return verdict._replace(figures=verdict.figures._replace(error=error))
 
 
 def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | None = None) -> Status:

@@ -70,7 +70,7 @@ def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
     if problem.is_linear:
         if status == Status.INFEASIBLE:
             bound = math.inf
-        elif problem.trace_bound == math.inf and status != Status.UNBOUNDED:
+        elif problem.trace_bound == math.inf and bound == -math.inf and status != Status.UNBOUNDED:
             notes.append(_NO_TRACE)
         elif disproves_trace_bound(problem, conclusion.verdict, tol):
             bound = -math.inf

@@ -23,7 +23,7 @@ from ..methods.lowrank.outer import LOW_RANK
 from ..problem import Point, Problem
 from ..reduce.base import in_turn
 from ..reduce.blocks import as_one_matrix
-from ..reduce.instance import Instance, ReducedInstance, on_working_set
+from ..reduce.instance import Instance, ReducedInstance, Reduction, on_working_set
 from ..result import Progress
 from .budget import Budget
 
@@ -47,8 +47,9 @@ class Diagnosis:
     _polyhedron: PolyhedronSearch | None
     _rays: RaySearch | None
 
-    def __init__(self, problem: Problem, tol: float, budget: Budget) -> None:
-        self.problem = problem
+    def __init__(self, of_run: Problem, for_proofs: Reduction, tol: float, budget: Budget) -> None:
+        self._carried = lambda point: for_proofs(Instance(of_run, point)).problem
+        self.problem = problem = self._carried(None).problem
         self.tol = tol
         self.budget = budget
         self.proof: Proof | None = plain_contradiction(problem)
@@ -67,7 +68,7 @@ class Diagnosis:
         if step.stage not in (LOW_RANK, "start"):
             self._stored = self.problem.cone.size
         if step.diverges:
-            self._inspect(step.point().dense(self.problem))
+            self._inspect(self._carried(step.point()).dense_start())
         elif step.diverges is None and self._is_stuck(progress):
             self.search(_FIRST_STEPS + _STEPS_PER_ITERATION * self._iterations)
 
@@ -148,8 +149,8 @@ class Diagnosis:
 
     def _reduced(self) -> ReducedInstance:
         if self._reduction is None:
-            reductions = [partial(on_working_set, self._rows)] if self.problem.oracle else []
-            reductions += [] if self.problem.cone.is_single else [partial(as_one_matrix)]
+            reductions: list[Reduction] = [partial(on_working_set, self._rows)] if self.problem.oracle else []
+            reductions += [] if self.problem.cone.is_single else [as_one_matrix]
             self._reduction = in_turn(Instance(self.problem), *reductions)
         return self._reduction
 

@@ -10,6 +10,7 @@ from ..certify.tester import Step, Tester
 from ..errors import MemoryLimit
 from ..linalg.dense import EIGENVALUE_ROUNDING
 from ..methods.parts import Plan
+from ..methods.plan import Layout
 from ..problem import Point
 from ..reduce.instance import Instance
 from ..result import Progress
@@ -29,12 +30,12 @@ _SHORT_PATIENCE = 30  # it stalls after so many, plus a quarter of those
 class Run:
     """The state of one solve."""
 
-    def __init__(self, instance: Instance, options: Options, budget: Budget) -> None:
+    def __init__(self, instance: Instance, layout: Layout, options: Options, budget: Budget) -> None:
         self.problem, self.start = instance
         self.options = options
         self.budget = budget
-        self.tester = Tester(self.problem, options.tol, self.start)
-        self.diagnosis = Diagnosis(self.problem, options.tol, budget)
+        self.tester = Tester(self.problem, options.tol, self.start, layout.test)
+        self.diagnosis = Diagnosis(self.problem, layout.for_proofs, options.tol, budget)
         self.history: list[Progress] = []
         self.lack_of_memory = ""
         self._record, self._record_at = math.inf, 0

@@ -18,11 +18,11 @@ from ..linalg import threads
 from ..linalg.dense import Array
 from ..linalg.structured import Structured
 from ..methods import resolve
-from ..methods.base import Method
-from ..methods.plan import described, factored_problem, laid_out, plan_for
+from ..methods.plan import Layout, described, factored_problem, laid_out, plan_for
 from ..problem import AnyPoint, Point, Problem
 from ..problem.cone import Cone
 from ..problem.standard_form import LARGE_ORDER
+from ..reduce.base import in_turn
 from ..reduce.instance import Instance
 from ..result import Certificate, Result, Status
 from ..support.memory import require_memory
@@ -89,19 +89,21 @@ def conclude(
         checkpoint, saved = open_checkpoint(options.checkpoint, G, constraints, Q)
         warm = saved or options.warm_start
         first = start and start.from_user(whole) if warm is None else point_of(warm, whole)
-        (problem, first), undo = laid_out(method, Instance(whole, first))
-        if problem.is_linear and not promised:
+        layout = laid_out(method, Instance(whole, first))
+        (problem, first), undo = layout.reduced
+        if problem.is_linear and (not promised or problem.trace_bound != trace):
             with budget.catching_ctrl_c():
-                problem = replace(problem, trace_bound=derived_trace(problem, budget))
-            whole = replace(whole, trace_bound=problem.trace_bound)
-        run = Run(Instance(problem, first), options, budget)
+                problem = replace(
+                    problem, trace_bound=min(problem.trace_bound, derived_trace(problem, budget))
+                )
+        run = Run(Instance(problem, first), layout, options, budget)
 
         def conclusion(stopped: Status | None) -> Conclusion:
             best = run.tester.best()
             point: AnyPoint = undo(best.point) if isinstance(best.point, Point) else best.point
             status = status_of(best.figures.error, options.tol, stopped, run.proof)
             verdict = best._replace(point=point.for_user(whole))
-            proof = _proof_for_user(run.proof, whole, method)
+            proof = _proof_for_user(run.proof, whole, layout)
             found = Conclusion(
                 whole, verdict, status, *proof, tuple(run.history), run.lack_of_memory, is_compact
             )
@@ -114,21 +116,21 @@ def conclude(
         with budget.catching_ctrl_c():
             plan = plan_for(method, problem, options.tol)
             if options.verbose:
-                print(described(plan, Instance(problem, first)), flush=True)
+                print(described(layout, plan), flush=True)
             run.follow(plan)
             return conclusion(budget.stopped)
         return conclusion(budget.stopped)
 
 
 def _proof_for_user(
-    proof: Proof | None, whole: Problem, method: Method
+    proof: Proof | None, whole: Problem, layout: Layout
 ) -> tuple[Certificate | None, Array | None]:
     """The certificate or the ray. Each is undone as a point of the problem without its objective."""
     if proof is None:
         return None, None
     if isinstance(proof, Certificate) and whole.box.crosses():  # where L and U cancel, and no row counts
         return proof, None
-    (problem, _), undo = laid_out(method, Instance(whole.without_objective()))
+    (problem, _), undo = in_turn(Instance(whole.without_objective()), *layout.reductions)
     point = Point.origin(problem)
     if isinstance(proof, Ray):
         return None, undo(point._replace(X=proof.D)).X

@@ -29,6 +29,7 @@ _SUSPECT, _BOOST = 30.0, 10  # below the first it is rare on a feasible set, and
 _PROMISING = 0.1  # below this a certificate is tried, and sharpened whenever it falls by this factor again
 _SETTLED = 1e-3  # below this and with no certificate, R lacks columns
 _NOISE = 0.1, 0.003  # of the violation, added to R with new columns and without, where it mostly undoes work
+_VANISHING = 1e-9  # of the largest: a diagonal entry of a ray that should be 0
 _CURVATURE = 10  # times the size of X: a cautious first guess, which L-BFGS soon rescales
 _CANCELLED = 1e-2  # a gradient below this share of the violation shows residuals that nearly cancel
 
@@ -175,8 +176,21 @@ class RaySearch(_LeastSquares):
             self.advance()
             left -= _CHUNK
             if self.descent.value < 0.25 / REACH**2:
-                return self.descent.R
+                if not self._drop_vanishing_rows():
+                    return self.descent.R
+                lowest = math.inf
             if self.descent.value < lowest / 2:
                 lowest, left = self.descent.value, max(left, _EXTENSION)
         self.widen()
         return None
+
+    def _drop_vanishing_rows(self) -> bool:
+        """Hold at 0 the rows of R that only tend to it, and tell whether there were any."""
+        descent = self.descent
+        squares = np.einsum("ij,ij->i", descent.R, descent.R)
+        vanishing = (squares > 0) & (squares < _VANISHING * squares.max())
+        if vanishing.any():
+            descent.spheres.radius[vanishing] = 0.0
+            descent.move_to(descent.R)
+            descent.begin()
+        return bool(vanishing.any())

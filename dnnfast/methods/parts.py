@@ -6,7 +6,7 @@ from functools import partial
 from typing import Protocol, cast
 
 from ..problem import AnyPoint, Point, Problem
-from ..reduce.instance import Instance, ReducedInstance
+from ..reduce.instance import Instance, ReducedInstance, Reduction
 from .base import Step, Steps
 
 
@@ -66,7 +66,7 @@ class AfterReduction:
     """`inner` on the reduced problem. Each point is undone before anything tests it."""
 
     text: str
-    reduction: Callable[[Instance], ReducedInstance]
+    reduction: Reduction
     inner: Plan
 
     def steps(self, problem: Problem, start: AnyPoint | None, tol: float) -> Steps:

@@ -12,9 +12,11 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from ..certify.verdict import Test, full_test, test_also_in_units, test_in_both_units
 from ..constraints import Constraints
 from ..linalg.dense import Array
 from ..linalg.structured import Structured, structure_of
@@ -22,11 +24,12 @@ from ..operators import SparseRows
 from ..operators.base import Tiled
 from ..problem import Point, Problem
 from ..problem.standard_form import LARGE_ORDER, keeps_S_sparse
-from ..reduce.base import unchanged
+from ..reduce.base import Reduced, backwards, unchanged
 from ..reduce.blocks import as_blocks, as_one_matrix, find_blocks
+from ..reduce.equilibration import find_units, in_units
 from ..reduce.face import find_face, on_face
 from ..reduce.fixed_entries import as_bounds, find_fixing_rows
-from ..reduce.instance import Instance, ReducedInstance
+from ..reduce.instance import Instance, ReducedInstance, Reduction
 from ..subsolvers import SNCG
 from ..support.memory import require_memory
 from .base import Method, Step, Steps, while_gaining
@@ -85,20 +88,50 @@ def factored_problem(
         return None
     if not (problem.is_sparse and is_large) and find_face(problem) is not None:
         return None  # a face goes first, where dense matrices are affordable
+    if not is_large and find_units(problem) is not None:
+        return None
     require_memory(len(G), _FACTOR_ROWS * len(G), matrices=0 if problem.is_sparse else 1)
     return problem
 
 
-def laid_out(method: Method, instance: Instance) -> ReducedInstance:
-    """Split X into its blocks, if the method can use them. Refuses a problem that cannot fit in memory."""
+class Layout(NamedTuple):
+    """The exact reductions within which a whole run takes place."""
+
+    reduced: ReducedInstance
+    #: The same reductions, and `for_proofs`. Undone in turn, they take a certificate or a ray to the user.
+    reductions: list[Reduction]
+    #: From the problem of the run to the one in which a certificate or a ray is sought and checked.
+    for_proofs: Reduction = unchanged
+    test: Test = full_test
+    text: str = ""
+
+
+def laid_out(method: Method, instance: Instance) -> Layout:
+    """Split X into its blocks, and balance its units. Refuses a problem that cannot fit in memory."""
+    layout = Layout(unchanged(instance), [])
     if instance.problem.is_factored:
-        return unchanged(instance)
-    labels = find_blocks(instance.problem) if isinstance(method, Auto | Interior) else None
-    reduced: ReducedInstance = unchanged(instance) if labels is None else as_blocks(labels, instance)
-    problem = reduced.problem.problem
+        return layout
+    if isinstance(method, Auto | Interior) and (labels := find_blocks(instance.problem)) is not None:
+        layout = Layout(as_blocks(labels, instance), [partial(as_blocks, labels)])
+    instance, undo = layout.reduced
+    problem = instance.problem
     inequalities = _SCANS_KEPT * ROWS_PER_INDEX * problem.order if problem.oracle else problem.B.size
     require_memory(math.isqrt(problem.cone.size), problem.A.size + inequalities)
-    return reduced
+    if (d := find_units(problem)) is None:
+        return layout
+    balance = partial(in_units, d)
+    if not problem.is_linear:  # in other units a distance would have weights that span as far
+        layout = layout._replace(test=partial(test_also_in_units, d))
+        if problem.forced_size:
+            layout = layout._replace(reductions=[*layout.reductions, balance], for_proofs=balance)
+        return layout
+    balanced, unbalance = balance(instance)
+    return Layout(
+        Reduced(balanced, backwards([undo, unbalance])),
+        [*layout.reductions, balance],
+        test=partial(test_in_both_units, problem, unbalance),
+        text=f", in balanced units that span a factor of {(d.max() / d.min()) ** 2:.0e}",
+    )
 
 
 def plan_for(method: Method, problem: Problem, tol: float) -> Plan:
@@ -123,16 +156,16 @@ def method_for_trace(problem: Problem) -> Method:
     return Interior() if cost.interior < _TRACE_STEPS * cost.projection else Auto()
 
 
-def described(plan: Plan, instance: Instance) -> str:
+def described(layout: Layout, plan: Plan) -> str:
+    instance = layout.reduced.problem
     problem = instance.problem
     objective = "a projection" if problem.is_projection else "linear" if problem.is_linear else "weighted"
     sizes = problem.cone.sizes
-    layout = "as a factor" if problem.is_factored else "dense"
-    layout = layout if problem.cone.is_single else f"in {len(sizes):,} blocks of order up to {sizes.max():,}"
+    form = "as a factor" if problem.is_factored else "dense"
+    form = form if problem.cone.is_single else f"in {len(sizes):,} blocks of order up to {sizes.max():,}"
     rows = f"{problem.A.size:,} equalities, {problem.B.size:,} inequalities"
-    facts = (
-        f"{objective}; X of order {problem.order:,}, {layout}; {rows}, {'no ' * problem.box.is_free}bounds"
-    )
+    bounds = "no bounds" if problem.box.is_free else "bounds"
+    facts = f"{objective}; X of order {problem.order:,}, {form}{layout.text}; {rows}, {bounds}"
     return "\n".join([f"problem: {facts}", "plan:", *indented(plan.lines(instance))])
 
 

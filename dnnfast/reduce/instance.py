@@ -1,5 +1,6 @@
 """What the reductions of a `Problem` act on, and the one that leaves out inequalities."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ class Instance(NamedTuple):
 
 
 ReducedInstance = Reduced[Instance, Point]
+Reduction = Callable[[Instance], ReducedInstance]
 
 
 def on_working_set(rows: Indices, instance: Instance) -> ReducedInstance:

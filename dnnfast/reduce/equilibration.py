@@ -1,0 +1,100 @@
+"""Units for the indices of X in which the data is balanced, and the problem in those units.
+
+With X = D X̃ D for a diagonal D, a term c Xᵢⱼ becomes c dᵢ dⱼ X̃ᵢⱼ. After Curtis and Reid, log d is the
+least-squares solution that makes the terms of each row alike. So other units for an index change nothing
+but its dᵢ. These are powers of two, which makes the reduction exact.
+"""
+
+import math
+
+import numpy as np
+
+from ..linalg.dense import Array, norm
+from ..linalg.krylov import conjugate_gradients
+from ..operators import SparseRows
+from ..problem import Point, Problem
+from .base import Reduced
+from .instance import Instance, ReducedInstance
+
+_LEAST_SPREAD = 7  # in log₂ d: norms resolve entries of X whose units differ by less than 2¹⁴
+_SIGNIFICANT = 4  # the spread must be this many times what is left unexplained, or it is chance
+_MOST_BITS = 60  # in log₂ d, so that nothing overflows
+_COST_WEIGHT = 1e-3  # beside a row's 1: the cost tells only the units that the rows leave open
+_RIDGE = 1e-6
+_CG_TOL, _CG_STEPS = 1e-4, 200
+
+
+def find_units(problem: Problem) -> Array | None:
+    """d, if the units of the indices differ widely. Under a quadratic objective only the rows tell them."""
+    A, B, cone = problem.A, problem.B, problem.cone
+    if not (isinstance(A, SparseRows) and isinstance(B, SparseRows)):
+        return None
+    costs = np.abs(cone.diagonal(problem.G)) if problem.is_linear else np.zeros(0)
+    rhs = np.abs(problem.b) * problem.is_linear
+    if not any(map(_is_wide, (A.coef, B.coef, costs, rhs))):
+        return None
+    # The diagonal of the cost is one more row. A right-hand side is one more term, of an index n that stays.
+    n = problem.order
+    rows = SparseRows.stack([A, B])
+    costly = np.flatnonzero(costs)
+    forced = np.flatnonzero(rhs * A.sum_by_row(1.0 * (A.i == A.j)))
+    row = np.r_[rows.row_of_term, np.full(len(costly), rows.size), forced]
+    i, j = (np.r_[index, costly, np.full(len(forced), n)].astype(np.intp) for index in (rows.i, rows.j))
+    logs = np.log2(np.abs(np.r_[rows.coef, costs[costly], rhs[forced]]))
+    lengths = np.bincount(row)
+    weights = np.where(row == rows.size, _COST_WEIGHT, 1.0) * (lengths[row] > 1)
+
+    def centred(terms: Array) -> Array:
+        return terms - np.bincount(row, terms)[row] / lengths[row]
+
+    def by_index(terms: Array) -> Array:
+        return np.bincount(i, weights * terms, n + 1) + np.bincount(j, weights * terms, n + 1)
+
+    def normal(u: Array) -> Array:
+        return by_index(centred(u[i] + u[j])) + _RIDGE * u
+
+    diagonal = by_index(np.ones(len(row))) + _RIDGE
+    u = conjugate_gradients(normal, -by_index(centred(logs)), diagonal, _CG_TOL, _CG_STEPS)[0]
+    unexplained = norm(np.sqrt(weights) * centred(logs + u[i] + u[j])) / math.sqrt(weights.sum() or 1.0)
+    if not np.ptp(u[:n]) > max(_LEAST_SPREAD, _SIGNIFICANT * unexplained):
+        return None
+    d = _powers_of_two(u[:n] - np.median(u[:n]))
+    size = in_units(d, Instance(problem)).problem.problem.largest_rhs
+    return _powers_of_two(np.log2(d) + math.log2(size or 1.0) / 2)
+
+
+def _is_wide(values: Array) -> bool:
+    sizes = np.abs(values)
+    return bool(sizes.min(where=sizes > 0, initial=math.inf) < 2.0**-_LEAST_SPREAD * sizes.max(initial=0.0))
+
+
+def _powers_of_two(logs: Array) -> Array:
+    return np.exp2(np.clip(np.rint(logs), -_MOST_BITS, _MOST_BITS))
+
+
+def in_units(d: Array, instance: Instance) -> ReducedInstance:
+    """The problem in X̃. A quadratic objective is left out, so that only the constraints carry over."""
+    given = instance.problem
+    scale = given.cone.outer(d)
+
+    def scaled(rows: object, row_scale: Array | None, rhs: Array) -> tuple[SparseRows, Array]:
+        assert isinstance(rows, SparseRows)
+        row_scale = np.ones(rows.size) if row_scale is None else row_scale
+        factors = d[rows.i] * d[rows.j] * row_scale[rows.row_of_term]
+        return rows.with_coefficients(rows.coef * factors), rhs * row_scale
+
+    A, b = scaled(given.A, given.A_scale, given.b)
+    B, rhs = scaled(given.B, given.B_scale, given.d)
+    bounds = given.constraints.lower, given.constraints.upper
+    lower, upper = (bound / scale if bound is not None and np.any(bound) else bound for bound in bounds)
+    constraints = given.constraints._replace(A=A, b=b, B=B, d=rhs, lower=lower, upper=upper)
+    G = given.G * scale if given.is_linear else np.zeros(given.cone.shape)
+    problem = Problem.of(G, constraints, 0.0, given.trace_bound / d.min() ** 2, given.cone)
+    start = instance.dense_start()
+    start = start and _converted(start, given, problem, 1 / scale)
+    return Reduced(Instance(problem, start), lambda point: _converted(point, problem, given, scale))
+
+
+def _converted(point: Point, source: Problem, target: Problem, factors: Array) -> Point:
+    X, y, z, S, Z = point.for_user(source)
+    return Point(X * factors, y, z, S / factors, Z / factors).from_user(target)
