@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import copy
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .linalg.dense import Array
 from .operators import AllTriangles, Operator, as_operator
 from .operators.sparse import no_rows
-from .support.checks import as_array, as_square, as_vector, entry_name, refuse_labels, symmetrised
+from .support.checks import as_array, as_square, as_vector, entry_name, refuse_labels
+from .support.symmetry import symmetrised
 
 Bound = float | Array | None
 
@@ -19,13 +21,21 @@ Bound = float | Array | None
 class Constraints:
     """AX = b, BX >= d and lower <= X <= upper, for a matrix X that is also positive semidefinite.
 
-    `A` and `B` are each a list of n x n matrices (dense or sparse), one matrix of shape (m, n²) that acts
-    on `X.ravel()`, or an object with `apply(X) -> vector` and `adjoint(v) -> symmetric matrix`. Only the
-    symmetric part of a row counts. `lower` and `upper` are a number, a symmetric matrix (which may hold
-    infinities) or None.
+    Parameters
+    ----------
+    A, B : a list of n x n matrices, one matrix of shape (m, n²) that acts on `X.ravel()`, or an operator
+        Matrices are dense or sparse, and only their symmetric part counts. An operator is any object with
+        `apply(X) -> vector` and `adjoint(v) -> symmetric matrix`.
+    b, d : vectors
+    lower, upper : a number, a symmetric matrix that may hold infinities, or None
+    trace_bound : float, optional
+        A promise that no feasible X has a larger trace. It is not a constraint: `minimize` needs it to
+        certify its bound where none follows from the constraints themselves.
 
-    `trace_bound` promises that no feasible X has a larger trace. It is not a constraint: `minimize` needs
-    it to certify its bound where none follows from the constraints themselves.
+    Examples
+    --------
+    >>> Constraints([np.eye(3)], [1.0], upper=0.5)  # the trace is 1, and 0 <= X <= 0.5
+    Constraints(1 equalities, 0 inequalities, lower=0.0, upper=0.5)
     """
 
     A: Operator
@@ -33,12 +43,12 @@ class Constraints:
 
     def __init__(
         self,
-        A: Any = None,
-        b: Any = None,
-        B: Any = None,
-        d: Any = None,
-        lower: Any = 0.0,
-        upper: Any = None,
+        A: object = None,
+        b: ArrayLike | None = None,
+        B: object = None,
+        d: object = None,
+        lower: ArrayLike | None = 0.0,
+        upper: ArrayLike | None = None,
         *,
         trace_bound: float | None = None,
     ) -> None:
@@ -48,8 +58,12 @@ class Constraints:
         self.B, self.d = _rows(B, d, "B", "d")
         self.lower, self.upper = _bound(lower, "lower", -np.inf), _bound(upper, "upper", np.inf)
         self.trace_bound = checked_trace_bound(trace_bound)
-        orders = {"A": self.A.order, "B": self.B.order}
-        orders |= {name: len(v) for name, v in (("lower", self.lower), ("upper", self.upper)) if np.ndim(v)}  # type: ignore[arg-type]
+        orders = {
+            "A": self.A.order,
+            "B": self.B.order,
+            "lower": _order(self.lower),
+            "upper": _order(self.upper),
+        }
         orders = {name: order for name, order in orders.items() if order}
         if len(set(orders.values())) > 1:
             found = ", ".join(f"{name} has order {order}" for name, order in orders.items())
@@ -75,11 +89,11 @@ class Constraints:
         return replaced
 
     def __repr__(self) -> str:
-        lower, upper = ("a matrix" if np.ndim(v) else v for v in (self.lower, self.upper))  # type: ignore[arg-type]
+        lower, upper = ("a matrix" if _order(v) else v for v in (self.lower, self.upper))
         return f"Constraints({self.A.size} equalities, {self.B.size} inequalities, {lower=!s}, {upper=!s})"
 
 
-def checked_trace_bound(value: Any) -> float | None:
+def checked_trace_bound(value: object) -> float | None:
     if value is None:
         return None
     number = as_array(value, "trace_bound")
@@ -88,20 +102,24 @@ def checked_trace_bound(value: Any) -> float | None:
     return float(number)
 
 
-def _rows(rows: Any, side: Any, name: str, side_name: str) -> tuple[Operator, Array]:
-    if (rows is None) != (side is None):
-        given, missing = (side_name, name) if rows is None else (name, side_name)
+def _rows(rows: object, rhs: object, name: str, rhs_name: str) -> tuple[Operator, Array]:
+    if (rows is None) != (rhs is None):
+        given, missing = (rhs_name, name) if rows is None else (name, rhs_name)
         raise InputError(f"{given} was given without {missing}; expected both or neither")
-    if name == "B" and isinstance(rows, AllTriangles) and rows.right_side().equals(side):
+    if name == "B" and isinstance(rows, AllTriangles) and rows.right_side().equals(rhs):
         return rows, cast(Array, rows.right_side())
-    vector = np.zeros(0) if side is None else as_vector(side, side_name)
+    vector = np.zeros(0) if rhs is None else as_vector(rhs, rhs_name)
     operator = as_operator(rows, len(vector), name)
     if operator.size != len(vector):
-        raise InputError(f"{name} has {operator.size} rows, but {side_name} has {len(vector)} entries")
+        raise InputError(f"{name} has {operator.size} rows, but {rhs_name} has {len(vector)} entries")
     return operator, vector
 
 
-def _bound(value: Any, name: str, absent: float) -> Bound:
+def _order(bound: Bound) -> int:
+    return len(bound) if isinstance(bound, np.ndarray) else 0
+
+
+def _bound(value: object, name: str, absent: float) -> Bound:
     if value is None:
         return None
     bound = as_array(value, name)

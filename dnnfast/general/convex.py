@@ -2,21 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from ..engine.budget import Budget
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
 from ..result import Status
-from ..support.checks import as_sparse, as_vector, require_finite
+from ..support.checks import as_sparse, as_vector, finite_array, require_finite
 from .dual import Dual, Primal
 from .functions import ConvexCone, Function, Nonnegative, require_method
 from .stationary import stationary_point
-from .stopping import finite_array, follow, warn_about
+from .stopping import follow, warn_about
 
 Minimiser = Callable[[Array, Array, Array], Array]
 
@@ -24,8 +25,8 @@ Minimiser = Callable[[Array, Array, Array], Array]
 class Smooth(NamedTuple):
     """A differentiable map of x. The derivative has the shape of the value followed by that of x."""
 
-    value: Callable[[Array], Any]
-    derivative: Callable[[Array], Any]
+    value: Callable[[Array], ArrayLike]
+    derivative: Callable[[Array], ArrayLike]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +50,11 @@ class ConvexSolution:
 
 def solve(
     f: Smooth,
-    x0: Any,
+    x0: ArrayLike,
     *,
     phi: Function | None = None,
-    A: Any = None,
-    b: Any = None,
+    A: object = None,
+    b: ArrayLike | None = None,
     g: Smooth | None = None,
     C: ConvexCone | None = None,
     K: ConvexCone | None = None,
@@ -63,8 +64,29 @@ def solve(
 ) -> ConvexSolution:
     """Minimise f(x) + φ(x) subject to A x.ravel() = b, g(x) ∈ C and x ∈ K, by imABCD on the dual.
 
-    f is strongly convex, and ⟨λ, g⟩ is concave for every λ in C*. C is `Nonnegative()` by default. `x0`
-    gives x its shape and need not be feasible.
+    Parameters
+    ----------
+    f : Smooth, strongly convex
+    x0 : array
+        It gives x its shape, and need not be feasible.
+    phi : a convex function with `prox(x, step)`, such as `L1`
+    A, b : a dense or sparse matrix, and a vector
+    g : Smooth
+        ⟨λ, g(x)⟩ is concave in x for every λ in the dual cone of C.
+    C, K : convex cones with `project(x)`
+        C is `Nonnegative()` by default.
+    tol, max_iter, time_limit : as in `dnnfast.project`
+
+    Returns
+    -------
+    ConvexSolution
+        `x`, `status`, `objective`, `eta`, `iterations`, and the multipliers `y`, `lam`, `s` and `z`.
+
+    Examples
+    --------
+    >>> f = Smooth(lambda x: x @ x / 2, lambda x: x)
+    >>> solve(f, np.zeros(2), A=[[1, 1]], b=[1]).x.round(4)
+    array([0.5, 0.5])
     """
     budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
     solution = solve_dual(f, finite_array(x0, "x0"), phi, A, b, g, C, K, tol, budget)
@@ -73,7 +95,7 @@ def solve(
 
 
 def solve_dual(
-    f: Smooth, x0: Array, phi: Function | None, A: Any, b: Any, g: Smooth | None, C: ConvexCone | None,
+    f: Smooth, x0: Array, phi: Function | None, A: object, b: object, g: Smooth | None, C: ConvexCone | None,
     K: ConvexCone | None, tol: float, budget: Budget, minimiser: Minimiser | None = None,
 ) -> ConvexSolution:  # fmt: skip
     """`solve`, for a caller that may know the Lagrangian's minimiser in closed form."""
@@ -81,12 +103,14 @@ def solve_dual(
         raise InputError(f"x0 must be an array with at least one entry, but has shape {x0.shape}")
     if g is None and C is not None:
         raise InputError("C was given without g; a cone for x itself is K")
-    shape, C = x0.shape, Nonnegative() if C is None else C
+    shape = x0.shape
+    C = Nonnegative() if C is None else C
     g = Smooth(lambda x: np.zeros(0), lambda x: np.zeros((0, *shape))) if g is None else g
     if (f_shape := _value_shape(f, "f", x0)) != ():
         raise InputError(f"f.value(x0) must be a number, but has shape {f_shape}")
     g_shape = _value_shape(g, "g", x0)
-    gradient, jacobian = _flat(f.derivative, shape), _flat(g.derivative, shape, (-1, x0.size))
+    gradient = _flat(f.derivative, shape)
+    jacobian = _flat(g.derivative, shape, (-1, x0.size))
 
     def by_newton(w: Array, lam: Array, x: Array) -> Array:
         return stationary_point(lambda x: gradient(x) - w - jacobian(x).T @ lam, x)
@@ -104,25 +128,29 @@ def solve_dual(
         minimiser or by_newton,
     )
     dual = Dual(primal, x0.ravel())
-    (x, y, s, lam, z), eta, status, iterations = follow(dual.candidates(), dual.origin, tol, budget)
+    (x, y, s, lam, z), eta, status = follow(dual.candidates(), dual.origin, tol, budget)
     x, s, z = (part.reshape(shape) if part.size else np.zeros(shape) for part in (x, s, z))
     value = (lambda x: 0.0) if phi is None else getattr(phi, "value", None)
-    objective = None if value is None else float(f.value(x) + value(x))
-    return ConvexSolution(x, y, lam.reshape(g_shape), s, z, status, objective, eta, iterations)
+    objective = None if value is None else float(np.add(f.value(x), value(x)))
+    return ConvexSolution(x, y, lam.reshape(g_shape), s, z, status, objective, eta, budget.iterations)
 
 
-def _flat(function: Any, shape: tuple[int, ...], result: tuple[int, ...] = (-1,)) -> Callable[..., Array]:
+def _flat(
+    function: Callable[..., ArrayLike], shape: tuple[int, ...], result: tuple[int, ...] = (-1,)
+) -> Callable[..., Array]:
     """A function of a shaped array as one of a flat vector. It cannot change or keep the solver's arrays."""
     return lambda x, *rest: np.array(function(x.reshape(shape).copy(), *rest), dtype=float).reshape(result)
 
 
-def _method(owner: Any, name: str, method: str, shape: tuple[int, ...], *rest: float) -> Callable[..., Array]:
+def _method(
+    owner: object, name: str, method: str, shape: tuple[int, ...], *rest: float
+) -> Callable[..., Array]:
     require_method(owner, name, method)
     finite_array(getattr(owner, method)(np.zeros(shape), *rest), f"the result of {name}.{method}", shape)
     return _flat(getattr(owner, method), shape)
 
 
-def _value_shape(smooth: Any, name: str, x0: Array) -> tuple[int, ...]:
+def _value_shape(smooth: Smooth, name: str, x0: Array) -> tuple[int, ...]:
     require_method(smooth, name, "value")
     require_method(smooth, name, "derivative")
     shape = finite_array(smooth.value(x0.copy()), f"{name}.value(x0)").shape
@@ -132,7 +160,8 @@ def _value_shape(smooth: Any, name: str, x0: Array) -> tuple[int, ...]:
 
 def _curvature(gradient: Callable[[Array], Array], x: Array) -> float:
     """The secant curvature of f along a fixed random direction, over a step that rounding cannot hide."""
-    direction, slope = np.random.default_rng(0).standard_normal(len(x)), gradient(x)
+    direction = np.random.default_rng(0).standard_normal(len(x))
+    slope = gradient(x)
     direction *= 1e-3 * (norm(x) or 1.0) / norm(direction)
     for _ in range(10):
         change = gradient(x + direction) - slope
@@ -144,19 +173,17 @@ def _curvature(gradient: Callable[[Array], Array], x: Array) -> float:
     return curvature
 
 
-def _equalities(A: Any, b: Any, size: int) -> tuple[Any, Array]:
+def _equalities(A: object, b: object, size: int) -> tuple[Array | scipy.sparse.csr_array, Array]:
     if (A is None) != (b is None):
         raise InputError("one of A and b was given without the other; expected both or neither")
     if A is None:
         return np.zeros((0, size)), np.zeros(0)
-    if scipy.sparse.issparse(A):
-        A = as_sparse(A, "A")
-        require_finite(A.data, "A.data")
-    else:
-        A = finite_array(A, "A")
-    b = as_vector(b, "b")
-    if A.shape != (len(b), size):
+    matrix = as_sparse(A, "A") if scipy.sparse.issparse(A) else finite_array(A, "A")
+    if not isinstance(matrix, np.ndarray):
+        require_finite(matrix.data, "A", matrix.tocoo().coords)
+    rhs = as_vector(b, "b")
+    if matrix.shape != (expected := (len(rhs), size)):
         raise InputError(
-            f"A has shape {A.shape}; {len(b)} entries in b and {size} in x need {(len(b), size)}"
+            f"A has shape {matrix.shape}; {len(rhs)} entries in b and {size} in x need {expected}"
         )
-    return A, b
+    return matrix, rhs

@@ -7,9 +7,10 @@ c(x) at the Lagrangian's minimiser x, and Moreau's identity turns the prox of χ
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from ..certify.first_order import kkt_error, prox_residual
 from ..linalg.dense import Array, norm
@@ -27,7 +28,7 @@ class Primal(NamedTuple):
 
     gradient: Callable[[Array], Array]  # of f
     curvature: float  # a typical eigenvalue of the Hessian of f, which gives multipliers the units of x
-    A: Any
+    A: Array | scipy.sparse.csr_array
     b: Array
     g: Callable[[Array], Array]
     jacobian: Callable[[Array], Array]
@@ -49,11 +50,12 @@ class Candidate(NamedTuple):
 
 class Dual:
     def __init__(self, primal: Primal, x: Array) -> None:
-        self.primal, self.A_transposed = primal, primal.A.T
+        self.primal = primal
+        self.A_transposed = primal.A.T
         self.A_squares = np.asarray((primal.A * primal.A).sum(axis=1))
         # An absent K or φ has an empty multiplier.
         self.s_part, self.z_part = (slice(len(x) if term else 0) for term in (primal.onto_K, primal.prox_phi))
-        self.chi_proxes: list[Callable[[Array, Any], Array]] = [
+        self.chi_proxes: list[Prox] = [
             lambda value, step: primal.b,
             lambda value, step: primal.onto_K(value) if primal.onto_K else value,
             lambda value, step: primal.onto_C(value),
@@ -69,11 +71,13 @@ class Dual:
         metric = self._metric(self.primal.jacobian(self.x))
         blocks = ProximalBlocks(self._gradient, proxes, metric, split=2, search=True, centre=self._centre)
         for k, reached in enumerate(blocks.iterates(self.origin[1:], restart=True), 1):
-            x, z = self.x, reached.w[3]
+            x = self.x
+            z = reached.w[3]
             if self.primal.prox_phi:
                 # This lies in the domain of φ, and has the zeros that a regulariser is meant to give.
                 x = self.primal.prox_phi(x - z / self.primal.curvature, 1 / self.primal.curvature)
-            candidate, J = Candidate(x, *reached.w), self.primal.jacobian(x)
+            candidate = Candidate(x, *reached.w)
+            J = self.primal.jacobian(x)
             if k & (k - 1) == 0:  # at powers of two, the metric follows the slopes of g as x settles
                 blocks.metric = self._metric(J)
             yield candidate, self._eta(candidate, J)
@@ -98,7 +102,7 @@ class Dual:
         y, s, lam, z = w
         return y, s, lam + self.primal.onto_C(-lam), z
 
-    def _metric(self, J: Array) -> list[Any]:
+    def _metric(self, J: Array) -> list[float | Array]:
         """About the diagonal of the dual's Hessian. A cone that mixes its rows gets one number."""
         g_weights = _weights((J * J).sum(axis=1))
         if not self.primal.C_is_separable:
@@ -164,6 +168,6 @@ def _weights(squared_norms: Array) -> Array:
     return np.where(squared_norms > _TINY, squared_norms, squared_norms.max(initial=0.0) or 1.0)
 
 
-def _conjugate(prox: Callable[[Array, Any], Array]) -> Prox:
+def _conjugate(prox: Prox) -> Prox:
     """The prox of w -> χ*(−w) from that of χ."""
     return lambda w, metric: (prox(-metric * w, metric) + metric * w) / metric

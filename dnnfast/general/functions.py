@@ -1,14 +1,15 @@
 """Convex functions given by their proximal maps, and cones given by their projections."""
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import scipy.linalg
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg.dense import Array, norm, symmetric_part
 from ..linalg.spectral import project_psd
-from ..support.checks import as_array, require_finite
+from ..support.checks import as_array, finite_array
 
 
 class Function(Protocol):
@@ -26,7 +27,7 @@ class ConvexCone(Protocol):
 class L1:
     """Σ weight |x|, for one weight or an array of them."""
 
-    def __init__(self, weight: Any = 1.0) -> None:
+    def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = _weight(weight)
 
     def value(self, x: Array) -> float:
@@ -58,7 +59,7 @@ class NuclearNorm:
 class Bounds:
     """0 where lower <= x <= upper, and infinite elsewhere. With neither bound it is the zero function."""
 
-    def __init__(self, lower: Any = -np.inf, upper: Any = np.inf) -> None:
+    def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.lower, self.upper = as_array(lower, "lower"), as_array(upper, "upper")
         if self.lower.ndim and self.upper.ndim and self.lower.shape != self.upper.shape:
             raise InputError(f"lower has shape {self.lower.shape}, but upper has shape {self.upper.shape}")
@@ -87,7 +88,8 @@ class SecondOrder:
     def project(self, x: Array) -> Array:
         if x.ndim != 1:
             raise InputError(f"SecondOrder needs a vector, but got shape {x.shape}")
-        height, radius = x[0], norm(x[1:])
+        height = x[0]
+        radius = norm(x[1:])
         if radius <= abs(height):
             return x * (height > 0)
         return (height + radius) / 2 * np.concatenate(([1.0], x[1:] / radius))
@@ -102,14 +104,13 @@ class PositiveSemidefinite:
         return project_psd(symmetric_part(x))
 
 
-def require_method(value: Any, name: str, method: str) -> None:
+def require_method(value: object, name: str, method: str) -> None:
     if isinstance(value, type) or not callable(getattr(value, method, None)):
         raise InputError(f"{name} must be an object with a {method} method, but got {value!r:.80}")
 
 
-def _weight(value: Any) -> Array:
-    weight = as_array(value, "weight")
-    require_finite(weight, "weight")
+def _weight(value: object) -> Array:
+    weight = finite_array(value, "weight")
     if (weight < 0).any():
         raise InputError(f"a weight must be 0 or more, but got {weight.min()}")
     return weight

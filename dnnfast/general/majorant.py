@@ -37,15 +37,21 @@ class ProximalBlocks:
         self,
         gradient: Callable[[Block], Block],
         proxes: Sequence[Prox],
-        metric: Sequence[Any],
+        metric: Sequence[float | Array],
         split: int,
         *,
         search: bool,
         coupling: Callable[[Block], Block] | None = None,
         centre: Callable[[Block], Block] = tuple,
     ) -> None:
-        self.gradient, self.proxes, self.metric, self.split = gradient, proxes, metric, split
-        self.search, self.coupling, self.centre, self.factor = search, coupling, centre, 1.0
+        self.gradient = gradient
+        self.proxes = proxes
+        self.metric = metric
+        self.split = split
+        self.search = search
+        self.coupling = coupling
+        self.centre = centre
+        self.factor = 1.0
 
     def iterates(self, w: Block, restart: bool) -> Iterator[Reached]:
         # Backtracking has to repeat both subproblems, so the first call solves both.
@@ -72,7 +78,7 @@ class ProximalBlocks:
             self.factor *= 2
         raise FloatingPointError("no majorant was found")
 
-    def _minimise(self, w: Block, slopes: Block, metric: list[Any]) -> tuple[Block, Block]:
+    def _minimise(self, w: Block, slopes: Block, metric: list[float | Array]) -> tuple[Block, Block]:
         """The new parts, and the subgradients that their proxes found."""
         new: list[Array] = []
         nonsmooth = []
@@ -88,7 +94,7 @@ class ProximalBlocks:
         return tuple(new), tuple(nonsmooth)
 
 
-def _is_majorised(w: Block, new: Block, slopes: Block, gradient: Block, metric: list[Any]) -> bool:
+def _is_majorised(w: Block, new: Block, slopes: Block, gradient: Block, metric: list[float | Array]) -> bool:
     """By convexity this implies (6), and unlike differences of h it does not drown in rounding."""
     bend = allowed = 0.0
     for old, part, before, after, m in zip(w, new, slopes, gradient, metric, strict=True):

@@ -1,29 +1,29 @@
 """The strongly convex quadratically constrained quadratic program of the paper's introduction."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import lapack
 
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg.dense import Array, norm
 from ..linalg.spectral import is_definite
-from ..support.checks import as_symmetric, as_vector
+from ..support.checks import as_symmetric, as_vector, finite_array
 from .convex import ConvexSolution, Smooth, solve_dual
 from .functions import ConvexCone, Function
-from .stopping import finite_array, warn_about
+from .stopping import warn_about
 
 
 def solve_qcqp(
-    Q0: Any,
-    c0: Any,
-    quadratics: Iterable[tuple[Any, Any, float]] = (),
+    Q0: ArrayLike,
+    c0: ArrayLike,
+    quadratics: Iterable[tuple[ArrayLike | None, ArrayLike, float]] = (),
     *,
     phi: Function | None = None,
-    A: Any = None,
-    b: Any = None,
+    A: object = None,
+    b: ArrayLike | None = None,
     K: ConvexCone | None = None,
     tol: float = 1e-6,
     max_iter: int | None = None,
@@ -31,8 +31,23 @@ def solve_qcqp(
 ) -> ConvexSolution:
     """Minimise ½xᵀQ₀x + c₀ᵀx + φ(x) subject to ½xᵀQx + cᵀx + r <= 0 for each (Q, c, r), Ax = b and x ∈ K.
 
-    Q₀ is positive definite. Each Q is positive semidefinite, or None for a linear constraint. `lam` in the
-    result has the nonnegative multipliers of the quadratic constraints.
+    Parameters
+    ----------
+    Q0, c0 : a positive definite matrix, and a vector
+    quadratics : triples (Q, c, r)
+        Q is positive semidefinite, or None for a linear constraint.
+    phi, A, b, K, tol, max_iter, time_limit : as in `solve`
+
+    Returns
+    -------
+    ConvexSolution
+        As from `solve`. `lam` has the nonnegative multipliers of the quadratic constraints.
+
+    Examples
+    --------
+    >>> unit_ball = np.eye(2), [0, 0], -0.5
+    >>> solve_qcqp(np.eye(2), [-3, -4], [unit_ball]).x.round(4)
+    array([0.6, 0.8])
     """
     budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
     Q0 = as_symmetric(Q0, "Q0")
@@ -41,13 +56,14 @@ def solve_qcqp(
         raise InputError("Q0 must be positive definite, but it has no Cholesky factor")
     curved, Q, c, r = _stacked(quadratics, len(Q0))
 
-    def slopes(x: Array, share: float) -> Array:
+    def slopes(x: Array, fraction: float) -> Array:
         rows = c.copy()
-        rows[curved] += share * (Q @ x)
+        rows[curved] += fraction * (Q @ x)
         return rows
 
     def minimiser(w: Array, lam: Array, x: Array) -> Array:
-        factor, failed = Q0_factor, 0
+        factor = Q0_factor
+        failed = 0
         if lam[curved].any():
             factor, failed = lapack.dpotrf(Q0 + np.tensordot(lam[curved], Q, 1))
         if failed:
@@ -62,7 +78,7 @@ def solve_qcqp(
     return solution
 
 
-def _stacked(quadratics: Any, n: int) -> tuple[list[int], Array, Array, Array]:
+def _stacked(quadratics: object, n: int) -> tuple[list[int], Array, Array, Array]:
     """Which constraints have a Q, those matrices, and every c and r."""
     if not isinstance(quadratics, Iterable):
         raise InputError(f"quadratics must be a list of triples (Q, c, r), but got {quadratics!r:.80}")

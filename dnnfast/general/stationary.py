@@ -13,7 +13,8 @@ _DIFFERENCE = 1e-7  # relative; near the root of the machine precision, where bo
 
 def stationary_point(gradient: Product, x: Array) -> Array:
     """Newton-CG from x, with Hessian products by differences, until the steps are rounding."""
-    slope, first = gradient(x), norm(x)
+    slope = gradient(x)
+    first = norm(x)
     for _ in range(_MOST_STEPS):
         if not norm(slope) > 0:
             break

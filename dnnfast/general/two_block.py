@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..certify.first_order import subgradient_error
 from ..engine.options import Options
@@ -12,9 +12,10 @@ from ..errors import InputError
 from ..linalg.dense import Array, norm
 from ..methods.imabcd_loop import Block
 from ..result import Status
+from ..support.checks import finite_array
 from .functions import Bounds, Function, require_method
 from .majorant import Prox, ProximalBlocks, Reached
-from .stopping import finite_array, follow, warn_about
+from .stopping import follow, warn_about
 
 _DIFFERENCE = 1e-6  # the relative step of a difference of gradients
 
@@ -34,8 +35,8 @@ def solve_two_block(
     gradient: Callable[[Array, Array], tuple[Array, Array]],
     p: Function | None,
     q: Function | None,
-    u: Any,
-    v: Any,
+    u: ArrayLike,
+    v: ArrayLike,
     *,
     lipschitz: tuple[float, float] | None = None,
     coupling: Callable[[Array], Array] | None = None,
@@ -43,16 +44,34 @@ def solve_two_block(
     tol: float = 1e-6,
     max_iter: int | None = None,
     time_limit: float | None = None,
-    callback: Callable[[Array, Array], Any] | None = None,
+    callback: Callable[[Array, Array], object] | None = None,
 ) -> TwoBlockSolution:
-    """Minimise h(u, v) + p(u) + q(v) from (u, v). `gradient(u, v)` returns both partial gradients of h.
+    """Minimise h(u, v) + p(u) + q(v), for a smooth convex h.
 
-    `lipschitz` = (L₁, L₂) and `coupling(du)` = Q₁₂* du describe the majorant (6), with Q̂₁₁ = L₁ I and
-    Q̂₂₂ = L₂ I. Without them it is found by backtracking. `callback(u, v)` sees every iterate, and a true
-    reply stops the run.
+    Parameters
+    ----------
+    gradient : function of (u, v) that returns both partial gradients of h
+    p, q : convex functions with `prox(x, step)`, or None
+    u, v : arrays to start from
+    lipschitz, coupling : (L₁, L₂), and the function du -> Q₁₂* du
+        They give the majorant (6), with Q̂₁₁ = L₁ I and Q̂₂₂ = L₂ I. Without them it is found by backtracking.
+    restart : whether to drop the momentum when it points uphill
+    tol, max_iter, time_limit : as in `dnnfast.project`
+    callback : function of (u, v) that sees every iterate, and stops the run by a true reply
+
+    Returns
+    -------
+    TwoBlockSolution
+        `u`, `v`, `status`, `eta` and `iterations`.
+
+    Examples
+    --------
+    >>> found = solve_two_block(lambda u, v: (u - v, v - u), Bounds(upper=1), Bounds(lower=3), [0], [0])
+    >>> found.u, found.v
+    (array([1.]), array([3.]))
     """
     budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
-    start = finite_array(u, "u"), finite_array(v, "v")
+    start: Block = finite_array(u, "u"), finite_array(v, "v")
     for name, function in (("gradient", gradient), ("coupling", coupling), ("callback", callback)):
         if not callable(function) and (function is not None or name == "gradient"):
             raise InputError(f"{name} must be a function, but got {function!r:.80}")
@@ -78,11 +97,9 @@ def solve_two_block(
         coupling=coupling and (lambda du: (coupling(du[0]),)),
     )
     points = _measured(blocks, start, restart, tol)
-    (u, v), eta, status, iterations = follow(
-        points, start, tol, budget, callback and (lambda w: callback(*w))
-    )
+    w, eta, status = follow(points, start, tol, budget, callback and (lambda w: callback(*w)))
     warn_about(status)
-    return TwoBlockSolution(u, v, status, eta, iterations)
+    return TwoBlockSolution(w[0], w[1], status, eta, budget.iterations)
 
 
 def _prox(function: Function | None, name: str, like: Array) -> Prox:

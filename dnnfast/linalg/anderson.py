@@ -19,9 +19,12 @@ class Anderson:
 
     def __init__(self, sizes: Indices, memory: int, relaxation: float) -> None:
         """`sizes` are the orders of the blocks. The image of T is T + relaxation F, for its residual F."""
-        self.sizes, self.relaxation, length = sizes, relaxation, int(sizes @ (sizes + 1)) // 2
+        self.sizes = sizes
+        self.relaxation = relaxation
+        length = int(sizes @ (sizes + 1)) // 2
         self._images, self._residuals = np.zeros((2, memory, length), np.float32)
-        self._last, self._products = np.zeros((2, length)), np.zeros((memory, memory))
+        self._last = np.zeros((2, length))
+        self._products = np.zeros((memory, memory))
         self.reset()
 
     def reset(self) -> None:
@@ -34,8 +37,10 @@ class Anderson:
 
     def next(self, T: Array, F: Array) -> Array:
         """The point to try after T. Only the upper triangles of T and F are read."""
-        memory, self._count = len(self._images), self._count + 1
-        slot, used = (self._count - 1) % memory, min(self._count, memory)
+        memory = len(self._images)
+        self._count = self._count + 1
+        slot = (self._count - 1) % memory
+        used = min(self._count, memory)
         if used == 0:
             self._unit = norm(F) or 1.0  # keeps single precision in range
         changes = self._images[slot], self._residuals[slot]
@@ -53,7 +58,8 @@ class Anderson:
         return mixed
 
     def _weights(self, slot: int, used: int) -> Array:
-        residual, products = self._last[1], np.zeros((2, used))
+        residual = self._last[1]
+        products = np.zeros((2, used))
         _multiply(self._residuals, slot, residual, products)
         self._products[slot, :used] = self._products[:used, slot] = products[0]
         system = self._products[:used, :used].copy()
@@ -76,14 +82,19 @@ def _store(
     for n in sizes:
         for i in range(n):
             first, end = corner + i * (n + 1), at + n - i
-            t, f, old, change = T[first:], F[first:], last[0, at:end], image_change[at:end]
+            t = T[first:]
+            f = F[first:]
+            old = last[0, at:end]
+            change = image_change[at:end]
             for j in range(n - i):
                 value = t[j] + relaxation * f[j]
-                change[j], old[j] = scale * (value - old[j]), value
+                change[j] = scale * (value - old[j])
+                old[j] = value
             old, change = last[1, at:end], residual_change[at:end]
             for j in range(n - i):
                 value = scale * f[j] * (0.5**0.5 if j == 0 else 1.0)  # the diagonal counts once in a norm
-                change[j], old[j] = value - old[j], value
+                change[j] = value - old[j]
+                old[j] = value
             at = end
         corner += n * n
 
@@ -94,7 +105,9 @@ def _multiply(past: Array, slot: int, residual: Array, out: Array) -> None:
     for first in range(0, len(residual), _CHUNK):
         newest, part = past[slot, first : first + _CHUNK], residual[first : first + _CHUNK]
         for k in range(out.shape[1]):
-            change, with_newest, with_residual = past[k, first : first + _CHUNK], 0.0, 0.0
+            change = past[k, first : first + _CHUNK]
+            with_newest = 0.0
+            with_residual = 0.0
             for j in range(len(part)):
                 with_newest += np.float64(change[j]) * newest[j]
                 with_residual += change[j] * part[j]
@@ -108,11 +121,13 @@ def _mix(sizes: Indices, image: Array, changes: Array, weights: Array, out: Arra
     corner, at = 0, 0
     for n in sizes:
         for i in range(n):
-            row, part = out[corner + i * (n + 1) :], image[at:]
+            row = out[corner + i * (n + 1) :]
+            part = image[at:]
             for j in range(n - i):
                 row[j] = part[j]
             for k in range(len(weights)):
-                change, weight = changes[k, at:], weights[k]
+                change = changes[k, at:]
+                weight = weights[k]
                 for j in range(n - i):
                     row[j] -= weight * change[j]
             at += n - i

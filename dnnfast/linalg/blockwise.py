@@ -49,7 +49,8 @@ class Eigensolver:
 
     def __init__(self, sizes: Indices) -> None:
         largest = int(sizes.max())
-        self._sizes, self._order = sizes, int(sizes.sum())
+        self._sizes = sizes
+        self._order = int(sizes.sum())
         self._work = np.empty(2 * largest**2 + _DIVIDE_AND_CONQUER_WORK * largest)
         self._integers = np.empty(5 * largest + 4, np.int32)
 
@@ -76,7 +77,9 @@ class Eigensolver:
 def _multiply(
     sizes: Indices, A: Array, B: Array, transpose_A: bool, transpose_B: bool, symmetrise: bool, out: Array
 ) -> None:
-    form_A, form_B, at = TRANSPOSE if transpose_A else NO, TRANSPOSE if transpose_B else NO, 0
+    form_A = TRANSPOSE if transpose_A else NO
+    form_B = TRANSPOSE if transpose_B else NO
+    at = 0
     for n in sizes:
         if n == 1:
             out[at] = A[at] * B[at]
@@ -111,19 +114,27 @@ def _factor(sizes: Indices, M: Array, info: Indices) -> bool:
 def _decompose(
     sizes: Indices, M: Array, with_vectors: bool, values: Array, work: Array, integers: Indices
 ) -> bool:
-    job, at, first = VECTORS if with_vectors else NO, 0, 0
-    info, scratch = integers[:1], integers[1:]
+    job = VECTORS if with_vectors else NO
+    at = 0
+    first = 0
+    info = integers[:1]
+    scratch = integers[1:]
     for n in sizes:
         if n == 1:
-            values[first], M[at] = M[at], 1.0
+            values[first] = M[at]
+            M[at] = 1.0
         elif n == 2:  # one Jacobi rotation, at a thirtieth of the cost of a call
             a, b, c = M[at], M[at + 1], M[at + 3]
             ratio = (c - a) / (2 * b) if b != 0.0 else math.inf
             tan = math.copysign(1.0, ratio) / (abs(ratio) + math.sqrt(1 + ratio * ratio))
             cos = 1 / math.sqrt(1 + tan * tan)
             one = 0 if a - tan * b <= c + tan * b else 1
-            values[first + one], M[at + 2 * one], M[at + 2 * one + 1] = a - tan * b, cos, -tan * cos
-            values[first + 1 - one], M[at + 2 - 2 * one], M[at + 3 - 2 * one] = c + tan * b, tan * cos, cos
+            values[first + one] = a - tan * b
+            M[at + 2 * one] = cos
+            M[at + 2 * one + 1] = -tan * cos
+            values[first + 1 - one] = c + tan * b
+            M[at + 2 - 2 * one] = tan * cos
+            M[at + 3 - 2 * one] = cos
         else:
             dsyevd(job, LOWER, n, M[at:], n, values[first:], work, len(work), scratch, len(scratch), info)
             if info[0] != 0:
@@ -137,13 +148,18 @@ def _widen(
     sizes: Indices, M: Array, weights: Array, low: float, high: float, work: Array, integers: Indices
 ) -> tuple[float, float]:
     """Two Cholesky factors show that most blocks lie within the interval so far, and need no eigenvalues."""
-    info, scratch, at, first = integers[:1], integers[1:], 0, 0
+    info = integers[:1]
+    scratch = integers[1:]
+    at = 0
+    first = 0
     for n in sizes:
         if n == 1:
             value = M[at] * weights[first] ** 2
-            low, high = min(low, value), max(high, value)
+            low = min(low, value)
+            high = max(high, value)
         else:
-            block, own = M[at:], weights[first:]
+            block = M[at:]
+            own = weights[first:]
             _weighted(n, block, own, 1.0, -low, work)
             dpotrf(LOWER, n, work, n, info)
             if info[0] == 0 and high < math.inf:
@@ -151,9 +167,11 @@ def _widen(
                 dpotrf(LOWER, n, work, n, info)
             if info[0] != 0:
                 _weighted(n, block, own, 1.0, 0.0, work)
-                values, rest = work[n * n :], work[n * n + n :]
+                values = work[n * n :]
+                rest = work[n * n + n :]
                 dsyevd(NO, LOWER, n, work, n, values, rest, len(rest), scratch, len(scratch), info)
-                low, high = min(low, values[0]), max(high, values[n - 1])
+                low = min(low, values[0])
+                high = max(high, values[n - 1])
         at, first = at + n * n, first + n
     return low, high
 
@@ -161,7 +179,9 @@ def _widen(
 @kernel
 def _weighted(n: int, M: Array, weights: Array, sign: float, shift: float, out: Array) -> None:
     for i in range(n):
-        row, into, weight = M[i * n :], out[i * n :], sign * weights[i]
+        row = M[i * n :]
+        into = out[i * n :]
+        weight = sign * weights[i]
         for j in range(n):
             into[j] = weight * weights[j] * row[j]
         into[i] += shift

@@ -52,6 +52,12 @@ def symmetric_part(M: Array) -> Array:
     return (M + M.T) * 0.5
 
 
+def leading_bits(values: Array, bits: int) -> Array:
+    """Each row rounded to so many bits of its largest entry, so that products of rows can be exact."""
+    exponents = np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1] - bits
+    return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents)
+
+
 @kernel
 def distance(A: Array, B: Array) -> float:
     """The Frobenius norm of A − B."""

@@ -1,7 +1,6 @@
 """The derivative of the projection onto the PSD cone, and projections that it stands in for."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -12,8 +11,8 @@ from .simd import padded
 from .spectral import PsdProjection, project_on_face
 from .subspace import WarmProjection
 
-_SHARE = 0.5  # of the caller's residual: the expected error of a linear projection that is accepted
-_EXACT_SHARE = 0.05  # of that residual: the error left in a projection that counts as exact
+_LINEAR_FRACTION = 0.5  # of the caller's residual: the expected error of a linear projection that is accepted
+_EXACT_FRACTION = 0.05  # of that residual: the error left in a projection that counts as exact
 _POWER = 1.5  # the error grows as this power of the distance, as eigenvalues near 0 change their sign
 _MEMORY = 0.5  # one small error lowers the expected one by this factor at most
 _MOST_LINEAR = 12  # projections in a row, in case the error is far larger than expected
@@ -21,37 +20,40 @@ LEAST_ORDER = 40  # below it, `eigh` costs less than the calls that would save i
 
 
 class Derivative:
-    """H -> P (Ω ∘ PᵀHP) Pᵀ, on the smaller side of the spectrum: O(n²r) for r eigenvalues there.
+    """H -> P (Ω ∘ PᵀHP) Pᵀ, from the eigenvalues of the rarer sign: O(n²r) for r of them.
 
-    On the negative side, which `negated` tells, the derivative is H less that product.
+    If those are the negative ones, which `negated` tells, the derivative is H less that product.
     """
 
     def __init__(self, at: PsdProjection, dtype: DTypeLike = float) -> None:
-        self.P, self.negated = at.vectors.astype(dtype, copy=False), at.works_on_negative_side
+        self.P = at.vectors.astype(dtype, copy=False)
+        self.negated = at.uses_negative_part
         low, high = slice(at.split), slice(at.split, None)
-        side, rest = (low, high) if self.negated else (high, low)
-        values, self._rest = at.values[side], rest
+        own, rest = (low, high) if self.negated else (high, low)
+        values = at.values[own]
+        self._rest = rest
         # Columns of zeros fill up the last vector of a kernel's row.
-        self.P_side = np.zeros((len(self.P), padded(len(values))), dtype)
-        self.P_side[:, : len(values)] = self.P[:, side]
+        self.P_own = np.zeros((len(self.P), padded(len(values))), dtype)
+        self.P_own[:, : len(values)] = self.P[:, own]
         # Half of Ω's block of ones, because the product is added to its own transpose.
-        self.omega = np.full((len(at.values), self.P_side.shape[1]), 0.5, dtype)
+        self.omega = np.full((len(at.values), self.P_own.shape[1]), 0.5, dtype)
         self.omega[rest, : len(values)] = values / (values - at.values[rest, None])
 
     def stretch(self, factor: float) -> None:
         """Move to the matrix whose negative part is this many times as large."""
-        omega, of_rest = self.omega[self._rest], 1 / factor if self.negated else factor
+        omega = self.omega[self._rest]
+        of_rest = 1 / factor if self.negated else factor
         omega /= omega + of_rest * (1 - omega)
 
     def mix(self, HP: Array) -> Array:
-        """The T for which the product is P_side Tᵀ + T P_sideᵀ, from H P_side."""
+        """The T for which the product is P_own Tᵀ + T P_ownᵀ, from H P_own."""
         return matmul(self.P, self.omega * matmul(self.P.T, HP))
 
     def half(self, H: Array) -> Array:
         """The matrix that gives the product when it is added to its transpose."""
-        if self.P_side.size == 0:
+        if self.P_own.size == 0:
             return np.zeros_like(H)
-        return matmul(self.P_side, self.mix(matmul(H, self.P_side)).T)
+        return matmul(self.P_own, self.mix(matmul(H, self.P_own)).T)
 
 
 class LinearisedProjection:
@@ -62,7 +64,9 @@ class LinearisedProjection:
     """
 
     def __init__(self, face: Array | None) -> None:
-        self._face, self._curvature, self._linear_steps = face, math.inf, 0
+        self._face = face
+        self._curvature = math.inf
+        self._linear_steps = 0
         self._warm = WarmProjection()
         self._last: tuple[Array, Array, float, Derivative] | None = None
 
@@ -70,18 +74,25 @@ class LinearisedProjection:
         """The projection of T, to within about `residual`. T must not change afterwards."""
         if len(T) < LEAST_ORDER:
             return project_on_face(T, self._face).X
-        guess, distance_term = None, 0.0
+        guess = None
+        distance_term = 0.0
         if self._last is not None:
             guess, distance = _linear(*self._last, T)
             distance_term = distance**_POWER
-            if self._curvature * distance_term <= _SHARE * residual and self._linear_steps < _MOST_LINEAR:
+            is_accurate = self._curvature * distance_term <= _LINEAR_FRACTION * residual
+            if is_accurate and self._linear_steps < _MOST_LINEAR:
                 self._linear_steps += 1
                 return guess
-        at = self._warm(T, _EXACT_SHARE * residual) if self._face is None else project_on_face(T, self._face)
+        at = (
+            self._warm(T, _EXACT_FRACTION * residual)
+            if self._face is None
+            else project_on_face(T, self._face)
+        )
         if guess is not None and distance_term > 0:
             least = _MEMORY * self._curvature if self._curvature < math.inf else 0.0
             self._curvature = max(norm(np.subtract(guess, at.X, out=guess)) / distance_term, least)
-        self._last, self._linear_steps = (at.X, T, norm(T) or 1.0, Derivative(at, np.float32)), 0
+        self._last = (at.X, T, norm(T) or 1.0, Derivative(at, np.float32))
+        self._linear_steps = 0
         return at.X
 
     def stretch(self, factor: float) -> None:
@@ -94,8 +105,9 @@ class LinearisedProjection:
 
 def _linear(X: Array, T: Array, unit: float, derivative: Derivative, T_new: Array) -> tuple[Array, float]:
     """The linear projection of T_new, and its distance from T. `unit` keeps single precision in range."""
-    H: Any = np.empty(T.shape, np.float32)
-    X_new, negated = np.empty(T.shape), derivative.negated
+    H: np.ndarray = np.empty(T.shape, np.float32)
+    X_new = np.empty(T.shape)
+    negated = derivative.negated
     distance = _difference(T_new, T, 1 / unit, H)
     _assemble(X, T, T_new, float(negated), derivative.half(H), -unit if negated else unit, X_new)
     mirror(X_new)

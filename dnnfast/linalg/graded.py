@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .dense import EPS, Array, gram, matmul, norm
+from .dense import EPS, Array, gram, leading_bits, matmul, norm
 from .spectral import eigenvalues, eigh
 
 _LEFT = 1e-4  # of the largest eigenvalue: what F leaves of each. Far more than its error, so no sign changes.
@@ -22,10 +22,9 @@ def eigenvalue_floor(S: Array) -> float:
         return -math.inf
     F = vectors[:, large] * np.sqrt(values[large] - left)
     # With so few bits in each entry of the head, every sum in its Gram matrix is exact.
-    bits = (52 - F.shape[1].bit_length()) // 2
-    unit = math.ldexp(1.0, math.frexp(np.abs(F).max())[1] - bits)
-    head = np.round(F / unit) * unit
-    tail, rest = F - head, S - gram(head)
+    head = leading_bits(F, (52 - F.shape[1].bit_length()) // 2)
+    tail = F - head
+    rest = S - gram(head)
     size = norm(rest) + 3 * norm(tail) * norm(F)
     cross = matmul(tail, (head + tail / 2).T)
     rest -= cross + cross.T

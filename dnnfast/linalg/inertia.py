@@ -29,7 +29,9 @@ class Factorisation:
     """The plan for M + shift I. It needs `bytes`, or more still if those are above `most_bytes`."""
 
     def __init__(self, M: Structured, most_bytes: float) -> None:
-        self.M, self.head, self.bytes = M, 0, 8 * M.order**2
+        self.M = M
+        self.head = 0
+        self.bytes = 8 * M.order**2
         if not M.is_sparse or M.sparse.nnz + M.U.size > _DENSE_ABOVE * M.order**2:
             return
         order = _minimum_degree(*(v.astype(np.int32).tobytes() for v in (M.sparse.indptr, M.sparse.indices)))
@@ -41,11 +43,13 @@ class Factorisation:
             bordered = scipy.sparse.block_array([[bordered, border.copy()], [border.T, corner]])
         self.lower = lower = scipy.sparse.tril(bordered, format="csr")
         n = lower.shape[0]
-        self.parent, counts = np.full(n, n), np.zeros(n, np.int64)
+        self.parent = np.full(n, n)
+        counts = np.zeros(n, np.int64)
         if not _count_fill(lower.indptr, lower.indices, most_bytes / 4, self.parent, counts):
             self.bytes = min(self.bytes, 8 * int(counts.sum()))
             return
-        self.starts, tails = np.r_[0, counts.cumsum()], np.arange(n, -1, -1.0)
+        self.starts = np.r_[0, counts.cumsum()]
+        tails = np.arange(n, -1, -1.0)
         cost = _SPARSE_COST * np.r_[0, np.cumsum(counts**2.0)] + tails**3 / 3
         self.head = int(cost[: M.order].argmin())
         if self.head:
@@ -61,26 +65,25 @@ class Factorisation:
         return (len(tail) + self.M.U.shape[1] + 16) * EPS * size if _has_inertia(tail, 0) else None
 
     def _sparse_margin(self, shift: float) -> float | None:
-        lower, head, n = self.lower, self.head, self.lower.shape[0]
-        allowed, shifts = (
-            np.count_nonzero(self.M.weights > 0),
-            np.where(np.arange(n) < self.M.order, shift, 0.0),
-        )
-        rows, L = np.empty(self.starts[head], np.uint32), np.empty(self.starts[head])
-        D, tail, ends, size, longest = (
-            np.ones(head),
-            np.zeros((n - head, n - head)),
-            self.starts.copy(),
-            0.0,
-            0,
-        )
+        lower = self.lower
+        head = self.head
+        n = lower.shape[0]
+        allowed = np.count_nonzero(self.M.weights > 0)  # negative eigenvalues, which are the corner's
+        shifts = np.where(np.arange(n) < self.M.order, shift, 0.0)
+        L = np.empty(self.starts[head])
+        rows = np.empty(len(L), np.uint32)
+        ends = self.starts.copy()
+        D = np.ones(head)
+        tail = np.zeros((n - head, n - head))
         work = np.zeros(n), np.full(n, -1), np.empty(n, np.int64)
+        size = longest = 0.0
         for first in range(0, n, _ROWS_A_CALL):
             squares, terms = _eliminate(
                 lower.indptr, lower.indices, lower.data, shifts, self.parent, first,
                 min(first + _ROWS_A_CALL, n), self.starts, ends, rows, L, D, tail, *work,
             )  # fmt: skip
-            size, longest = size + squares, max(longest, terms)
+            size += squares
+            longest = max(longest, terms)
             if np.count_nonzero(D < 0) > allowed or not D.all() or not math.isfinite(size):
                 return None
         size += float(np.abs(D).sum() + np.abs(tail.diagonal()).sum()) + (2 * norm(tail) if allowed else 0.0)
@@ -95,8 +98,11 @@ class Factorisation:
 def gershgorin_floor(M: Structured) -> float:
     """A floor that needs no factorisation, from the discs of a scaled M. It is far weaker."""
     entries = M.sparse if M.is_sparse else Structured(M.parts).dense()
-    diagonal, sizes, v = entries.diagonal(), abs(entries), np.ones(M.order)
-    centres, top = diagonal + np.abs(diagonal), 2 * np.abs(diagonal).max() + 1e-150
+    diagonal = entries.diagonal()
+    sizes = abs(entries)
+    v = np.ones(M.order)
+    centres = diagonal + np.abs(diagonal)
+    top = 2 * np.abs(diagonal).max() + 1e-150
     floor = -math.inf
     for _ in range(_POWER_STEPS):
         radii = sizes @ v / v
@@ -107,7 +113,7 @@ def gershgorin_floor(M: Structured) -> float:
 
 
 def _has_inertia(M: Array, negative: int) -> bool:
-    """Whether at most so many eigenvalues are not positive. M is read from its upper triangle, and spoilt."""
+    """Whether at most so many eigenvalues are not positive. M's upper triangle is read and overwritten."""
     if negative:
         return len(M) <= negative or bool(eigenvalues(np.triu(M) + np.triu(M, 1).T)[negative] > 0)
     factor, lower = (M.T, 1) if M.flags.c_contiguous else (M, 0)
@@ -120,7 +126,8 @@ def _minimum_degree(starts: bytes, columns: bytes) -> Indices:
     """SuperLU's ordering, which SciPy gives only with a factorisation: here of one that drops every entry."""
     from scipy.sparse.linalg import spilu
 
-    counts, j = np.diff(np.frombuffer(starts, np.int32)).astype(int), np.frombuffer(columns, np.int32)
+    counts = np.diff(np.frombuffer(starts, np.int32)).astype(int)
+    j = np.frombuffer(columns, np.int32)
     index = np.arange(len(counts), dtype=np.int32)
     where = np.r_[index.repeat(counts), index], np.r_[j, index]
     unit = scipy.sparse.csc_array((np.r_[np.zeros(len(j)), np.ones(len(index))], where))
@@ -134,15 +141,18 @@ def _minimum_degree(starts: bytes, columns: bytes) -> Indices:
 @kernel
 def _count_fill(starts: Indices, columns: Indices, most: float, parent: Indices, counts: Indices) -> bool:
     """The elimination tree, and the entries of each column of L. False once they are more than `most`."""
-    seen, total = np.full(len(parent), -1), 0
+    seen = np.full(len(parent), -1)
+    total = 0
     for i in range(len(parent)):
         seen[i] = i
         for t in terms_of(starts, i):
             j = np.int64(columns[t])
             while seen[j] != i:
-                seen[j], parent[j] = i, min(parent[j], i)
+                seen[j] = i
+                parent[j] = min(parent[j], i)
                 counts[j] += 1
-                total, j = total + 1, parent[j]
+                total = total + 1
+                j = parent[j]
         if total > most:
             return False
     return True
@@ -158,30 +168,41 @@ def _eliminate(
 
     What is left of a row goes to D or to the lower triangle of `tail`. Returns Σ L²|D| and the longest row.
     """
-    head, n, squares, longest = len(D), len(x), 0.0, 0
+    head = len(D)
+    n = len(x)
+    squares = 0.0
+    longest = 0
     for i in range(first, end):
-        top, x[i] = n, shifts[i]
+        top = n
+        x[i] = shifts[i]
         for t in terms_of(starts, i):
-            j, length = np.int64(columns[t]), 0
+            j = np.int64(columns[t])
+            length = 0
             x[j] += values[t]
             while j < min(i, head) and seen[j] != i:
-                seen[j], stack[length] = i, j
-                length, j = length + 1, np.int64(parent[j])
+                seen[j] = i
+                stack[length] = j
+                length = length + 1
+                j = np.int64(parent[j])
             for k in range(length - 1, -1, -1):
                 top -= 1
                 stack[top] = stack[k]
         for k in range(top, n):
             j = stack[k]
-            value, x[j] = x[j], 0.0
+            value = x[j]
+            x[j] = 0.0
             for t in range(np.uint64(column_starts[j]), np.uint64(column_ends[j])):
                 x[rows[t]] -= L[t] * value
-            rows[column_ends[j]], L[column_ends[j]] = i, value / D[j]
+            rows[column_ends[j]] = i
+            L[column_ends[j]] = value / D[j]
             column_ends[j] += 1
             x[i] -= value * value / D[j]
             squares += value * value / abs(D[j])
         longest = max(longest, n - top)
         if i < head:
-            D[i], x[i] = x[i], 0.0
+            D[i] = x[i]
+            x[i] = 0.0
         for k in range(head, i + 1):
-            tail[i - head, k - head], x[k] = x[k], 0.0
+            tail[i - head, k - head] = x[k]
+            x[k] = 0.0
     return squares, longest

@@ -58,7 +58,7 @@ def _is_writable(folder: str) -> bool:
 def _digest(module: str) -> str:
     """A hash of a module's source, the constants that it imports, and the same for the kernels it imports."""
     with open(sys.modules[module].__file__ or "", "rb") as file:
-        parts: list[Any] = [file.read(), module == __name__ or _digest(__name__)]
+        parts: list[object] = [file.read(), module == __name__ or _digest(__name__)]
     for name, value in list(vars(sys.modules[module]).items()):
         if type(value).__module__.startswith("numba.") and hasattr(value, "__wrapped__"):
             parts.append(value.__module__ == module or _digest(value.__module__))
@@ -68,6 +68,6 @@ def _digest(module: str) -> str:
 
 
 @njit(inline="always")
-def terms_of(starts: Any, k: int) -> range:
+def terms_of(starts: np.ndarray, k: int) -> range:
     """The terms of row k. Unsigned, they need no test for a negative index, and long rows vectorise."""
     return range(np.uint64(starts[k]), np.uint64(starts[k + 1]))

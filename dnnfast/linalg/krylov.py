@@ -9,7 +9,9 @@ import numpy as np
 
 from .dense import Array
 
-TOL_SHARE = 0.3  # a Newton system solved to this share of the outer tolerance leaves room for the curvature
+TOL_FRACTION = (
+    0.3  # a Newton system solved to this fraction of the outer tolerance leaves room for the curvature
+)
 
 
 Product = Callable[[Array], Array]
@@ -37,6 +39,7 @@ def conjugate_gradients(
         if residual @ residual <= tol * tol:
             return x, step
         scaled = precondition(residual)
-        previous, rho = rho, residual @ scaled
+        previous = rho
+        rho = residual @ scaled
         direction = scaled + (rho / previous) * direction
     return x, max_steps

@@ -42,20 +42,21 @@ class Memory:
             return out
 
         table = sum(workers.map(products, workers.bands), np.zeros(()))
-        self._with_gradient, self._table[1] = table[:2], table[2:]
+        self._with_gradient = table[:2]
+        self._table[1] = table[2:]
 
     def plan(self) -> None:
         _two_loops(self._table, self._with_gradient, self._count, self._gamma, self._mix)
 
     def direction(self, gradient: Array, out: Array, rows: slice) -> float:
-        """Write these rows of the planned direction to `out`, and return their share of its slope."""
+        """Write these rows of the planned direction to `out`, and return their part of its slope."""
         return _combine(
             self._vectors, self._mix, self._gamma, self._scaling, self._x_unit, self._g_unit, gradient, out,
             rows.start, rows.stop,
         )  # fmt: skip
 
     def record(self, x: Array, x_new: Array, g: Array, g_new: Array, rows: slice) -> Array:
-        """Store these rows of a step, and return their share of the products that `remember` needs."""
+        """Store these rows of a step, and return their part of the products that `remember` needs."""
         products = np.zeros((2, 2, len(self._mix[0])))
         _record(
             x, x_new, g, g_new, self._scaling, self._x_unit, self._g_unit, self._vectors,
@@ -66,12 +67,15 @@ class Memory:
     def remember(self, products: Array) -> None:
         slot = self._count % len(self._mix[0])
         self._with_gradient, with_change = products
-        self._table[:, :, slot], self._table[1, slot] = with_change, with_change[1]
+        self._table[:, :, slot] = with_change
+        self._table[1, slot] = with_change[1]
         sy, yDy = with_change[:, slot].tolist()
         if sy > 0 and yDy > 0:
-            self._count, self._gamma = self._count + 1, sy / yDy
+            self._count = self._count + 1
+            self._gamma = sy / yDy
         else:
-            self._count, self._gamma = 0, 2 * self._gamma  # negative curvature: the steps may be longer
+            self._count = 0
+            self._gamma = 2 * self._gamma  # negative curvature: the steps may be longer
 
 
 @kernel
@@ -81,7 +85,8 @@ def _begin(
 ) -> None:  # fmt: skip
     """Write some rows of D. products gets those of every s and D y with the gradient, then ⟨yᵢ, D yⱼ⟩."""
     pairs, width = vectors.shape[1], gradient.shape[1]
-    flat, work = vectors.reshape(2, pairs, gradient.size), np.empty(_CHUNK, np.float32)
+    flat = vectors.reshape(2, pairs, gradient.size)
+    work = np.empty(_CHUNK, np.float32)
     for begin in range(first * width, end * width, _CHUNK):
         stop = min(begin + _CHUNK, end * width)
         g, H, D = gradient.ravel()[begin:stop], curvature.ravel()[begin:stop], scaling.ravel()[begin:stop]
@@ -95,7 +100,8 @@ def _begin(
             products[0, slot] += sg
             products[1, slot] += yg
             for other in range(slot + 1):
-                change, yy = flat[1, other, begin:stop], np.float32(0.0)
+                change = flat[1, other, begin:stop]
+                yy = np.float32(0.0)
                 for k in range(len(D)):
                     yy += D[k] * y[k] * change[k]
                 products[2 + slot, other] = products[2 + other, slot] = products[2 + slot, other] + yy
@@ -127,8 +133,10 @@ def _combine(
     out: Array, first: int, end: int,
 ) -> float:  # fmt: skip
     pairs, width = mix.shape[1], out.shape[1]
-    flat, work = vectors.reshape(2, pairs, out.size), np.empty((2, _CHUNK), np.float32)
-    slope, per_g = 0.0, 1 / g_unit
+    flat = vectors.reshape(2, pairs, out.size)
+    work = np.empty((2, _CHUNK), np.float32)
+    slope = 0.0
+    per_g = 1 / g_unit
     for begin in range(first * width, end * width, _CHUNK):
         stop = min(begin + _CHUNK, end * width)
         for kind in range(2):
@@ -136,7 +144,8 @@ def _combine(
             for k in range(_CHUNK):
                 total[k] = 0.0
             for slot in range(pairs):
-                vector, weight = flat[kind, slot, begin:stop], np.float32(mix[kind, slot])
+                vector = flat[kind, slot, begin:stop]
+                weight = np.float32(mix[kind, slot])
                 if weight != 0.0:
                     for k in range(len(vector)):
                         total[k] += weight * vector[k]
@@ -155,7 +164,8 @@ def _record(
 ) -> None:  # fmt: skip
     """products gets those of every s and D y with the new gradient, and with the new y."""
     pairs, width = vectors.shape[1], x.shape[1]
-    flat, work = vectors.reshape(2, pairs, x.size), np.empty(_CHUNK, np.float32)
+    flat = vectors.reshape(2, pairs, x.size)
+    work = np.empty(_CHUNK, np.float32)
     per_x, per_g = 1 / x_unit, 1 / g_unit
     for begin in range(first * width, end * width, _CHUNK):
         stop = min(begin + _CHUNK, end * width)

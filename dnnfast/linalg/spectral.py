@@ -23,14 +23,14 @@ def eigh(M: Array) -> tuple[Array, Array]:
     if not M.diagonal().any() and not M.any():  # a cold start, on which LAPACK is hardly any quicker
         return np.zeros(len(M)), np.eye(len(M), order="F")
     values, vectors, info = lapack.dsyevd(M.T, lower=1)
-    return (values, vectors) if info == 0 else _with_other_drivers(M, eigvals_only=False)
+    return (values, vectors) if info == 0 else _with_other_drivers(M)
 
 
 def eigenvalues(M: Array) -> Array:
     """Ascending eigenvalues of a symmetric matrix."""
     # The default workspace is too small for the blocked reduction, which is twice as fast.
     values, _, info = lapack.dsyevd(M.T, compute_v=0, lower=1, lwork=66 * len(M) + 1)
-    return values if info == 0 else _with_other_drivers(M, eigvals_only=True)
+    return values if info == 0 else _with_other_drivers(M)[0]
 
 
 def lowest_eigenpairs(M: Array, below: float) -> tuple[Array, Array]:
@@ -46,20 +46,21 @@ def lowest_eigenpairs(M: Array, below: float) -> tuple[Array, Array]:
         return values[values < below], vectors[:, values < below]
 
 
-def _with_other_drivers(M: Array, eigvals_only: bool):  # type: ignore[no-untyped-def]
+def _with_other_drivers(M: Array) -> tuple[Array, Array]:
     if not np.isfinite(M).all():
         raise FloatingPointError("an iterate is not finite")
     try:
-        return scipy.linalg.eigh(M, driver="evr", eigvals_only=eigvals_only)
+        return scipy.linalg.eigh(M, driver="evr")
     except np.linalg.LinAlgError:
-        return scipy.linalg.eigh(M, driver="ev", eigvals_only=eigvals_only)
+        return scipy.linalg.eigh(M, driver="ev")
 
 
 def is_definite(M: Array, shift: float = 0.0) -> bool:
     """Whether M + shift I has a Cholesky factor: a test at a twentieth of the cost of `eigh`."""
     factor = np.array(M, dtype=np.float64, order="C")
     factor.ravel()[:: len(M) + 1] += shift
-    order, info = ctypes.byref(ctypes.c_int(len(M))), ctypes.c_int()
+    order = ctypes.byref(ctypes.c_int(len(M)))
+    info = ctypes.c_int()
     _potrf(b"L", order, factor.ctypes.data, order, ctypes.byref(info))
     return info.value == 0 and math.isfinite(factor[-1, -1])
 
@@ -72,7 +73,7 @@ def inverse(M: Array) -> Array:
 
 
 def pivoted_cholesky(X: Array, least: float) -> Array:
-    """R with R Rᵀ = X, but for pivots below this share of the first."""
+    """R with R Rᵀ = X, but for pivots below this fraction of the first."""
     factor, pivots, rank, _ = lapack.dpstrf(X.T, lower=1, tol=least * abs(X.diagonal().max()))
     R = np.empty((len(X), rank))
     R[pivots - 1] = np.tril(factor[:, :rank])
@@ -92,7 +93,7 @@ class PsdProjection:
         self.split = int(self.values.searchsorted(0.0, side="right"))
         self.rank = len(self.values) - self.split
         #: Whether it is cheaper to subtract the negative part than to build the positive one.
-        self.works_on_negative_side = self.split < self.rank and basis is None
+        self.uses_negative_part = self.split < self.rank and basis is None
 
     @property
     def factor(self) -> Array:
@@ -107,7 +108,7 @@ class PsdProjection:
     @cached_property
     def X(self) -> Array:
         # Subtracting a negative part far larger than X would leave its rounding errors in X.
-        if not self.works_on_negative_side or -self.values[0] > 10 * self.values[-1]:
+        if not self.uses_negative_part or -self.values[0] > 10 * self.values[-1]:
             return gram(self.factor)
         return self._less_negative_part()
 

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 from scipy.linalg import blas
 
-from .dense import CANCELLED, Array, Indices, inner, matmul, mirror, norm
+from .dense import CANCELLED, Array, Indices, inner, leading_bits, matmul, mirror, norm
 from .jit import kernel, terms_of
 from .simd import LANES, fma, load, splat, store
+
+Part: TypeAlias = Array | scipy.sparse.csr_array
 
 SPARSE_BELOW = 0.25  # the density at which the compiled sparse product and BLAS take equally long
 
@@ -20,8 +23,11 @@ SPARSE_BELOW = 0.25  # the density at which the compiled sparse product and BLAS
 class Structured:
     """The sum of the `parts`, each dense or in CSR form and times a factor, and U diag(weights) Uᵀ."""
 
-    def __init__(self, parts: list[tuple[float, Any]], U: Array | None = None, weights: Any = ()) -> None:
-        self.parts, self.order = parts, parts[0][1].shape[0]
+    def __init__(
+        self, parts: list[tuple[float, Part]], U: Array | None = None, weights: ArrayLike = ()
+    ) -> None:
+        self.parts = parts
+        self.order = parts[0][1].shape[0]
         self.U = np.zeros((self.order, 0)) if U is None else U
         self.weights = np.broadcast_to(np.asarray(weights, float), self.U.shape[1])
         self.is_sparse = all(scipy.sparse.issparse(part) for _, part in parts)
@@ -32,10 +38,10 @@ class Structured:
     def __neg__(self) -> Structured:
         return type(self)([(-factor, part) for factor, part in self.parts], self.U, -self.weights)
 
-    def plus(self, part: Any) -> Structured:
+    def plus(self, part: Part) -> Structured:
         return Structured([*self.parts, (1.0, part)], self.U, self.weights)
 
-    def plus_low_rank(self, U: Array, weights: Any) -> Structured:
+    def plus_low_rank(self, U: Array, weights: ArrayLike) -> Structured:
         return Structured(
             self.parts, np.c_[self.U, U], np.r_[self.weights, np.broadcast_to(weights, U.shape[1])]
         )
@@ -84,7 +90,7 @@ class Structured:
         out = np.empty((end - first, V.shape[1])) if out is None else out
         out[:] = self.U[rows] @ (self.weights[:, None] * (self.U.T @ V)) if self.U.size else 0.0
         for factor, part in self.parts:
-            if scipy.sparse.issparse(part) and V.shape[1] % LANES == 0 and V.flags.c_contiguous:
+            if not isinstance(part, np.ndarray) and V.shape[1] % LANES == 0 and V.flags.c_contiguous:
                 _add_product(factor, part.indptr[first:], part.indices, part.data, V, out)
             else:
                 out += factor * ((part if end - first == self.order else part[rows]) @ V)
@@ -94,10 +100,10 @@ class Structured:
         """A new matrix, and no other of its size on the way."""
         M = np.zeros((self.order, self.order))
         for factor, part in self.parts:
-            if scipy.sparse.issparse(part):
-                _add_entries(factor, part.indptr, part.indices, part.data, M)
-            else:
+            if isinstance(part, np.ndarray):
                 blas.daxpy(part.ravel(), M.ravel(), a=factor)
+            else:
+                _add_entries(factor, part.indptr, part.indices, part.data, M)
         for sign in (1.0, -1.0):
             if (chosen := sign * self.weights > 0).any():
                 U = self.U[:, chosen] * np.sqrt(sign * self.weights[chosen])
@@ -128,8 +134,8 @@ class SparsePlusLowRank(Structured):
         U = np.ldexp(self.U, exponents)
         weights = np.ldexp(self.weights, -2 * exponents)
         bits = (53 - len(weights).bit_length()) // 3
-        head = _leading(U, bits)
-        head_weights = _leading(weights, bits)
+        head = leading_bits(U, bits)
+        head_weights = leading_bits(weights, bits)
         M = matmul(head * head_weights, head.T)
         _add_entries(1.0, self.sparse.indptr, self.sparse.indices, self.sparse.data, M)
         left = np.hstack(((U - head) * weights, head * weights, head * (weights - head_weights)))
@@ -138,18 +144,14 @@ class SparsePlusLowRank(Structured):
         return M
 
 
-def _leading(values: Array, bits: int) -> Array:
-    """Each row rounded to so many bits of its largest entry."""
-    exponents = np.frexp(np.abs(values).max(axis=-1, keepdims=True))[1] - bits
-    return np.ldexp(np.rint(np.ldexp(values, -exponents)), exponents)
-
-
 def structure_of(M: Array) -> Structured:
     """A dense M as a sparse matrix, if need be plus a constant, wherever that is quicker to multiply."""
     for constant in dict.fromkeys((0.0, float(np.median(M[len(M) // 2])))):
         if (count := _count_others(M, constant)) < SPARSE_BELOW * M.size:
             index = np.int32 if count < 2**31 else np.int64
-            starts, columns, values = np.zeros(len(M) + 1, index), np.empty(count, index), np.empty(count)
+            starts = np.zeros(len(M) + 1, index)
+            columns = np.empty(count, index)
+            values = np.empty(count)
             # Taking the constant off must be exact, or a bound would be for another cost.
             if _compress(M, constant, starts, columns, values):
                 sparse = Structured([(1.0, scipy.sparse.csr_array((values, columns, starts), M.shape))])
@@ -169,7 +171,8 @@ def ritz_pairs(M: Structured, steps: int) -> tuple[Array, Array]:
         v -= T[k, k] * basis[k]
         if (length := norm(v)) <= 1e-10 * M.norm:  # an invariant subspace
             break
-        T[k + 1, k], basis[k + 1] = length, v / length
+        T[k + 1, k] = length
+        basis[k + 1] = v / length
     values, vectors = np.linalg.eigh(T[: k + 1, : k + 1])
     return values[:LANES], matmul(basis[: k + 1].T, vectors[:, :LANES])
 
@@ -179,14 +182,16 @@ def _add_product(
     factor: float, starts: Indices, columns: Indices, values: Array, V: Array, out: Array
 ) -> None:
     """Four terms at a time, so that a row of `out` is stored a quarter as often."""
-    r, zero = V.shape[1], splat(0.0)
+    r = V.shape[1]
+    zero = splat(0.0)
     for i in range(len(out)):
         end = np.uint64(starts[i + 1])
         for t in range(np.uint64(starts[i]), end, np.uint64(4)):
             last = end - np.uint64(1)
             t1, t2, t3 = min(t + np.uint64(1), last), min(t + np.uint64(2), last), min(t + np.uint64(3), last)
             j0, j1, j2, j3 = columns[t] * r, columns[t1] * r, columns[t2] * r, columns[t3] * r
-            v0, v1 = splat(factor * values[t]), splat(factor * values[t1]) if t1 > t else zero
+            v0 = splat(factor * values[t])
+            v1 = splat(factor * values[t1]) if t1 > t else zero
             v2 = splat(factor * values[t2]) if t2 > t1 else zero
             v3 = splat(factor * values[t3]) if t3 > t2 else zero
             for c in range(0, r, LANES):
@@ -213,11 +218,13 @@ def _count_others(M: Array, constant: float) -> int:
 @kernel
 def _compress(M: Array, constant: float, starts: Indices, columns: Indices, values: Array) -> bool:
     """Write M − constant in CSR form, and tell whether no difference can have been rounded."""
-    count, is_exact = 0, True
+    count = 0
+    is_exact = True
     for i in range(len(M)):
         for j in range(len(M)):
             if M[i, j] != constant:
-                columns[count], values[count] = j, M[i, j] - constant
+                columns[count] = j
+                values[count] = M[i, j] - constant
                 if constant != 0.0 and M[i, j] != 0.0:
                     is_exact &= M[i, j] % 1 == constant % 1 == 0 and abs(values[count]) < 2.0**53
                 count += 1

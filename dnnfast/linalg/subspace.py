@@ -1,6 +1,6 @@
 """Projections onto the PSD cone that start from the eigenvectors of an earlier one.
 
-Where r eigenvalues lie on the smaller side of the spectrum, their subspace V is refined in O(n²r):
+Where only r eigenvalues have one of the two signs, their subspace V is refined in O(n²r):
 
     θ, V = the Ritz pairs of M in V
     V += P (PᵀMV − PᵀVθ) / (θ − λ)     with the other eigenpairs (λ, P) of the last decomposition
@@ -11,7 +11,6 @@ times that correction. A Cholesky factorisation shows that no eigenvalue outside
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -21,17 +20,24 @@ from .simd import padded
 from .spectral import PsdProjection, eigh
 
 _LEAST_ORDER = 80  # below it, `eigh` costs less than the calls that would save it
-_GUARD_SHARE, _LEAST_GUARDS = 0.15, 6  # V also holds the eigenvectors that may cross zero next
+_GUARD_FRACTION = 0.15  # V also holds guards: eigenvectors whose values may cross zero next
+_LEAST_GUARDS = 6
 _WIDEST = 0.3  # of the order; two corrections of a wider V cost as much as `eigh`
-_WORK = 0.8  # corrections times the width of V, as a share of the order, that cost about one `eigh`
+_WORK = 0.8  # corrections times the width of V, as a fraction of the order, that cost about one `eigh`
 _LEAST_GAIN = 0.6  # a correction that leaves more of the error shows that P is out of date
 _MARGIN = 0.5  # of their first distance from zero, which the eigenvalues outside V must keep
-_ROUNDING = 1e-13  # of the norm: a smaller error than this is left to `eigh`
+_LEAST_ERROR = 1e-13  # of the norm: a smaller error than this is left to `eigh`
 _LONGEST_PAUSE = 16  # decompositions between two attempts, where attempts keep failing
 
 
 class WarmProjection:
-    """Projects one symmetric matrix after another, each near the last, onto the PSD cone."""
+    """Projects one symmetric matrix after another, each near the last, onto the PSD cone.
+
+    Examples
+    --------
+    >>> WarmProjection()(np.diag([4.0, -1.0]), 1e-9).X.diagonal()
+    array([4., 0.])
+    """
 
     def __init__(self) -> None:
         self._subspace: _Subspace | None = None
@@ -43,30 +49,35 @@ class WarmProjection:
             if (refined := self._subspace.refine(M, tol)) is not None:
                 self._pause = 0
                 return refined
-            self._wait, self._pause = self._pause, min(2 * self._pause + 1, _LONGEST_PAUSE)
-        at, self._wait = PsdProjection(M), self._wait - 1
-        side = min(at.rank, at.split)
-        width = padded(side + max(_LEAST_GUARDS, int(_GUARD_SHARE * side)))
+            self._wait = self._pause
+            self._pause = min(2 * self._pause + 1, _LONGEST_PAUSE)
+        at = PsdProjection(M)
+        self._wait = self._wait - 1
+        fewer = min(at.rank, at.split)
+        width = padded(fewer + max(_LEAST_GUARDS, int(_GUARD_FRACTION * fewer)))
         pays = self._wait < 0 and len(M) >= _LEAST_ORDER and width <= _WIDEST * len(M)
         self._subspace = _Subspace(at, width) if pays else None
         return at
 
 
 class PartialProjection(PsdProjection):
-    """Only the eigenpairs on one side are those of M. The others are older, and good for a derivative."""
+    """Only the eigenpairs of one sign are those of M. The others are older, and good for a derivative."""
 
-    def __init__(self, M: Array, values: Array, vectors: Array, *, negative_side: bool) -> None:
-        self.M, self.values, self.vectors = M, values, vectors
+    def __init__(self, M: Array, values: Array, vectors: Array, *, negative: bool) -> None:
+        self.M = M
+        self.values = values
+        self.vectors = vectors
         self.rank = int(np.count_nonzero(values > 0))
-        self.split, self.works_on_negative_side = len(values) - self.rank, negative_side
+        self.split = len(values) - self.rank
+        self.uses_negative_part = negative
 
     @property
     def squared_norm(self) -> float:
-        return norm(self.X) ** 2 if self.works_on_negative_side else super().squared_norm
+        return norm(self.X) ** 2 if self.uses_negative_part else super().squared_norm
 
     @cached_property
     def X(self) -> Array:
-        return self._less_negative_part() if self.works_on_negative_side else gram(self.factor)
+        return self._less_negative_part() if self.uses_negative_part else gram(self.factor)
 
 
 class _Subspace:
@@ -74,18 +85,21 @@ class _Subspace:
 
     def __init__(self, at: PsdProjection, width: int) -> None:
         self.values, self.vectors = at.values, at.vectors
-        self.sign = -1.0 if at.works_on_negative_side else 1.0
+        self.sign = -1.0 if at.uses_negative_part else 1.0
         cut = width if self.sign < 0 else len(at.values) - width
-        self.side, rest = (slice(cut), slice(cut, None))[:: -int(self.sign)]
-        self.V, self.P = at.vectors[:, self.side], _single(at.vectors[:, rest])
+        self.columns, rest = (slice(cut), slice(cut, None))[:: -int(self.sign)]
+        self.V = at.vectors[:, self.columns]
+        self.P = _single(at.vectors[:, rest])
         self.size = norm(at.values) or 1.0  # the unit that keeps single precision in range
-        self.gaps = _single(np.abs(at.values[rest, None]) / self.size + _ROUNDING)
-        self.proved_at, self.margin = at.M, _MARGIN * np.abs(at.values[rest]).min()
+        self.gaps = _single(np.abs(at.values[rest, None]) / self.size + _LEAST_ERROR)
+        self.proved_at = at.M
+        self.margin = _MARGIN * np.abs(at.values[rest]).min()
 
     def refine(self, M: Array, tol: float) -> PsdProjection | None:
         """None where a full decomposition is the better way."""
-        V, error = self.V, math.inf
-        for _ in range(int(_WORK * len(V) / V.shape[1]) if tol > _ROUNDING * self.size else 0):
+        V = self.V
+        error = math.inf
+        for _ in range(int(_WORK * len(V) / V.shape[1]) if tol > _LEAST_ERROR * self.size else 0):
             MV = matmul(M, V, 1 / self.size)
             values, rotation = eigh(matmul(V.T, MV))
             V = matmul(V, rotation)
@@ -93,7 +107,8 @@ class _Subspace:
             # A guard is corrected as if its value were 0, which keeps the divisors clear of zero.
             weights = np.maximum(self.sign * values, 0.0)
             correction = matmul(self.P.T, residual, self.sign) / (_single(weights) + self.gaps)
-            previous, error = error, math.sqrt(2) * self.size * norm(correction * weights)
+            previous = error
+            error = math.sqrt(2) * self.size * norm(correction * weights)
             if error <= tol:
                 self.V = V
                 return self._projection(M, self.size * values) if self._is_complete(M, weights) else None
@@ -115,11 +130,11 @@ class _Subspace:
 
     def _projection(self, M: Array, ritz_values: Array) -> PsdProjection:
         values, vectors = self.values.copy(), self.vectors.copy(order="F")
-        values[self.side], vectors[:, self.side] = ritz_values, self.V
-        return PartialProjection(M, values, vectors, negative_side=self.sign < 0)
+        values[self.columns], vectors[:, self.columns] = ritz_values, self.V
+        return PartialProjection(M, values, vectors, negative=self.sign < 0)
 
 
-def _single(M: Array) -> Any:
+def _single(M: Array) -> np.ndarray:
     return M.astype(np.float32)
 
 

@@ -6,9 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from functools import cache, cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 Value = TypeVar("Value")
 
@@ -17,13 +17,15 @@ PARALLEL_ORDER = 700
 _VARIABLES = "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 _lock = threading.Lock()
-_holders: dict[Any, tuple[int, int]] = {}  # library: (solves that hold it at one thread, its own count)
+_holders: dict[
+    LibController, tuple[int, int]
+] = {}  # library: (solves that hold it at one thread, its own count)
 
 
 class unlocked_property(cached_property[Value]):
     """A cached property without the lock of Python 3.11, on which threads wait even for different objects."""
 
-    def __init__(self, function: Callable[[Any], Value]) -> None:
+    def __init__(self, function: Callable[..., Value]) -> None:
         super().__init__(function)
         self.lock = nullcontext()
 
@@ -42,16 +44,16 @@ class _UnseenBlas:
 
 
 @cache
-def _libraries() -> list[Any]:
+def _libraries() -> list[LibController]:
     seen = ThreadpoolController().select(user_api="blas").lib_controllers
     return [*seen, _UnseenBlas()] if all(map(_is_numpys_own, seen)) else seen
 
 
-def _is_numpys_own(library: Any) -> bool:
+def _is_numpys_own(library: LibController) -> bool:
     return any(part in ("numpy", "numpy.libs") for part in library.filepath.split(os.sep)[-3:])
 
 
-def _set(library: Any, count: int) -> None:
+def _set(library: LibController, count: int) -> None:
     library.set_num_threads(count)
     # Newer threadpoolctl ignores every thread but the one that set a count last, until that one lets go.
     getattr(library, "clear_controlling_thread", lambda: None)()

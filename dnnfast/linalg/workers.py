@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from queue import SimpleQueue
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numba.core import types
@@ -20,17 +20,18 @@ from numba.core import types
 from . import threads
 from .dense import Indices
 from .jit import kernel
-from .simd import intrinsic
+from .simd import Typed, data_of, intrinsic
 
+Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_PATIENCE = 3_000_000  # looks at a counter before a thread sleeps: about a millisecond
-_HEAD_START = 20_000  # looks for which the caller leaves the GIL to a helper, which would else sleep on it
+_SPINS = 3_000_000  # reads of a counter before a thread sleeps: about a millisecond
+_HEAD_START = 20_000  # reads for which the caller leaves the GIL to a helper, which would else sleep on it
 _NEVER = 2**62  # a count that no counter reaches
 
 
-def shares(order: int) -> int:
-    """The parts that work is cut into. The threads do not decide it, so that they do not change the sums."""
+def part_count(order: int) -> int:
+    """How many parts the work is cut into. The order alone decides, so threads do not change the sums."""
     return 1 if order < threads.PARALLEL_ORDER else 2 if order < 3 * threads.PARALLEL_ORDER else 4
 
 
@@ -42,19 +43,20 @@ class Workers:
     """The threads for matrices of one order, and the `bands` of rows that they share."""
 
     def __init__(self, order: int) -> None:
-        self.bands = slices(order, shares(order))
+        self.bands = slices(order, part_count(order))
         self.size = min(threads.available(order), len(self.bands))
 
-    def map(self, function: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
+    def map(self, function: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """The function of each item.
 
         The caller takes items from the front and the helpers from the back, so data stays in its cache.
         """
         if self.size == 1 or len(items) == 1:
             return [function(item) for item in items]
-        results: list[Any] = [None] * len(items)
+        results: dict[int, Value] = {}
         errors: SimpleQueue[BaseException | None] = SimpleQueue()
-        waiting, left = list(range(len(items))), np.zeros(1, np.int64)
+        waiting = list(range(len(items)))
+        left = np.zeros(1, np.int64)
 
         def work(end: int) -> None:
             while (k := _take(waiting, end)) is not None:
@@ -71,11 +73,11 @@ class Workers:
             helper.give(partial(context.run, work, -1), left)
         work(0)
         if errors.qsize() < len(items):
-            _watch(left, len(helpers), _PATIENCE)
+            _watch(left, len(helpers), _SPINS)
         for error in [errors.get() for _ in items]:
             if error is not None:
                 raise error
-        return results
+        return [results[k] for k in range(len(items))]
 
 
 def _take(waiting: list[int], end: int) -> int | None:
@@ -101,7 +103,7 @@ class _Helper:
             job, left = self._jobs.get()
             job()
             del job  # and the arrays that it holds
-            _raise_and_watch(left, self._given, taken + 1, _PATIENCE)
+            _raise_and_watch(left, self._given, taken + 1, _SPINS)
 
 
 @cache
@@ -114,34 +116,30 @@ if hasattr(os, "register_at_fork"):
 
 
 @intrinsic
-def _add(typing: Any, counter: Any, amount: Any) -> Any:
+def _add(typing: object, counter: types.Array, amount: object) -> Typed:
     """Add to counter[0] atomically, and return what it held."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return builder.atomic_rmw("add", data, args[1], "monotonic")
-
-    return types.int64(counter, types.int64), emit
+    return types.int64(counter, types.int64), lambda context, builder, _, args: builder.atomic_rmw(
+        "add", data_of(context, builder, counter, args[0]), args[1], "monotonic"
+    )
 
 
 @intrinsic
-def _look(typing: Any, counter: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return builder.load_atomic(data, "monotonic", 8)
-
-    return types.int64(counter), emit
+def _load(typing: object, counter: types.Array) -> Typed:
+    """Read counter[0] atomically."""
+    return types.int64(counter), lambda context, builder, _, args: builder.load_atomic(
+        data_of(context, builder, counter, args[0]), "monotonic", 8
+    )
 
 
 @kernel
-def _raise_and_watch(raised: Indices, watched: Indices, until: int, looks: int) -> None:
+def _raise_and_watch(raised: Indices, watched: Indices, until: int, spins: int) -> None:
     """Both happen without the GIL, so that the thread that sees the first counter rise can take it."""
     _add(raised, 1)
-    _watch(watched, until, looks)
+    _watch(watched, until, spins)
 
 
 @kernel
-def _watch(watched: Indices, until: int, looks: int) -> None:
-    for _ in range(looks):
-        if _look(watched) >= until:
+def _watch(watched: Indices, until: int, spins: int) -> None:
+    for _ in range(spins):
+        if _load(watched) >= until:
             return

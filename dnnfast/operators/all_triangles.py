@@ -1,16 +1,16 @@
 """The triangle inequalities on every triple: far too many rows to store, so a scan finds the violated."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike, DTypeLike
 
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
 from ..support.memory import require_memory
 from .base import Operator
-from .sparse import SparseRows
+from .sparse import SparseRows, all_rows
 
 # The signs of (Xᵢⱼ, Xᵢₖ, Xⱼₖ) in the four rows of a triple. With ±1 variables each sum is at least −1.
 _SIGNS = np.array([[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]])
@@ -25,29 +25,31 @@ class Repeated:
     ndim = 1
 
     def __init__(self, pattern: Array, size: int) -> None:
-        self.pattern, self.size, self.shape = pattern, size, (size,)
+        self.pattern = pattern
+        self.size = size
+        self.shape = (size,)
 
     def __len__(self) -> int:
         return self.size
 
-    def __getitem__(self, which: Any) -> Array:
+    def __getitem__(self, which: slice | ArrayLike) -> Array:
         which = np.arange(*which.indices(self.size)) if isinstance(which, slice) else np.asarray(which)
         which = np.flatnonzero(which) if which.dtype == bool else which
         if (which >= self.size).any():
             raise IndexError(f"the vector has {self.size} entries")
         return self.pattern[which % len(self.pattern)]
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.tile(self.pattern, self.size // len(self.pattern)).astype(dtype or float, copy=False)
 
-    def __matmul__(self, v: Any) -> float:
+    def __matmul__(self, v: Array | scipy.sparse.sparray) -> float:
         v = scipy.sparse.coo_array(v)
         return float(self[v.coords[0]] @ v.data)
 
-    def equals(self, other: Any) -> bool:
+    def equals(self, other: object) -> bool:
         if isinstance(other, Repeated):
             return other.size == self.size and np.array_equal(other.pattern, self.pattern)
-        return np.shape(other) == self.shape and np.array_equal(other, self)
+        return (vector := np.asarray(other)).shape == self.shape and np.array_equal(vector, self)
 
     def norm(self) -> float:
         return math.sqrt(self.pattern @ self.pattern * (self.size // len(self.pattern)))
@@ -63,11 +65,13 @@ class AllTriangles(Operator):
     has_rows = True
 
     def __init__(self, order: int, *, binary: bool) -> None:
-        self.order, self.binary, self.size = order, binary, 4 * math.comb(order, 3)
-        self._sides = np.array([-1.0, 0.0, 0.0, 0.0]) if binary else np.full(4, -1.0)
+        self.order = order
+        self.binary = binary
+        self.size = 4 * math.comb(order, 3)
+        self._rhs = np.array([-1.0, 0.0, 0.0, 0.0]) if binary else np.full(4, -1.0)
 
     def right_side(self) -> Repeated:
-        return Repeated(self._sides, self.size)
+        return Repeated(self._rhs, self.size)
 
     def apply(self, X: Array) -> Array:
         require_memory(self.order, self.size // 8, matrices=1, what="the value of every triangle")
@@ -77,9 +81,9 @@ class AllTriangles(Operator):
             out[which] = self.rows(which).apply(X)
         return out
 
-    def adjoint(self, v: Any) -> Array:
+    def adjoint(self, v: Array | scipy.sparse.sparray) -> Array:
         """v may be a sparse vector, as the multipliers in a result are."""
-        v = v.tocoo() if scipy.sparse.issparse(v) else scipy.sparse.coo_array(self._vector(v))
+        v = scipy.sparse.coo_array(v if scipy.sparse.issparse(v) else self._vector(v))
         out = np.zeros((self.order, self.order))
         for first in range(0, v.nnz, _ROWS_A_CHUNK):
             part = slice(first, first + _ROWS_A_CHUNK)
@@ -89,7 +93,7 @@ class AllTriangles(Operator):
     def normalised(self) -> tuple[Operator, Array | None]:
         """Written out, which is what any other right side than their own calls for."""
         require_memory(self.order, 2 * self.size, matrices=1, what="writing out every triangle")
-        return self.rows(np.arange(self.size)), None
+        return all_rows(self), None
 
     @staticmethod
     def row_of(i: Indices, j: Indices, k: Indices, kind: Indices) -> Indices:
@@ -97,7 +101,8 @@ class AllTriangles(Operator):
 
     def triples(self, which: Indices) -> tuple[Indices, Indices, Indices, Indices]:
         """i, j, k and which of their four rows, for each row."""
-        (triple, kind), index = np.divmod(which.astype(np.int64), 4), np.arange(self.order)
+        (triple, kind) = np.divmod(which.astype(np.int64), 4)
+        index = np.arange(self.order)
         k = (index * (index - 1) * (index - 2) // 6).searchsorted(triple, side="right") - 1
         pair = triple - k * (k - 1) * (k - 2) // 6
         j = (index * (index - 1) // 2).searchsorted(pair, side="right") - 1
@@ -125,7 +130,8 @@ class AllTriangles(Operator):
             X = X - (x[:, None] + x) / 2 + 0.25
             X[-1] = X[:, -1] = 0.25 - x / 2
         pairs = self.order * (self.order - 1) // 2
-        rows, slacks = np.zeros(pairs, np.int64), np.full(pairs, np.inf)
+        rows = np.zeros(pairs, np.int64)
+        slacks = np.full(pairs, np.inf)
         squares = _scan(X, 0.25 if self.binary else 1.0, margin, rows, slacks)
         worst = np.argsort(slacks, kind="stable")[:most]
         return rows[worst[slacks[worst] < margin]], math.sqrt(squares)
@@ -134,10 +140,13 @@ class AllTriangles(Operator):
 @kernel
 def _scan(X: Array, constant: float, margin: float, rows: Indices, slacks: Array) -> float:
     """Record each pair's worst row below the margin, and return the sum of all squared violations."""
-    squares, triple, pair = 0.0, 0, 0
+    squares = 0.0
+    triple = 0
+    pair = 0
     for k in range(len(X)):
         for j in range(k):
-            jk, found = X[k, j], 0
+            jk = X[k, j]
+            found = 0
             for i in range(j):  # no branches, so that this pass over all triples vectorises
                 total, difference = X[j, i] + X[k, i], X[j, i] - X[k, i]
                 first, second = constant + jk + total, constant - jk + difference
@@ -154,5 +163,6 @@ def _scan(X: Array, constant: float, margin: float, rows: Indices, slacks: Array
                 for kind, slack in enumerate((jk + total, difference - jk, -jk - difference, jk - total)):
                     if constant + slack < slacks[pair]:
                         rows[pair], slacks[pair] = 4 * (triple + i) + kind, constant + slack
-            triple, pair = triple + j, pair + 1
+            triple = triple + j
+            pair = pair + 1
     return squares

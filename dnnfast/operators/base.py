@@ -4,18 +4,21 @@ from abc import ABC, abstractmethod
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..linalg.dense import Array, Indices, gram, norm
 
-_POWER_STEPS, _SETTLED, _MARGIN = 200, 1e-4, 1.02  # power iteration approaches its limit from below
+_POWER_STEPS = 200
+_SETTLED = 1e-4  # the relative growth in a step at which power iteration stops
+_MARGIN = 1.02  # power iteration approaches its limit from below
 
 
 @runtime_checkable
 class Separable(Protocol):
     """Inequalities that are too many to list, so that a scan has to find the violated ones."""
 
-    def right_side(self) -> Any:
+    def right_side(self) -> object:
         """The one d for which `separate` holds."""
 
     def separate(self, X: Array, margin: float, most: int) -> tuple[Indices, float]:
@@ -75,19 +78,20 @@ class Operator(ABC):
         value = 0.0
         for _ in range(_POWER_STEPS):
             v = self.apply(self.adjoint(v / (norm(v) or 1.0)))
-            previous, value = value, norm(v)
+            previous = value
+            value = norm(v)
             if value - previous <= _SETTLED * value:
                 break
         return _MARGIN * value
 
-    def _matrix(self, X: Any) -> Array:
+    def _matrix(self, X: ArrayLike) -> Array:
         """X as a kernel needs it. Kernels do not check their indices, so the shape is checked here."""
         X = np.ascontiguousarray(X, dtype=np.float64)
         if X.shape != (self.order, self.order):
             raise InputError(f"the operator takes a matrix of order {self.order}, but got shape {X.shape}")
         return X
 
-    def _vector(self, v: Any) -> Array:
+    def _vector(self, v: ArrayLike) -> Array:
         v = np.ascontiguousarray(v, dtype=np.float64)
         if v.shape != (self.size,):
             raise InputError(f"the operator has {self.size} rows, but got a vector of shape {v.shape}")

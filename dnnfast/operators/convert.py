@@ -1,13 +1,15 @@
 """Every form in which a caller may give A or B, as an operator."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
-from ..support.checks import LARGEST, as_array
+from ..linalg.dense import Array, Indices
+from ..support.checks import LARGEST, as_array, require_finite
 from ..support.memory import require_memory
 from .base import Operator
 from .sparse import SparseRows, no_rows
@@ -35,7 +37,7 @@ def as_operator(value: Any, size: int, name: str) -> Operator:
     return _from_flat(array, name)
 
 
-def _from_flat(matrix: Any, name: str) -> SparseRows:
+def _from_flat(matrix: Array | scipy.sparse.sparray, name: str) -> SparseRows:
     order = math.isqrt(matrix.shape[-1]) if matrix.ndim == 2 else 0
     if order == 0 or order * order != matrix.shape[1]:
         raise InputError(
@@ -48,28 +50,31 @@ def _from_flat(matrix: Any, name: str) -> SparseRows:
     return _checked(order, matrix.shape[0], terms.row, i, j, as_array(terms.data, f"{name}.data"), name)
 
 
-def _from_matrices(matrices: Any, name: str) -> SparseRows:
-    terms, order = [], 0
+def _from_matrices(matrices: Sequence[Array | scipy.sparse.sparray], name: str) -> SparseRows:
+    terms = []
+    order = 0
     for k, matrix in enumerate(matrices):
         if not scipy.sparse.issparse(matrix):
             matrix = as_array(matrix, f"{name}[{k}]")
         order = order or (matrix.shape[0] if matrix.ndim else 0)
         if matrix.shape != (order, order) or order == 0:
             raise InputError(f"{name}[{k}] has shape {matrix.shape}; expected ({order}, {order})")
-        if scipy.sparse.issparse(matrix):
-            matrix = matrix.tocoo()
-            i, j, coef = matrix.row, matrix.col, as_array(matrix.data, f"{name}[{k}].data")
-        else:
+        if isinstance(matrix, np.ndarray):
             i, j = np.nonzero(matrix)
             coef = matrix[i, j]
+        else:
+            matrix = matrix.tocoo()
+            i, j = matrix.row, matrix.col
+            coef = as_array(matrix.data, f"{name}[{k}].data")
         terms.append((np.full(len(i), k), i, j, coef))
     require_memory(order, order + len(terms), matrices=0)
     row, i, j, coef = map(np.concatenate, zip(*terms, strict=True))
     return _checked(order, len(terms), row, i, j, coef, name)
 
 
-def _checked(order: int, size: int, row: Any, i: Any, j: Any, coef: Any, name: str) -> SparseRows:
+def _checked(
+    order: int, size: int, row: Indices, i: Indices, j: Indices, coef: Array, name: str
+) -> SparseRows:
     for t in np.flatnonzero(~(np.abs(coef) <= LARGEST))[:1]:
-        value = "NaN" if np.isnan(coef[t]) else coef[t]
-        raise InputError(f"{name}[{row[t]}][{i[t]}, {j[t]}] is {value}; expected a finite number")
+        require_finite(coef[t:], f"{name}[{row[t]}]", (i[t:], j[t:]))
     return SparseRows.from_terms(order, size, row, i, j, coef)

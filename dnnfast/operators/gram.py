@@ -28,7 +28,8 @@ def gram_solver(A: Operator) -> Callable[[Array], Array]:
     if A.size == 0:
         return np.copy
     if not A.has_rows:
-        shift, ones = _SHIFT * (A.spectral_bound() or 1.0), np.ones(A.size)
+        shift = _SHIFT * (A.spectral_bound() or 1.0)
+        ones = np.ones(A.size)
         return lambda r: conjugate_gradients(
             lambda v: A.apply(A.adjoint(v)) + shift * v, r, ones, 1e-8 * norm(r), 10 * A.size
         )[0]

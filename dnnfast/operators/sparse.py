@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
@@ -35,13 +36,17 @@ class SparseRows(Operator):
     has_rows = True
 
     def __init__(self, order: int, starts: Indices, i: Indices, j: Indices, coef: Array) -> None:
-        self.order, self.size = order, len(starts) - 1
+        self.order = order
+        self.size = len(starts) - 1
         # Unsigned indices spare the kernels a test for negative ones.
-        self.starts, self.coef = np.asarray(starts, np.int64), np.asarray(coef, np.float64)
+        self.starts = np.asarray(starts, np.int64)
+        self.coef = np.asarray(coef, np.float64)
         self.i, self.j = np.asarray(i, np.uint32), np.asarray(j, np.uint32)
 
     @staticmethod
-    def from_terms(order: int, size: int, row: Any, i: Any, j: Any, coef: Any) -> SparseRows:
+    def from_terms(
+        order: int, size: int, row: ArrayLike, i: ArrayLike, j: ArrayLike, coef: ArrayLike
+    ) -> SparseRows:
         """Rows from terms `coef * X[i, j]` in any order and either triangle; the arguments broadcast."""
         row, i, j, coef = (a.ravel() for a in np.broadcast_arrays(row, i, j, np.asarray(coef, float)))
         key = np.minimum(i, j).astype(np.int64) * order + np.maximum(i, j).astype(np.int64)
@@ -59,7 +64,8 @@ class SparseRows(Operator):
     def stack(operators: Sequence[Operator]) -> SparseRows:
         """The rows of these operators, one below the other."""
         parts = [all_rows(operator) for operator in operators]
-        starts, terms = [np.zeros(1, np.int64)], 0
+        starts = [np.zeros(1, np.int64)]
+        terms = 0
         for part in parts:
             starts.append(part.starts[1:] + terms)
             terms += len(part.coef)
@@ -75,7 +81,8 @@ class SparseRows(Operator):
     def apply_factor(self, R: Array, other: Array | None = None) -> Array:
         """The value of every row at R Rᵀ, or at a symmetric R `other`ᵀ."""
         i, j, entry = self.pattern
-        R, out = np.ascontiguousarray(R), np.empty(self.size)
+        R = np.ascontiguousarray(R)
+        out = np.empty(self.size)
         other = R if other is None else np.ascontiguousarray(other)
         _apply_factor(self.starts, entry, self.coef, i, j, R, other, np.empty(len(i)), out)
         return out
@@ -143,7 +150,9 @@ class SparseRows(Operator):
 
     def matrix(self) -> scipy.sparse.csr_array:
         """The rows as a sparse matrix of shape (size, order²) that acts on `X.ravel()`."""
-        i, j, row = self.i.astype(np.int64), self.j.astype(np.int64), self.row_of_term
+        i = self.i.astype(np.int64)
+        j = self.j.astype(np.int64)
+        row = self.row_of_term
         where = np.r_[row, row], np.r_[i * self.order + j, j * self.order + i]
         return scipy.sparse.csr_array((np.tile(self.coef / 2, 2), where), shape=(self.size, self.order**2))
 
@@ -200,18 +209,13 @@ def _apply(starts: Indices, i: Indices, j: Indices, coef: Array, X: Array, out: 
 
 @kernel
 def _apply_factor(
-    starts: Indices,
-    entry: Indices,
-    coef: Array,
-    i: Indices,
-    j: Indices,
-    U: Array,
-    V: Array,
-    x: Array,
+    starts: Indices, entry: Indices, coef: Array, i: Indices, j: Indices, U: Array, V: Array, x: Array,
     out: Array,
-) -> None:
+) -> None:  # fmt: skip
     for e in range(len(x)):
-        u, v, dot = U[i[e]], V[j[e]], 0.0
+        u = U[i[e]]
+        v = V[j[e]]
+        dot = 0.0
         for c in range(len(u)):
             dot += u[c] * v[c]
         x[e] = dot

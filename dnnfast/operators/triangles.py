@@ -58,9 +58,13 @@ class PairTriangles(Operator):
 
 @kernel
 def _apply(X: Array, out: Array) -> None:
-    n, at = len(X) - 1, 0
+    n = len(X) - 1
+    at = 0
     for i in range(n - 1):
-        Y, x, x_i, end = X[i, i + 1 : n], X[n, i + 1 : n], X[n, i], at + n - 1 - i
+        Y = X[i, i + 1 : n]
+        x = X[n, i + 1 : n]
+        x_i = X[n, i]
+        end = at + n - 1 - i
         first, second, third = out[0, at:end], out[1, at:end], out[2, at:end]
         for j in range(len(Y)):
             first[j] = x_i - Y[j]
@@ -71,23 +75,28 @@ def _apply(X: Array, out: Array) -> None:
 
 @kernel
 def _slacks(tile: Array, last: Array, d: Array, first: int, out: Array) -> None:
-    n, pairs = len(last) - 1, len(d) // 3
+    n = len(last) - 1
+    pairs = len(d) // 3
     for family, (of_i, of_j, of_Y) in enumerate(((1.0, 0.0, -1.0), (0.0, 1.0, -1.0), (-1.0, -1.0, 1.0))):
         at = 0
         for i in range(min(len(tile), n)):
             Y, x, x_i = tile[i, i + 1 : n], last[i + 1 : n], last[i]
-            slack, side = out[family, at:], d[family * pairs + first + at :]
+            slack, rhs = out[family, at:], d[family * pairs + first + at :]
             for j in range(len(Y)):
-                slack[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - side[j]
+                slack[j] = of_i * x_i + of_j * x[j] + of_Y * Y[j] - rhs[j]
             at += len(Y)
 
 
 @kernel
 def _add_adjoint(v: Array, column: Array, out: Array) -> None:
     """Adds to the upper triangle only."""
-    n, at = len(out) - 1, 0
+    n = len(out) - 1
+    at = 0
     for i in range(n - 1):
-        Y, x, x_i, end = out[i, i + 1 : n], column[i + 1 : n], 0.0, at + n - 1 - i
+        Y = out[i, i + 1 : n]
+        x = column[i + 1 : n]
+        x_i = 0.0
+        end = at + n - 1 - i
         first, second, third = v[0, at:end], v[1, at:end], v[2, at:end]
         for j in range(len(Y)):
             Y[j] += 0.5 * (third[j] - first[j] - second[j])
@@ -101,7 +110,8 @@ def _add_adjoint(v: Array, column: Array, out: Array) -> None:
 
 @kernel
 def _write_rows(n: int, which: Indices, starts: Indices, first: Indices, second: Indices, coef: Array) -> int:
-    pairs, t = n * (n - 1) // 2, 0
+    pairs = n * (n - 1) // 2
+    t = 0
     i, offset = 0, 0  # the pairs (i, ·) begin at `offset`; ascending rows walk through them once a family
     for k in range(len(which)):
         family = (which[k] >= pairs) + (which[k] >= 2 * pairs)
@@ -116,10 +126,14 @@ def _write_rows(n: int, which: Indices, starts: Indices, first: Indices, second:
         first[t], second[t], coef[t] = i, j, sign
         t += 1
         if family != 1:
-            first[t], second[t], coef[t] = i, n, -sign
+            first[t] = i
+            second[t] = n
+            coef[t] = -sign
             t += 1
         if family != 0:
-            first[t], second[t], coef[t] = j, n, -sign
+            first[t] = j
+            second[t] = n
+            coef[t] = -sign
             t += 1
         starts[k + 1] = t
     return t

@@ -23,7 +23,8 @@ class UserOperator(Operator):
     """Checks the user's operator once, and keeps it from changing or keeping the solver's arrays."""
 
     def __init__(self, wrapped: Any, size: int, name: str) -> None:
-        self.wrapped, self.size = wrapped, size
+        self.wrapped = wrapped
+        self.size = size
         rng = np.random.default_rng(0)
         v = rng.standard_normal(size)
         try:
@@ -59,7 +60,8 @@ class UserOperator(Operator):
             rows := written_out(self, _MOST_TERMS)
         ):
             return rows.normalised()
-        rng, squares = np.random.default_rng(0), np.zeros(self.size)
+        rng = np.random.default_rng(0)
+        squares = np.zeros(self.size)
         for _ in range(_PROBES):
             squares += self.apply(symmetric_part(rng.standard_normal((self.order, self.order)))) ** 2
         scale = power_of_two(np.sqrt(2 * squares / _PROBES))
@@ -77,7 +79,8 @@ class ScaledRows(Operator):
     """Another operator with each row divided by a number."""
 
     def __init__(self, wrapped: Operator, scale: Array) -> None:
-        self.wrapped, self.scale = wrapped, scale
+        self.wrapped = wrapped
+        self.scale = scale
         self.order, self.size = wrapped.order, wrapped.size
 
     def apply(self, X: Array) -> Array:

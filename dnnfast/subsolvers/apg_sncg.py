@@ -8,10 +8,11 @@ import numpy as np
 from ..constraints import Constraints
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
+from ..linalg.krylov import Product
 from ..operators import Operator, SparseRows
 from ..problem.box import Box
 from .base import PolyhedralSolve
-from .composite import Composite, Product, minimize_composite
+from .composite import Composite, minimize_composite
 from .orthant import Orthant, minimize_on_working_sets, require_proximal_weight
 
 
@@ -28,7 +29,9 @@ class APGSNCG:
         require_proximal_weight(self.c)
 
     def setup(self, constraints: Constraints) -> PolyhedralSolve:
-        B, d, c = constraints.B, constraints.d, float(self.c)
+        B = constraints.B
+        d = constraints.d
+        c = float(self.c)
         box = Box(B.order, constraints.lower, constraints.upper)
         lipschitz = c + (0.0 if B.has_rows else B.spectral_bound())
 
@@ -45,15 +48,20 @@ class APGSNCG:
 
 
 class _AllRows(Orthant):
-    """(23), whose gradient is B clip(V) + c z − sides for V = G2 + B*z. It keeps the last V."""
+    """(23), whose gradient is B clip(V) + c z − rhs for V = G2 + B*z. It keeps the last V."""
 
-    def __init__(self, B: Operator, box: Box, G2: Array, sides: Array, c: float, lipschitz: float) -> None:
-        self.B, self.box, self.G2, self.sides, self.c, self.lipschitz = B, box, G2, sides, c, lipschitz
+    def __init__(self, B: Operator, box: Box, G2: Array, rhs: Array, c: float, lipschitz: float) -> None:
+        self.B = B
+        self.box = box
+        self.G2 = G2
+        self.rhs = rhs
+        self.c = c
+        self.lipschitz = lipschitz
 
     def gradient(self, x: Array) -> Array:
         self.V = self.G2.copy()
         self.B.add_adjoint(x, self.V)
-        return self.B.apply(self.box.clip(self.V)) + self.c * x - self.sides
+        return self.B.apply(self.box.clip(self.V)) + self.c * x - self.rhs
 
     def hessian(self, x: Array) -> tuple[Product, Array]:
         V = self.G2 + self.B.adjoint(x)
@@ -61,17 +69,21 @@ class _AllRows(Orthant):
         return lambda d: self.B.apply(inside * self.B.adjoint(d)) + self.c * d, np.ones(len(x))
 
     def restricted(self, working: Indices) -> Composite:
-        return _SomeRows(self.B.rows(working), self.box, self.G2, self.sides[working], self.c)
+        return _SomeRows(self.B.rows(working), self.box, self.G2, self.rhs[working], self.c)
 
 
 class _SomeRows(Orthant):
     """The same for rows that are written out, on the entries of V that they touch."""
 
-    def __init__(self, rows: SparseRows, box: Box, G2: Array, sides: Array, c: float) -> None:
+    def __init__(self, rows: SparseRows, box: Box, G2: Array, rhs: Array, c: float) -> None:
         i, j, self.entry = rows.pattern
-        self.rows, self.sides, self.c = rows, sides, c
-        self.base, self.lower, self.upper = G2[i, j], box.lower[i, j], box.upper[i, j]
-        self.share = np.where(i == j, 1.0, 0.5)  # an entry off the diagonal splits a term with its mirror
+        self.rows = rows
+        self.rhs = rhs
+        self.c = c
+        self.base = G2[i, j]
+        self.lower = box.lower[i, j]
+        self.upper = box.upper[i, j]
+        self.fraction = np.where(i == j, 1.0, 0.5)  # an entry off the diagonal splits a term with its mirror
 
     def _spread(self, coef: Array, x: Array) -> Array:
         out = np.zeros(len(self.base))
@@ -84,21 +96,23 @@ class _SomeRows(Orthant):
         return out
 
     def _values(self, x: Array) -> Array:
-        return self.base + self.share * self._spread(self.rows.coef, x)
+        return self.base + self.fraction * self._spread(self.rows.coef, x)
 
     @cached_property
     def lipschitz(self) -> float:
         """Gershgorin's bound."""
-        size, ones = np.abs(self.rows.coef), np.ones(self.rows.size)
-        return float(self._gather(size, self.share * self._spread(size, ones), ones).max())
+        size = np.abs(self.rows.coef)
+        ones = np.ones(self.rows.size)
+        return float(self._gather(size, self.fraction * self._spread(size, ones), ones).max())
 
     def gradient(self, x: Array) -> Array:
         clipped = np.minimum(np.maximum(self._values(x), self.lower), self.upper)
-        return self._gather(self.rows.coef, clipped, x) - self.sides
+        return self._gather(self.rows.coef, clipped, x) - self.rhs
 
     def hessian(self, x: Array) -> tuple[Product, Array]:
-        values, coef = self._values(x), self.rows.coef
-        weight = self.share * ((values >= self.lower) & (values <= self.upper))
+        values = self._values(x)
+        coef = self.rows.coef
+        weight = self.fraction * ((values >= self.lower) & (values <= self.upper))
         diagonal = self._gather(coef * coef, weight, np.ones(len(x)))
         return lambda d: self._gather(coef, weight * self._spread(coef, d), d), diagonal
 

@@ -30,7 +30,9 @@ class CoordinateDescent:
             raise InputError(f"c must be a number, 0 or more, but got {self.c!r}")
 
     def setup(self, constraints: Constraints) -> PolyhedralSolve:
-        B, d, no_y = constraints.B, constraints.d, np.zeros(0)
+        B = constraints.B
+        d = constraints.d
+        no_y = np.zeros(0)
         polyhedron = Polyhedron(constraints, single_block(B.order), equalities=False)
 
         def solve(G2: Array, z0: Array, Z0: Array, tol: float) -> tuple[Array, Array]:

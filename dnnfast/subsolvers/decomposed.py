@@ -11,12 +11,12 @@ import numpy as np
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
+from ..linalg.krylov import Product
 from ..operators import Operator, PairTriangles
 from ..operators.gram_blocks import GramBlock, dense_blocks
 from ..operators.triangle_blocks import triangle_blocks
 from ..problem.box import Box
 from .base import PolyhedralSolve
-from .composite import Product
 from .orthant import Orthant, minimize_on_working_sets, require_proximal_weight
 
 
@@ -39,8 +39,11 @@ class Decomposed:
             )
 
     def setup(self, constraints: Constraints) -> PolyhedralSolve:
-        B, d, c = constraints.B, constraints.d, float(self.c)
-        box, parts = Box(B.order, constraints.lower, constraints.upper), self._partition(B)
+        B = constraints.B
+        d = constraints.d
+        c = float(self.c)
+        box = Box(B.order, constraints.lower, constraints.upper)
+        parts = self._partition(B)
         if isinstance(B, PairTriangles) and isinstance(self.blocks, Integral) and len(parts) == 3:
             blocks = triangle_blocks(B)
         else:
@@ -49,7 +52,8 @@ class Decomposed:
         def solve(G2: Array, z0: Array, Z0: Array, tol: float) -> tuple[Array, Array]:
             R = G2 + Z0
             B.add_adjoint(z0, R)
-            slack, z = B.apply(R) - d, np.empty(B.size)
+            slack = B.apply(R) - d
+            z = np.empty(B.size)
             for part, M in zip(parts, blocks, strict=True):
                 start = z0[part]
                 piece = _Piece(M, c, 2 * M.product(start) + c * start - slack[part])
@@ -75,7 +79,7 @@ class Decomposed:
         return parts
 
 
-def _is_count_or_indices(blocks: Any) -> bool:
+def _is_count_or_indices(blocks: object) -> bool:
     if isinstance(blocks, Integral):
         return int(blocks) >= 1
     return isinstance(blocks, list | tuple | np.ndarray) and all(
@@ -87,7 +91,9 @@ class _Piece(Orthant):
     """Minimise ½⟨(2M + cI) z, z⟩ − ⟨h, z⟩ over z >= 0."""
 
     def __init__(self, M: GramBlock, c: float, h: Array) -> None:
-        self.M, self.c, self.h = M, c, h
+        self.M = M
+        self.c = c
+        self.h = h
 
     @property
     def lipschitz(self) -> float:

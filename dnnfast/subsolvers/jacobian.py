@@ -21,32 +21,36 @@ class Jacobian(Derivative):
         self.sparse = self.rows is not None and _LOOP_PENALTY * len(self.rows.coef) <= max(A.order, 64) ** 2
 
     def product(self, d: Array) -> Array:
-        if self.P_side.size == 0:
+        if self.P_own.size == 0:
             return self.A.apply(self.A.adjoint(d)) if self.negated else np.zeros(len(d))
         if self.rows is None or not self.sparse:
             H = self.A.adjoint(d)
             half = self.half(H)
             return self.A.apply(H - (half + half.T) if self.negated else half + half.T)
-        rows, (i, j, entry) = self.rows, self.rows.pattern
-        H_entries, HP, out = np.zeros(len(i)), np.zeros(self.P_side.shape), np.empty(len(d))
-        _adjoint_times(rows.starts, entry, rows.coef, i, j, d, self.P_side, H_entries, HP)
+        rows = self.rows
+        (i, j, entry) = self.rows.pattern
+        H_entries = np.zeros(len(i))
+        HP = np.zeros(self.P_own.shape)
+        out = np.empty(len(d))
+        _adjoint_times(rows.starts, entry, rows.coef, i, j, d, self.P_own, H_entries, HP)
         _apply_product(
-            rows.starts, entry, rows.coef, i, j, self.P_side, self.mix(HP), H_entries, self.negated, out
+            rows.starts, entry, rows.coef, i, j, self.P_own, self.mix(HP), H_entries, self.negated, out
         )
         return out
 
     def diagonal(self) -> Array:
         """About the diagonal of A V A*: the terms that pair different entries of a row are left out."""
-        if self.rows is None or self.P_side.size == 0:
+        if self.rows is None or self.P_own.size == 0:
             return np.ones(self.A.size)
         rows = self.rows
         if self.sparse:
             i, j, entry = rows.pattern
-            squares, terms = self.P_side**2, np.zeros(len(i))
+            squares = self.P_own**2
+            terms = np.zeros(len(i))
             _symmetric_entries(i, j, squares, matmul(self.P**2, self.omega), terms)
             terms = terms[entry]
         else:
-            half = matmul(self.P_side**2, matmul(self.P**2, self.omega).T)
+            half = matmul(self.P_own**2, matmul(self.P**2, self.omega).T)
             terms = half[rows.i, rows.j] + half[rows.j, rows.i]
         diagonal = rows.sum_by_row(rows.squared_terms * (1 - terms if self.negated else terms))
         return np.maximum(diagonal, 1e-8 * diagonal.max() + 1e-14)
@@ -54,23 +58,18 @@ class Jacobian(Derivative):
 
 @kernel
 def _adjoint_times(
-    starts: Indices,
-    entry: Indices,
-    coef: Array,
-    i: Indices,
-    j: Indices,
-    d: Array,
-    P: Array,
-    H: Array,
+    starts: Indices, entry: Indices, coef: Array, i: Indices, j: Indices, d: Array, P: Array, H: Array,
     HP: Array,
-) -> None:
+) -> None:  # fmt: skip
     """H gets the entries (i, j) of A*d, and HP gets (A*d) P."""
     for k in range(len(d)):
         for t in terms_of(starts, k):
             H[entry[t]] += 0.5 * d[k] * coef[t]
     r = P.shape[1]
     for e in range(len(i)):
-        a, b, h = i[e] * r, j[e] * r, H[e]
+        a = i[e] * r
+        b = j[e] * r
+        h = H[e]
         for c in range(0, r, LANES):
             store(HP, a + c, fma(splat(h), load(P, b + c), load(HP, a + c)))
             store(HP, b + c, fma(splat(h), load(P, a + c), load(HP, b + c)))

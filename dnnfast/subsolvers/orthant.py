@@ -1,12 +1,11 @@
 """Problems (24) over z >= 0 in which few entries of z are positive."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
-from ..linalg.dense import Array, Indices, norm
+from ..linalg.dense import Array, Indices, Mask, norm
 from .composite import Composite, minimize_composite
 
 _MOST_ROUNDS = 30  # a warm start needs one or two
@@ -18,7 +17,7 @@ class Orthant:
     def prox(self, x: Array, step: float) -> Array:
         return np.maximum(x, 0.0)
 
-    def prox_jacobian(self, x: Array) -> Any:
+    def prox_jacobian(self, x: Array) -> Mask:
         return x > 0
 
 
@@ -34,7 +33,8 @@ def minimize_on_working_sets(
     called at the point returned.
     """
     z = np.maximum(z0, 0.0)
-    slope, chosen = gradient(z), z > 0
+    slope = gradient(z)
+    chosen = z > 0
     for _ in range(_MOST_ROUNDS):
         chosen |= slope < 0
         if len(working := np.flatnonzero(chosen)) == 0:
@@ -46,7 +46,7 @@ def minimize_on_working_sets(
     return z
 
 
-def require_proximal_weight(c: Any) -> None:
+def require_proximal_weight(c: object) -> None:
     """APG-SNCG needs a strongly convex problem, and (22) is one only with its proximal term."""
     if not (isinstance(c, int | float) and 0 < c < np.inf):
         raise InputError(f"c must be a positive number, but got {c!r}")

@@ -3,10 +3,9 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..constraints import Constraints
-from ..linalg.dense import Array, Indices, inner, norm
+from ..linalg.dense import Array, Indices, Mask, inner, norm
 from ..linalg.momentum import next_momentum
 from ..operators import SparseRows
 from ..operators.sparse import no_rows
@@ -16,7 +15,8 @@ from .sweep import WorkingRows
 
 _MOST_ROUNDS = 4  # scans for newly violated rows in one call; the caller's next call goes on from there
 _MOST_GRADIENT_STEPS = 200  # in one call, likewise
-_SPARE_FACTOR, _SPARE_ROWS = 1.3, 20  # sweeping this many idle rows costs less than gathering a new set
+_SPARE_FACTOR = 1.3  # sweeping this many times the needed rows costs less than gathering a new set
+_SPARE_ROWS = 20
 
 
 class Polyhedron:
@@ -31,7 +31,8 @@ class Polyhedron:
         self.B, self.d = constraints.B, constraints.d
         self.box = Box(cone.shape, constraints.lower, constraints.upper)
         #: About how far the last projection missed the rows, and how many times it went over them.
-        self.residual, self.passes = 0.0, 0
+        self.residual = 0.0
+        self.passes = 0
         self._last: tuple[Indices, WorkingRows] | None = None
 
     def project(
@@ -41,7 +42,9 @@ class Polyhedron:
 
         M is overwritten.
         """
-        y, z, self.passes = y0.copy(), np.maximum(z0, 0.0), 0
+        y = y0.copy()
+        z = np.maximum(z0, 0.0)
+        self.passes = 0
         if self.A.size + self.B.size == 0:
             Y = self.box.clip(V := self._unclipped(M, y, z, w))
         elif isinstance(self.A, SparseRows) and self.B.has_rows:
@@ -69,9 +72,9 @@ class Polyhedron:
                     break
                 working = self._covering(needed)
             multipliers = np.concatenate((y, z[working]))
-            sides = np.concatenate((self.b, self.d[working] + c * z0[working]))
+            rhs = np.concatenate((self.b, self.d[working] + c * z0[working]))
             rows = self._gathered(A, working)
-            self.residual = rows.solve(V, multipliers, sides, w, c, tol)
+            self.residual = rows.solve(V, multipliers, rhs, w, c, tol)
             self.passes += rows.passes
             y[:], z[working] = multipliers[: len(y)], multipliers[len(y) :]
             Y = self.box.clip(V)
@@ -101,7 +104,8 @@ class Polyhedron:
         self, M: Array, y: Array, z: Array, z0: Array, tol: float, w: float | Array, c: float
     ) -> tuple[Array, Array]:
         """Accelerated projected gradient steps with restart, which need only `apply` and `adjoint`."""
-        step, m = 1 / (self._lipschitz / np.min(w) + c), len(y)
+        step = 1 / (self._lipschitz / np.min(w) + c)
+        m = len(y)
         x = ahead = np.concatenate((y, z))
         t = 1.0
         for _ in range(_MOST_GRADIENT_STEPS):
@@ -109,8 +113,11 @@ class Polyhedron:
             slack = self.B.apply(Y) - self.d + c * (ahead[m:] - z0)
             new = ahead - step * np.concatenate((self.A.apply(Y) - self.b, slack))
             np.maximum(new[m:], 0.0, out=new[m:])
-            previous, x, moved = x, new, new - ahead
-            self.residual, self.passes = norm(moved) / step, self.passes + 1
+            previous = x
+            x = new
+            moved = new - ahead
+            self.residual = norm(moved) / step
+            self.passes = self.passes + 1
             if self.residual <= tol:
                 break
             t = 1.0 if inner(moved, x - previous) < 0 else t
@@ -121,5 +128,5 @@ class Polyhedron:
         return V, self.box.clip(V)
 
 
-def _among(rows: Indices, others: Indices) -> NDArray[np.bool_]:
+def _among(rows: Indices, others: Indices) -> Mask:
     return np.isin(rows, others, assume_unique=True, kind="table")

@@ -7,19 +7,21 @@ import numpy as np
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, inner, norm
-from ..linalg.krylov import TOL_SHARE, conjugate_gradients
+from ..linalg.krylov import TOL_FRACTION, conjugate_gradients
 from ..linalg.line_search import ARMIJO, interpolated
 from ..linalg.spectral import PsdProjection
 from ..linalg.subspace import WarmProjection
 from .base import PsdSolve
 from .jacobian import Jacobian
 
-_PROJECTION_SHARE = 0.5  # of the tolerance: the error left in X, of which AX sees only a part
+_PROJECTION_FRACTION = 0.5  # of the tolerance: the error left in X, of which AX sees only a part
 _MOST_BACKTRACKS = 12
 _FORCING = 0.1  # CG reduces the residual at least this much, and more as Newton's method takes hold
 # The Newton system is singular where the rank is low or rows depend on each other. It is damped by a
 # multiple of the relative residual, which adapts within this range as in Levenberg and Marquardt's method.
-_LEAST_DAMPING, _FIRST_DAMPING, _MOST_DAMPING = 1e-6, 0.1, 1e6
+_LEAST_DAMPING = 1e-6
+_FIRST_DAMPING = 0.1
+_MOST_DAMPING = 1e6
 
 
 @dataclass(frozen=True)
@@ -44,16 +46,20 @@ class SNCG:
 
 class _Newton:
     def __init__(self, options: SNCG, constraints: Constraints) -> None:
-        self.options, self.A, self.b = options, constraints.A, constraints.b
+        self.options = options
+        self.A = constraints.A
+        self.b = constraints.b
         self.damping = _FIRST_DAMPING
         self._cone = WarmProjection()
         self._last: PsdProjection | None = None
 
     def solve(self, G1: Array, y: Array, tol: float) -> tuple[Array, Array]:
-        at, self._last = self._project(G1, y, tol), None
+        at = self._project(G1, y, tol)
+        self._last = None
         gradient = self.A.apply(at.X) - self.b
         for _ in range(self.options.max_steps):
-            residual, size = norm(gradient), norm(at.values)
+            residual = norm(gradient)
+            size = norm(at.values)
             if residual <= max(tol, 1e-16 * size):
                 break
             direction = self._direction(at, gradient, residual, size, tol)
@@ -68,14 +74,15 @@ class _Newton:
         self.A.add_adjoint(y, M)
         if self._last is not None and np.array_equal(M, self._last.M):  # the last call was cut short here
             return self._last
-        return self._cone(M, _PROJECTION_SHARE * tol) if self.options.warm else PsdProjection(M)
+        return self._cone(M, _PROJECTION_FRACTION * tol) if self.options.warm else PsdProjection(M)
 
     def _direction(
         self, at: PsdProjection, gradient: Array, residual: float, size: float, tol: float
     ) -> Array:
-        jacobian, relative = Jacobian(self.A, at), residual / (size + residual)
+        jacobian = Jacobian(self.A, at)
+        relative = residual / (size + residual)
         shift = max(self.damping * relative, 1e-14)
-        target = max(min(_FORCING, relative / _FORCING) * residual, TOL_SHARE * tol)
+        target = max(min(_FORCING, relative / _FORCING) * residual, TOL_FRACTION * tol)
         direction, _ = conjugate_gradients(
             lambda d: jacobian.product(d) + shift * d,
             -gradient,
@@ -89,7 +96,9 @@ class _Newton:
         self, G1: Array, y: Array, at: PsdProjection, gradient: Array, direction: Array, tol: float
     ) -> tuple[Array, PsdProjection, Array] | None:
         """Backtrack on ξ. Where its differences drown in rounding, a smaller gradient decides."""
-        slope, gain, step = inner(gradient, direction), inner(self.b, direction), 1.0
+        slope = inner(gradient, direction)
+        gain = inner(self.b, direction)
+        step = 1.0
         noise = 1e-14 * np.sqrt(at.squared_norm) * norm(at.values)
         for _ in range(_MOST_BACKTRACKS):
             trial = self._project(G1, y + step * direction, tol)

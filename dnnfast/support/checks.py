@@ -1,13 +1,14 @@
 """Turn what a caller passes into checked float64 arrays. The caller's own arrays are never changed."""
 
 import os
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..errors import InputError
-from ..linalg.dense import Array
+from ..linalg.dense import Array, Indices
 from .conversion import first_changed, summed
 from .labels import has_labels, split_labels
 from .memory import require_memory
@@ -43,38 +44,47 @@ def as_array(value: Any, name: str) -> Array:
     return array
 
 
-def as_sparse(value: Any, name: str) -> scipy.sparse.csr_array:
+def as_sparse(value: object, name: str) -> scipy.sparse.csr_array:
     """A float64 copy of a sparse matrix. Repeated entries add up as numbers do, whatever their type."""
     terms = scipy.sparse.coo_array(value)
     return summed(as_array(terms.data, f"{name}.data"), terms.row, terms.col, terms.shape, name)
 
 
 def _not_numbers(value: object, name: str, found: str) -> InputError:
-    return InputError(f"{name} must be an array of real numbers, but got {found}{_hint(value)}")
-
-
-def _hint(value: Any) -> str:
+    hint = ""
     if isinstance(value, str | os.PathLike):
-        return "; read a file with dnnfast.io.read_matrix"
-    if hasattr(value, "columns"):
-        return "; if a column holds the labels, make it the index, as read_csv(..., index_col=0) does"
-    if isinstance(value, tuple) and len(value) == 2 and hasattr(value[1], "trace_bound"):
-        return "; unpack a model's pair, as in minimize(*model)"
-    return ""
+        hint = "; read a file with dnnfast.io.read_matrix"
+    elif hasattr(value, "columns"):
+        hint = "; if a column holds the labels, make it the index, as read_csv(..., index_col=0) does"
+    elif isinstance(value, tuple) and len(value) == 2 and hasattr(value[1], "trace_bound"):
+        hint = "; unpack a model's pair, as in minimize(*model)"
+    return InputError(f"{name} must be an array of real numbers, but got {found}{hint}")
 
 
-def entry_name(name: str, index: Any) -> str:
-    return f"{name}[{', '.join(str(int(k)) for k in index)}]" if len(index) else name
+def entry_name(name: str, index: Iterable[int | np.integer]) -> str:
+    place = ", ".join(str(int(k)) for k in index)
+    return f"{name}[{place}]" if place else name
 
 
-def require_finite(array: Array, name: str) -> None:
+def require_finite(array: Array, name: str, coordinates: Sequence[Indices] = ()) -> None:
+    """Raise at the first entry that is NaN or too large. The terms of a sparse array have `coordinates`."""
     if array.size and not max(array.max(), -array.min()) <= LARGEST:
         index = tuple(np.argwhere(~(np.abs(array) <= LARGEST))[0])
         value = "NaN" if np.isnan(array[index]) else array[index]
-        raise InputError(f"{entry_name(name, index)} is {value}; expected a finite number up to {LARGEST:g}")
+        place = entry_name(name, [axis[index] for axis in coordinates] or index)
+        raise InputError(f"{place} is {value}; expected a finite number up to {LARGEST:g}")
 
 
-def refuse_labels(value: Any, name: str) -> None:
+def finite_array(value: object, name: str, shape: tuple[int, ...] | None = None) -> Array:
+    """A checked copy of an argument, or of what a caller's function returned."""
+    array = as_array(value, name)
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}; expected {shape}")
+    require_finite(array, name)
+    return array
+
+
+def refuse_labels(value: object, name: str) -> None:
     """Raise if a value that is read by position has labels, which would suggest that it is aligned."""
     for part in value if isinstance(value, list | tuple) else [value]:
         if has_labels(part):
@@ -84,7 +94,7 @@ def refuse_labels(value: Any, name: str) -> None:
             )
 
 
-def as_vector(value: Any, name: str) -> Array:
+def as_vector(value: object, name: str) -> Array:
     """A finite vector. A number, a row and a column are accepted as one."""
     vector = as_array(value, name)
     if sum(length != 1 for length in vector.shape) > 1:
@@ -94,7 +104,7 @@ def as_vector(value: Any, name: str) -> Array:
     return vector
 
 
-def as_square(value: Any, name: str) -> Array:
+def as_square(value: object, name: str) -> Array:
     """A square matrix of order at least 1, not yet checked for NaN. Labelled columns follow the rows."""
     matrix = as_array(split_labels(value, name).values, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
@@ -102,7 +112,7 @@ def as_square(value: Any, name: str) -> Array:
     return matrix
 
 
-def as_symmetric(value: Any, name: str) -> Array:
+def as_symmetric(value: object, name: str) -> Array:
     """A finite, exactly symmetric matrix."""
     matrix = as_square(value, name)
     require_finite(matrix, name)

@@ -19,20 +19,14 @@ def first_changed(value: object, given: np.ndarray, converted: Array) -> tuple[i
 
     `given` is `np.asarray(value)`, which has already rounded any integers that stood among floats.
     """
-    if given.dtype.kind == "O":
-        suspects = np.arange(given.size)
-    elif given.dtype.itemsize > 8:
-        suspects = np.flatnonzero((given != converted) & ~np.isnan(converted))
-    elif given.dtype.itemsize < 8 or (given.dtype.kind == "f" and isinstance(value, np.ndarray)):
+    is_wide = given.dtype.kind == "O" or given.dtype.itemsize > 8
+    if not is_wide and (given.dtype.itemsize < 8 or (given.dtype.kind == "f" and given is value)):
         return None
-    else:
-        suspects = np.flatnonzero((converted >= WHOLE_LIMIT) | (converted <= -WHOLE_LIMIT))
-        if len(suspects) and given.dtype.kind == "f":
-            given = _as_objects(value)
-    for k, number, near in zip(
-        suspects, given.flat[suspects], converted.flat[suspects].tolist(), strict=True
-    ):
-        if not isinstance(number, float) and not _holds(near, number):
+    suspects = np.flatnonzero((np.abs(converted) >= WHOLE_LIMIT) | (is_wide and given != converted))
+    if len(suspects) and given.dtype == np.float64:
+        given = _as_objects(value)
+    for k, number in zip(suspects, given.flat[suspects], strict=True):
+        if not isinstance(number, float) and not _holds(float(converted.flat[k]), number):
             return int(k), number
     return None
 

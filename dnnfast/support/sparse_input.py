@@ -9,7 +9,7 @@ import scipy.sparse
 from ..errors import InputError
 from ..linalg.dense import Array, norm
 from ..linalg.structured import SparsePlusLowRank, Structured
-from .checks import LARGEST, as_array, as_sparse, as_symmetric, as_vector, refuse_labels, require_finite
+from .checks import LARGEST, as_sparse, as_symmetric, as_vector, finite_array, refuse_labels, require_finite
 from .memory import require_memory
 from .symmetry import symmetrised
 
@@ -32,9 +32,8 @@ def _is_sparse_square(value: Any) -> bool:
 def _from_triple(sparse: scipy.sparse.csr_array, U: object, weights: object, name: str) -> Structured:
     refuse_labels(weights, "weights")
     vector = as_vector(weights, "weights")
-    columns = as_array(U, "U")
+    columns = finite_array(U, "U")
     columns = columns[:, None] if columns.ndim == 1 else columns
-    require_finite(columns, "U")
     if columns.shape != (expected := (sparse.shape[0], len(vector))):
         raise InputError(f"U has shape {columns.shape}, but {name} and the weights need {expected}")
     symmetric = symmetrised(sparse, name)
@@ -55,7 +54,7 @@ def _from_triple(sparse: scipy.sparse.csr_array, U: object, weights: object, nam
     return M
 
 
-def _is_ready(value: Any) -> bool:
+def _is_ready(value: object) -> bool:
     """Whether this is a finite symmetric matrix as the solver wants it, which it may then read in place."""
     if type(value) is not np.ndarray or value.dtype != np.float64 or not value.flags.carray:
         return False
@@ -63,13 +62,9 @@ def _is_ready(value: Any) -> bool:
     return is_square and max(value.max(), -value.min()) <= LARGEST and scipy.linalg.issymmetric(value)
 
 
-def _finite_sparse(value: Any, name: str) -> scipy.sparse.csr_array:
+def _finite_sparse(value: scipy.sparse.sparray, name: str) -> scipy.sparse.csr_array:
     require_memory(0, value.shape[0], what=f"{name}, of order {value.shape[0]:,},")
     M = as_sparse(value, name)
     terms = M.tocoo()
-    for t in np.flatnonzero(~(np.abs(terms.data) <= LARGEST))[:1]:
-        found = "NaN" if np.isnan(terms.data[t]) else terms.data[t]
-        raise InputError(
-            f"{name}[{terms.row[t]}, {terms.col[t]}] is {found}; expected a finite number up to {LARGEST:g}"
-        )
+    require_finite(terms.data, name, terms.coords)
     return M

@@ -10,7 +10,8 @@ from ..linalg.dense import Array, Mask
 
 Matrix = TypeVar("Matrix", Array, scipy.sparse.csr_array)
 
-_SINGLE, _DOUBLE = 1e-6, 1e-13  # the relative rounding of data that was computed in float32, and in float64
+_SINGLE = 1e-6  # the relative rounding of data that was computed in float32
+_DOUBLE = 1e-13  # and in float64
 _CLOSE = 1e-3  # two entries that agree this well are one number, whose sum lost a few digits
 _SPREAD = 1e3  # the largest rounding error of a matrix is within this factor of its median one
 _WHOLE_SINGLE, _WHOLE_DOUBLE = 2.0**20, 2.0**40  # below these, computed entries are hardly ever all whole

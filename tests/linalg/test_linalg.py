@@ -104,11 +104,11 @@ def test_several_callers_share_the_helpers():
         assert list(pool.map(sums, range(3))) == [[10 + 5 * offset] * 300 for offset in range(3)]
 
 
-@pytest.mark.parametrize("shares", [2, 4])
-def test_work_shared_among_threads_gives_the_same_answer(monkeypatch, shares):
+@pytest.mark.parametrize("parts", [2, 4])
+def test_work_shared_among_threads_gives_the_same_answer(monkeypatch, parts):
     cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(80, seed=3))
     whole = dnnfast.project(-cost, constraints)
-    monkeypatch.setattr(workers, "shares", lambda order: shares)
+    monkeypatch.setattr(workers, "part_count", lambda order: parts)
     alone = dnnfast.project(-cost, constraints)
     monkeypatch.setattr(threads, "available", lambda order: 2)
     assert np.array_equal(dnnfast.project(-cost, constraints).X, alone.X)
