@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.dense import Array, Indices, gram, matmul, symmetric_part
+from ..linalg.jit import kernel
 from ..linalg.spectral import eigenvalues, eigh
 from .gram_blocks import GramBlock, block_majorants
 from .triangles import PairTriangles
@@ -26,14 +27,12 @@ class TriangleBlock(NamedTuple):
     largest: float
 
     def product(self, v: Array) -> Array:
-        sums = np.bincount(self.first, v, len(self.K)) + np.bincount(self.second, v, len(self.K))
-        mixed = self.K @ sums
-        return 1.5 * v + mixed[self.first] + mixed[self.second]
+        out = np.empty(len(self.first))
+        _product(self.K, self.first, self.second, v, np.zeros((2, len(self.K))), out)
+        return out
 
     def diagonal(self) -> Array:
-        K = self.K
-        a = self.first
-        b = self.second
+        K, a, b = self.K, self.first, self.second
         return 1.5 + K[a, a] + K[b, b] + 2 * K[a, b]
 
     def restricted(self, which: Indices) -> "TriangleBlock":
@@ -63,8 +62,24 @@ def triangle_blocks(B: PairTriangles) -> list[GramBlock]:
         return ((gram(F[i]) if i == j else matmul(F[i], F[j].T)) + _SIGNS[i] * _SIGNS[j] * identity) / 2
 
     i, j = np.triu_indices(n, 1)
+    first, second = i.astype(np.uint32), (n + j).astype(np.uint32)
     blocks: list[GramBlock] = []
     for M in block_majorants(cross, 3):
-        K = symmetric_part(matmul(matmul(T, M - 1.5 * identity), T.T))
-        blocks.append(TriangleBlock(K, i, n + j, max(1.5, float(eigenvalues(M)[-1]))))
+        K = np.ascontiguousarray(symmetric_part(matmul(matmul(T, M - 1.5 * identity), T.T)))
+        blocks.append(TriangleBlock(K, first, second, max(1.5, float(eigenvalues(M)[-1]))))
     return blocks
+
+
+@kernel
+def _product(K: Array, first: Indices, second: Indices, v: Array, work: Array, out: Array) -> None:
+    sums, mixed = work[0], work[1]
+    for t in range(len(out)):
+        sums[first[t]] += v[t]
+        sums[second[t]] += v[t]
+    for a in range(len(K)):
+        weight = sums[a]
+        if weight != 0.0:
+            for b in range(len(K)):
+                mixed[b] += weight * K[a, b]
+    for t in range(len(out)):
+        out[t] = 1.5 * v[t] + mixed[first[t]] + mixed[second[t]]
