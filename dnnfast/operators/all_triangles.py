@@ -68,10 +68,11 @@ class AllTriangles(Operator):
         self.order = order
         self.binary = binary
         self.size = 4 * math.comb(order, 3)
-        self._rhs = np.array([-1.0, 0.0, 0.0, 0.0]) if binary else np.full(4, -1.0)
+        # Saved pickles name this attribute.
+        self._sides = np.array([-1.0, 0.0, 0.0, 0.0]) if binary else np.full(4, -1.0)
 
     def right_side(self) -> Repeated:
-        return Repeated(self._rhs, self.size)
+        return Repeated(self._sides, self.size)
 
     def apply(self, X: Array) -> Array:
         require_memory(self.order, self.size // 8, matrices=1, what="the value of every triangle")

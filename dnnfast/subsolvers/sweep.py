@@ -124,8 +124,7 @@ def _sweep(
         for k in range(len(rhs)):
             prox, floor = (0.0, -np.inf) if k < equalities else (c, -multipliers[k])
             s = first = 0.0
-            short = 0.0
-            past = np.inf  # the root lies between these
+            short, past = 0.0, np.inf  # the root lies between these
             for trial in range(_MOST_TRIALS):
                 residual = prox * (multipliers[k] + s) - rhs[k]
                 slope = prox
