@@ -50,9 +50,12 @@ def triangle_blocks(B: PairTriangles) -> list[GramBlock]:
         np.block([[np.diag(earlier.sum(1)), earlier], [earlier.T, np.diag(earlier.sum(0))]])
     )
     # UᵀU is the signless Laplacian of a bipartite graph, whose nonzero eigenvalues exceed one half.
-    root, vectors = np.sqrt(values[values > 1e-3]), vectors[:, values > 1e-3]
+    root = np.sqrt(values[values > 1e-3])
+    vectors = vectors[:, values > 1e-3]
     # With U = Q R and Q = U T orthonormal, F[i] = R Cᵢ and all the products act on the range of U.
-    T, R, identity = vectors / root, (vectors * root).T, np.eye(len(root))
+    T = vectors / root
+    R = (vectors * root).T
+    identity = np.eye(len(root))
     F = R[:, :n], R[:, n:], -R[:, :n] - R[:, n:]
 
     def cross(i: int, j: int) -> Array:
