@@ -24,7 +24,7 @@ def plain():
 
 
 def full():
-    """A result that uses every field. tests/released/version-1.npz holds it, so it must not change."""
+    """A result that uses every field. version-1.npz in tests/released holds it, so it must not change."""
     X = plain().X
     z = scipy.sparse.coo_array(([0.5, 2.0], ([3, 2**33],)), shape=(2**34,))
     return dataclasses.replace(
@@ -76,7 +76,7 @@ def test_every_field_comes_back(path, make):
 
 
 def test_the_file_of_version_1_still_opens():
-    assert_same(Result.load(Path(__file__).parent / "released" / "version-1.npz"), full())
+    assert_same(Result.load(Path(__file__).parent / "released" / "5895ff1" / "version-1.npz"), full())
 
 
 def test_numpy_alone_reads_it_under_the_very_name_given(tmp_path):
