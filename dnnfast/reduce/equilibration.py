@@ -19,30 +19,35 @@ from .instance import Instance, ReducedInstance
 _LEAST_SPREAD = 7  # in log₂ d: norms resolve entries of X whose units differ by less than 2¹⁴
 _SIGNIFICANT = 4  # the spread must be this many times what is left unexplained, or it is chance
 _MOST_BITS = 60  # in log₂ d, so that nothing overflows
-_COST_WEIGHT = 1e-3  # beside a row's 1: the cost tells only the units that the rows leave open
+_WEAK = 1e-3  # beside a row's weight of 1: costs and limits tell only the units that the rows leave open
 _RIDGE = 1e-6
 _CG_TOL, _CG_STEPS = 1e-4, 200
 
 
 def find_units(problem: Problem) -> Array | None:
     """d, if the units of the indices differ widely. Under a quadratic objective only the rows tell them."""
-    A, B, cone = problem.A, problem.B, problem.cone
+    A, B, n = problem.A, problem.B, problem.order
     if not (isinstance(A, SparseRows) and isinstance(B, SparseRows)):
         return None
-    costs = np.abs(cone.diagonal(problem.G)) if problem.is_linear else np.zeros(0)
-    rhs = np.abs(problem.b) * problem.is_linear
-    if not any(map(_is_wide, (A.coef, B.coef, costs, rhs))):
+    costs = rhs = limits = np.zeros(0)
+    if problem.is_linear:
+        costs = problem.cone.diagonal(problem.G)
+        rhs = problem.b * (A.sum_by_row(1.0 * (A.i == A.j)) > 0)
+        limits = _diagonal_limits(problem, B)
+    if not any(map(_is_wide, (A.coef, B.coef, costs, np.r_[rhs, limits]))):
         return None
-    # The diagonal of the cost is one more row. A right-hand side is one more term, of an index n that stays.
-    n = problem.order
+    # The diagonal of the cost is one more row, and so is each limit. A constant is a term of an index n.
     rows = SparseRows.stack([A, B])
-    costly = np.flatnonzero(costs)
-    forced = np.flatnonzero(rhs * A.sum_by_row(1.0 * (A.i == A.j)))
-    row = np.r_[rows.row_of_term, np.full(len(costly), rows.size), forced]
-    i, j = (np.r_[index, costly, np.full(len(forced), n)].astype(np.intp) for index in (rows.i, rows.j))
-    logs = np.log2(np.abs(np.r_[rows.coef, costs[costly], rhs[forced]]))
+    costly, forced, limited = map(np.flatnonzero, (costs, rhs, limits))
+    of_limits = rows.size + 1 + np.arange(len(limited))
+    row = np.r_[rows.row_of_term, np.full(len(costly), rows.size), of_limits, of_limits, forced]
+    indices = np.r_[costly, limited, np.full(len(limited) + len(forced), n)]
+    i, j = np.r_[rows.i, indices], np.r_[rows.j, indices]
+    logs = np.log2(
+        np.abs(np.r_[rows.coef, costs[costly], np.ones(len(limited)), limits[limited], rhs[forced]])
+    )
     lengths = np.bincount(row)
-    weights = np.where(row == rows.size, _COST_WEIGHT, 1.0) * (lengths[row] > 1)
+    weights = np.where(row >= rows.size, _WEAK, 1.0) * (lengths[row] > 1)
 
     def centred(terms: Array) -> Array:
         return terms - np.bincount(row, terms)[row] / lengths[row]
@@ -61,6 +66,16 @@ def find_units(problem: Problem) -> Array | None:
     d = _powers_of_two(u[:n] - np.median(u[:n]))
     size = in_units(d, Instance(problem)).problem.problem.largest_rhs
     return _powers_of_two(np.log2(d) + math.log2(size or 1.0) / 2)
+
+
+def _diagonal_limits(problem: Problem, B: SparseRows) -> Array:
+    """The least upper limit on each Xᵢᵢ from a bound or a row of one term, or 0 for none."""
+    limits = problem.cone.diagonal(problem.box.upper).copy()
+    rows = np.flatnonzero(np.diff(B.starts) == 1)
+    terms = B.starts[rows]
+    is_limit = (B.i[terms] == B.j[terms]) & (B.coef[terms] < 0)
+    np.minimum.at(limits, B.i[terms[is_limit]], (problem.d[rows] / B.coef[terms])[is_limit])
+    return np.where(np.isfinite(limits), limits, 0.0)
 
 
 def _is_wide(values: Array) -> bool:
