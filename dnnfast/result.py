@@ -17,7 +17,7 @@ from .changes import Changes
 from .linalg.dense import Array
 from .linalg.spectral import PsdProjection
 
-_ROUNDING = 1e-14  # of the largest eigenvalue
+_LEAST_WEIGHT = 1e-14  # of the largest eigenvalue
 
 
 class Status(StrEnum):
@@ -53,7 +53,7 @@ class Certificate(NamedTuple):
     """
 
     y: Array
-    z: Any
+    z: Array  # sparse under all triangles
     L: Array
     U: Array
 
@@ -70,9 +70,9 @@ class Result:
     they are first read.
     """
 
-    X: Any
+    X: Any  # an array, or from a repair a frame like the one given
     y: Array
-    z: Any
+    z: Array  # sparse under all triangles
     S: Array
     Z: Array
     status: Status
@@ -96,7 +96,7 @@ class Result:
             return self._factors.R
         projection = PsdProjection(np.asarray(self.X))
         weights = projection.values[projection.split :]
-        return projection.factor[:, weights > _ROUNDING * weights.max(initial=0.0)]
+        return projection.factor[:, weights > _LEAST_WEIGHT * weights.max(initial=0.0)]
 
     @property
     def order(self) -> int:

@@ -39,7 +39,7 @@ class Multipliers(NamedTuple):
 
 
 def dual_value(problem: Problem, multipliers: Multipliers) -> float:
-    """⟨b, y⟩ + ⟨d, z⟩ + the box's share, less a margin for the rounding in that sum."""
+    """⟨b, y⟩ + ⟨d, z⟩ + the box's term, less a margin for the rounding in that sum."""
     y, z, Z = multipliers
     bounds = np.where(Z > 0, problem.box.lower, np.where(Z < 0, problem.box.upper, 0.0))
     return safe_sum(problem.b * y, problem.d[z != 0] * z[z != 0], (bounds * Z)[Z != 0])
@@ -53,7 +53,8 @@ def safe_sum(*parts: Array) -> float:
 
 def least_eigenvalue(problem: Problem, multipliers: Multipliers, C: Array | float) -> tuple[float, float]:
     """The smallest eigenvalue of C − A*y − B*z − Z as computed, and a margin for the rounding in it."""
-    S, size = C - multipliers.Z, norm(np.asarray(C)) + norm(multipliers.Z)
+    S = C - multipliers.Z
+    size = norm(np.asarray(C)) + norm(multipliers.Z)
     for operator, v in ((problem.A, multipliers.y), (problem.B, multipliers.z)):
         if operator.size:
             operator.add_adjoint(-v, S)
@@ -72,7 +73,8 @@ def unsigned_adjoint(rows: Operator, v: Array) -> Array:
     """The sum of the sizes of the terms in each entry of the adjoint, as far as the operator tells them."""
     if rows.has_rows:
         if not isinstance(rows, SparseRows):
-            rows, v = rows.rows(np.flatnonzero(v)), v[v != 0]
+            rows = rows.rows(np.flatnonzero(v))
+            v = v[v != 0]
         assert isinstance(rows, SparseRows)
         rows = rows.with_coefficients(np.abs(rows.coef))
     return np.abs(rows.adjoint(np.abs(v)))
@@ -106,18 +108,19 @@ def trace_from_diagonal_rows(problem: Problem) -> float:
     parts = [(problem.A, problem.b, 1.0), (problem.A, problem.b, -1.0), (problem.B, problem.d, -1.0)]
     parts = [part for part in parts if isinstance(part[0], SparseRows)]
     rows = SparseRows.stack([rows.with_coefficients(sign * rows.coef) for rows, _, sign in parts])  # type: ignore[attr-defined]
-    sides, row = np.concatenate([sign * side for _, side, sign in parts]), rows.row_of_term
+    all_rhs = np.concatenate([sign * rhs for _, rhs, sign in parts])
+    row = rows.row_of_term
     is_diagonal = rows.sum_by_row((rows.i != rows.j) | (rows.coef < 0)) == 0
     terms = np.flatnonzero(is_diagonal[row])
-    # Each index takes the row that costs it least, were the row's side shared among all its terms.
-    shares = sides[row[terms]] / rows.coef[terms] / np.diff(rows.starts)[row[terms]]
-    terms = terms[np.argsort(shares, kind="stable")]
+    # Each index takes the row that costs it least, were the row's right-hand side split among all its terms.
+    prices = all_rhs[row[terms]] / rows.coef[terms] / np.diff(rows.starts)[row[terms]]
+    terms = terms[np.argsort(prices, kind="stable")]
     terms = terms[np.unique(rows.i[terms], return_index=True)[1]]
     if len(terms) < problem.order:
         return math.inf
     weights = np.zeros(rows.size)
     np.maximum.at(weights, row[terms], 1 / rows.coef[terms])
-    return (1 + 4 * EPS) * max(-safe_sum(-weights * sides), 0.0)
+    return (1 + 4 * EPS) * max(-safe_sum(-weights * all_rhs), 0.0)
 
 
 def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:
@@ -128,7 +131,8 @@ def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:
     """
     n, box, cone = problem.order, problem.box, problem.cone
     limit = cone.diagonal(box.upper).copy()  # the best bound on each Xᵢᵢ so far
-    source, weight = np.full((2, n), -1), np.zeros(n)  # which (family, row) gives it, with what multiplier
+    source = np.full((2, n), -1)
+    weight = np.zeros(n)  # which (family, row) gives it, with what multiplier
     families = (problem.A, problem.b, 1.0), (problem.A, problem.b, -1.0), (problem.B, problem.d, -1.0)
 
     def cover(source: Indices, weight: Array) -> Multipliers:
@@ -140,15 +144,16 @@ def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:
         Z.flat[cone.diagonal_places] = np.minimum(cone.diagonal(Z) - 1, 0.0)
         return Multipliers(y, z, box.admissible(Z))
 
-    for family, (rows, side, sign) in enumerate(families):
+    for family, (rows, rhs, sign) in enumerate(families):
         if not isinstance(rows, SparseRows) or not rows.size:
             continue
-        coef, row = sign * rows.coef, rows.row_of_term
+        coef = sign * rows.coef
+        row = rows.row_of_term
         is_bounded = (rows.i == rows.j) & (coef > 0)
         least = coef * np.where(
             coef > 0, cone.at(box.lower, rows.i, rows.j), cone.at(box.upper, rows.i, rows.j)
         )
-        room = sign * side - rows.sum_by_row(np.where(is_bounded, 0.0, least))
+        room = sign * rhs - rows.sum_by_row(np.where(is_bounded, 0.0, least))
         terms = np.flatnonzero(is_bounded)
         offer = room[row[terms]] / coef[terms]
         on_trace = np.where(rows.sum_by_row(is_bounded * 1.0) == n, -np.inf, np.inf)
@@ -158,6 +163,8 @@ def diagonal_covers(problem: Problem) -> Iterator[Multipliers]:
         np.minimum.at(limit, rows.i[terms], offer)
         terms = terms[np.isfinite(offer) & (offer == limit[rows.i[terms]])]
         i = rows.i[terms]
-        source[0, i], source[1, i], weight[i] = family, row[terms], 1 / coef[terms]
+        source[0, i] = family
+        source[1, i] = row[terms]
+        weight[i] = 1 / coef[terms]
     if np.isfinite(limit).all():
         yield cover(source, weight)

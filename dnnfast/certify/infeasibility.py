@@ -16,18 +16,11 @@ from .optimality import NEGLIGIBLE
 #: A certificate must rule out every X whose trace is up to this multiple of the data's size.
 REACH = 1e12
 _REACH_AT_ROUNDING = 1e8  # is enough where its matrix is PSD but for rounding
-_OF_TRACE = 0.01  # this share of the trace of a nearly feasible X counts as the data's size too
-_FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these shares of the largest and the least right side
-_OWN_TERMS = (
-    1e-8  # a proof must be exact for coefficients that each differ from the given ones by this fraction
-)
+_OF_TRACE = 0.01  # this fraction of the trace of a nearly feasible X counts as the data's size too
+_FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these fractions of the largest and the least rhs
+_OWN_TERMS = 1e-8  # a proof must be exact for coefficients within this fraction of the given ones
 _NOISY_INDEX = 0.0, 1e-10  # of the largest: a ray is tried without the indices of smaller diagonal entries
-_SPARSIFY = (
-    1e-2,
-    1e-5,
-    1e-8,
-    0.0,
-)  # multipliers below these shares are dropped, so that few constraints are named
+_SPARSIFY = 1e-2, 1e-5, 1e-8, 0.0  # of the largest: smaller multipliers are dropped, to name few constraints
 
 
 class Ray(NamedTuple):
@@ -42,8 +35,9 @@ Proof = Certificate | Ray
 
 def harmless_violation(problem: Problem, tol: float) -> float:
     """A PSD matrix that misses the constraints by no more than this shows the set not to be empty."""
-    size, sides = problem.forced_size, np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
-    smallest = sides.min(where=sides > NEGLIGIBLE * size, initial=size)
+    size = problem.forced_size
+    rhs = np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
+    smallest = rhs.min(where=rhs > NEGLIGIBLE * size, initial=size)
     return min(min(tol / 10, _FEASIBLE[0]) * size, _FEASIBLE[1] * smallest)
 
 
@@ -155,8 +149,8 @@ def _is_psd_in_own_terms(problem: Problem, proof: Multipliers) -> bool:
 
 def _candidates(problem: Problem, guess: Multipliers) -> Iterator[Multipliers]:
     largest = max(np.abs(part).max(initial=0.0) for part in guess)
-    for share in _SPARSIFY:
-        trial = y, z, _ = Multipliers(*(np.where(np.abs(v) >= share * largest, v, 0.0) for v in guess))
+    for fraction in _SPARSIFY:
+        trial = y, z, _ = Multipliers(*(np.where(np.abs(v) >= fraction * largest, v, 0.0) for v in guess))
         yield trial
         # Where the polyhedron alone is empty, the rows and the box cancel exactly.
         yield trial._replace(Z=problem.box.admissible(-problem.A.adjoint(y) - problem.B.adjoint(z)))

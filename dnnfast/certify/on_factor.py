@@ -31,42 +31,55 @@ from .optimality import (
     unit_of,
 )
 
-_ROUNDING = 4e-15  # an eigenvalue of S below this share of its norm is rounding
+_LEAST_SHIFT = 4e-15  # an eigenvalue of S below this fraction of its norm is rounding
 _ORDINARY_MARGIN = 8 * EPS  # times n^1.5 and the size of S: about the margin where no factor grows
 _LEAST_WEIGHT = 1e-12  # of the largest: the direction of a smaller eigenvalue of X is not known
 _ROOM = 0.6  # of the memory that the process may use, which a factorisation may take
-_SHIFT_SHARE = 0.6  # of what the tolerance allows S to lack; the rest is for the misses of the rows
+_SHIFT_FRACTION = 0.6  # of what the tolerance allows S to lack; the rest is for the misses of the rows
 _MARGIN = 1.25  # times an estimate of how far S is from PSD, which is never too large
-_TRIES, _LANCZOS_STEPS = 8, 100  # factorisations with a growing shift, after a better estimate for the second
+_TRIES = 8  # factorisations with a growing shift
+_LANCZOS_STEPS = 100  # for a better estimate of the shift, after the first try
 
 
 def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Figures, float | None, str]:
     """The figures, the bound, and what kept S from being factorised, if anything did."""
     R, y, z, Z = point
-    diagonal, X_norm = np.einsum("ij,ij->i", R, R), norm(R.T @ R)
-    unit, trace = unit_of(problem, diagonal.max()), float(diagonal.sum())
+    diagonal = np.einsum("ij,ij->i", R, R)
+    X_norm = norm(R.T @ R)
+    unit = unit_of(problem, diagonal.max())
+    trace = float(diagonal.sum())
 
     def X_at(i: Indices, j: Indices) -> Array:
         return SparseRows.from_entries(len(R), i, j).apply_factor(R)
 
     of_B, of_box = scan(problem, R, 0.0, 0.0, Workers(len(R)))
     if isinstance(problem.B, Tiled):
-        B, d, on_rows, total = problem.B.rows(z.at), problem.d[z.at], z.values, math.sqrt(of_B.left_out)
+        B = problem.B.rows(z.at)
+        d = problem.d[z.at]
+        on_rows = z.values
+        total = math.sqrt(of_B.left_out)
     else:
-        B, d, on_rows, total = problem.B, problem.d, z.written_out(problem.B.size), 0.0
+        B = problem.B
+        d = problem.d
+        on_rows = z.written_out(problem.B.size)
+        total = 0.0
     rows = RowResiduals(problem.A.apply_factor(R) - problem.b, d, B.apply_factor(R) - d, on_rows, total)
     eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
 
     entries, count = entry_rows(len(R), Z.at)
-    x, box = entries.apply_factor(R), problem.box.at(entries.i, entries.j)
+    x = entries.apply_factor(R)
+    box = problem.box.at(entries.i, entries.j)
     others = max(of_box.left_out - inner(count, (x - np.clip(x, *box)) ** 2), 0.0)
     residual = math.sqrt(count @ (x - np.clip(x - Z.values, *box)) ** 2 + others)
     eta = max(eta, residual / (unit + X_norm + math.sqrt(count @ Z.values**2)))
     violation = max(violation, math.sqrt(of_box.left_out) / (unit + X_norm))
 
-    S, quadratic = structured_S(problem, point), float(problem.Q) * X_norm**2 / 2
-    SR, primal = S.times(R), quadratic - inner(problem.cost.times(R), R)
-    size, lowest = unit + X_norm + S.norm, cone_residual(R, SR, 0.0)[1]
+    S = structured_S(problem, point)
+    quadratic = float(problem.Q) * X_norm**2 / 2
+    SR = S.times(R)
+    primal = quadratic - inner(problem.cost.times(R), R)
+    size = unit + X_norm + S.norm
+    lowest = cone_residual(R, SR, 0.0)[1]
     shift = tol * affordable_shift(problem, unit, size, trace, primal) if problem.is_linear else 0.0
     shift, margin, obstacle = _proved_shift(S, max(shift, -_MARGIN * lowest))
     lowered = shift + margin
@@ -101,7 +114,7 @@ def affordable_shift(problem: Problem, unit: float, size: float, trace: float, o
         * (unit * dual_unit_of(problem, unit) / 2 + abs(objective))
         / (problem.trace_bound or unit)
     )
-    return _SHIFT_SHARE * min(size / math.sqrt(problem.order), for_bound)
+    return _SHIFT_FRACTION * min(size / math.sqrt(problem.order), for_bound)
 
 
 def cone_residual(R: Array, SR: Array, shift: float) -> tuple[float, float]:
@@ -114,7 +127,8 @@ def cone_residual(R: Array, SR: Array, shift: float) -> tuple[float, float]:
     known = weights > _LEAST_WEIGHT * weights[-1]
     U = U[:, known] / np.sqrt(weights[known])
     SV = SR @ U
-    squares, rest = 2 * np.einsum("ij,ij->j", SV, SV), norm(weights[~known])
+    squares = 2 * np.einsum("ij,ij->j", SV, SV)
+    rest = norm(weights[~known])
     kept = squares < weights[known] ** 2
     bound = math.hypot(rest, norm(weights[known][~kept])) + math.sqrt(squares[kept].sum() + len(R) * shift**2)
     return bound, float(eigenvalues(U.T @ (R.T @ SV))[0]) if known.any() else 0.0
@@ -130,9 +144,10 @@ def _shift_without_bound(problem: Problem, unit: float) -> float:
 
 
 def _dual_value(problem: Problem, point: Factored) -> float:
-    (_, y, z, Z), (entries, count) = point, entry_rows(problem.order, point.Z.at)
-    sides = np.where(Z.values > 0, *problem.box.at(entries.i, entries.j))
-    return safe_sum(problem.b * y, problem.d[z.at] * z.values, count * sides * Z.values)
+    _, y, z, Z = point
+    entries, count = entry_rows(problem.order, point.Z.at)
+    limits = np.where(Z.values > 0, *problem.box.at(entries.i, entries.j))
+    return safe_sum(problem.b * y, problem.d[z.at] * z.values, count * limits * Z.values)
 
 
 def _bound(problem: Problem, point: Factored, shift: float) -> float:
@@ -149,7 +164,8 @@ def _bound(problem: Problem, point: Factored, shift: float) -> float:
 
 def _proved_shift(S: Structured, shift: float) -> tuple[float, float, str]:
     """A shift, from this one up, and a margin whose sum makes S PSD; and why it is weak, if it is."""
-    room, shift = int(_ROOM * memory_limit()[0]), max(shift, _ROUNDING * S.size, 1e-150)
+    room = int(_ROOM * memory_limit()[0])
+    shift = max(shift, _LEAST_SHIFT * S.size, 1e-150)
     obstacle = f"the factorisation that proves the bound needs more than {in_units(room)}"
     with suppress(MemoryError):
         plan = Factorisation(S, room)

@@ -7,17 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, inner, norm
+from ..linalg.dense import EIGENVALUE_ROUNDING, EPS, Array, Indices, inner, norm
 from ..operators import SparseRows
 from ..problem import Point, Problem
 from ..problem.cone import Cone
 
 GAP_FACTOR = 10  # the gap may be this many times the tolerance
-NEGLIGIBLE = 1e-10  # a right side below this share of the largest may be rounding
+NEGLIGIBLE = 1e-10  # a right-hand side below this fraction of the largest may be rounding
 _TINY = 1e-150  # keeps 0 / 0 out of a problem whose data is all zero
-_ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
-_FAR_SMALLER = 1e-2  # a right side or a cost below this share of the largest gets a test of its own
-_ZERO_X = 1e-3  # where X may be 0, it is measured against this share of the size that the data suggests
+_FAR_SMALLER = 1e-2  # a right-hand side or a cost below this fraction of the largest gets a test of its own
+_ZERO_X = 1e-3  # where X may be 0, it is measured against this fraction of the size that the data suggests
 _LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
 
 
@@ -48,7 +47,9 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
     `unit=1` gives the paper's η as it is printed, however small the data.
     """
     listed, (X, y, z, S, Z) = point.on_support(problem)
-    box, cone, X_norm = problem.box, problem.cone, norm(X)
+    box = problem.box
+    cone = problem.cone
+    X_norm = norm(X)
     if unit is None:
         unit = unit_of(problem, max(X.max(), -X.min()))
     dual_unit = dual_unit_of(problem, unit)
@@ -61,7 +62,8 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
     if spectral:
-        distance, size = _distance_to_cone(cone, X, X_norm), unit + X_norm + norm(S)
+        distance = _distance_to_cone(cone, X, X_norm)
+        size = unit + X_norm + norm(S)
         # With a proof of complementarity, the cone's term is not the largest.
         if distance > 0 or not _is_complementary(X, S, eta * size, cone):
             eta = max(eta, norm(X - cone.project(X - S)) / size)
@@ -75,6 +77,8 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         stationarity -= QX
         size = dual_unit + problem.G_norm + (0.0 if problem.is_linear else norm(QX))
         eta = max(eta, norm(stationarity) / size)
+        # Huge multipliers must not pass by dividing η, while their rounding hides a residual.
+        rescaled = max(rescaled, EPS * (norm(y) + norm(z) + norm(S) + norm(Z)) / size / GAP_FACTOR)
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
     dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic
@@ -104,7 +108,7 @@ class RowResiduals(NamedTuple):
 def row_figures(
     problem: Problem, rows: RowResiduals, unit: float, X_norm: float
 ) -> tuple[float, float, float]:
-    """The rows' shares of η and of the violation, and their error once divided to entries of about 1.
+    """The rows' terms of η and of the violation, and their error once divided to entries of about 1.
 
     The third keeps a row of tiny numbers from passing unmet. In it, a far-off limit counts no more than X.
     """
@@ -123,32 +127,35 @@ def row_figures(
         near = unit + norm(np.maximum(d, -unit - X_norm))
     divided = max(divided, residual / near)
     if (scale := problem.B_scale) is not None:
-        slack, size = slack * scale, unit + norm(d * scale)
+        slack = slack * scale
+        size = unit + norm(d * scale)
         residual = norm(np.minimum(slack, z / scale))
     violation = math.sqrt(norm(np.minimum(slack, 0.0, out=slack)) ** 2 + others)
     return max(of_A, residual / size), max(of_A, violation / size), divided
 
 
 def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array]) -> float:
-    """The largest miss of a row that forces X away from 0, as a share of that row's own terms.
+    """The largest miss of a row that forces X away from 0, as a fraction of that row's own terms.
 
-    In a norm, such a row can hide beside others whose right sides are a million times larger. The share is
-    squared, so that √tol is asked of it.
+    In a norm, such a row can hide beside others whose right-hand sides are a million times larger. The
+    fraction is squared, so that √tol is asked of it.
     """
-    worst, least = 0.0, NEGLIGIBLE * problem.largest_rhs
-    for rows, side, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
+    worst = 0.0
+    least = NEGLIGIBLE * problem.largest_rhs
+    for rows, rhs, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
         if isinstance(rows, SparseRows):
-            forcing = (np.abs(side) if equal else side) > least
-            if np.abs(side).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
+            forcing = (np.abs(rhs) if equal else rhs) > least
+            if np.abs(rhs).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
                 terms = rows.coef * X_at(rows.i, rows.j)
-                miss, size = side - rows.sum_by_row(terms), np.abs(side) + rows.sum_by_row(np.abs(terms))
+                miss = rhs - rows.sum_by_row(terms)
+                size = np.abs(rhs) + rows.sum_by_row(np.abs(terms))
                 worst = max(worst, float(((np.abs(miss) if equal else miss)[forcing] / size[forcing]).max()))
     return worst**2
 
 
 def _distance_to_cone(cone: Cone, X: Array, X_norm: float) -> float:
     """The distance from X to the PSD cone; 0 where a Cholesky factor shows it to be rounding."""
-    if cone.is_definite(X, _ROUNDING * X_norm + _TINY):
+    if cone.is_definite(X, EIGENVALUE_ROUNDING * X_norm + _TINY):
         return 0.0
     return norm(np.minimum(cone.eigenvalues(X), 0.0))
 
@@ -160,8 +167,9 @@ def _is_complementary(X: Array, S: Array, within: float, cone: Cone | None = Non
     magnifies rounding, which a second bound does not: where X + S ⪰ μ I, the norm is at most 2‖XS‖ / μ.
     """
     cone = cone or Cone([len(X)])
-    of_X, of_S = (_ROUNDING * norm(M) + _TINY for M in (X, S))
-    product, rounding = inner(X, S), _ROUNDING * norm(X) * norm(S)
+    of_X, of_S = (EIGENVALUE_ROUNDING * norm(M) + _TINY for M in (X, S))
+    product = inner(X, S)
+    rounding = EIGENVALUE_ROUNDING * norm(X) * norm(S)
     root = math.sqrt(abs(product + of_X * cone.trace(S) + of_S * cone.trace(X)) + rounding)
     if root + math.sqrt(cone.order) * (2 * of_X + of_S) <= within and cone.is_definite(S, of_S):
         return True
@@ -192,7 +200,8 @@ def hidden_descent(problem: Problem, point: Point) -> float:
 
     Where nothing bounds X, a cost a million times below the others can still fall for ever.
     """
-    cone, cost = problem.cone, problem.cone.row_maxima(np.abs(problem.G))
+    cone = problem.cone
+    cost = problem.cone.row_maxima(np.abs(problem.G))
     is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < _FAR_SMALLER * problem.G_largest)
     if not is_small.any():
         return 0.0

@@ -19,18 +19,23 @@ _RANKS = 2  # are tried, those with the widest gaps in the spectrum first
 _LEAST_GAP = 3.0  # a smaller ratio of neighbouring eigenvalues does not mark a rank
 _MOST_STEPS, _MOST_LSQR_STEPS = 40, 300  # a good guess takes far fewer
 _LSQR_TOLS = {"atol": 1e-7, "btol": 1e-5}  # so that a step gains several digits
-_IDLE_STEPS, _GAIN = 3, 0.7  # so many steps that leave more of the error show that the rank is wrong
+_IDLE_STEPS = 3  # so many steps in a row show that the rank is wrong
+_GAIN = 0.7  # if they leave more of the error than this
 
 
 def sharpened(problem: Problem, guess: Multipliers, rank: int, in_time: Callable[[], bool]) -> Multipliers:
     """The best that Newton's method makes of the guess, for an S of this rank."""
-    trial, best, least, idle = guess, guess, np.inf, 0
+    trial = guess
+    best = guess
+    least = np.inf
+    idle = 0
     for _ in range(_MOST_STEPS):
         values, vectors = eigh(-trial.combined(problem))
         error = norm(values[: problem.order - rank])
         idle = 0 if error < _GAIN * least else idle + 1
         if error < least:
-            best, least = trial, error
+            best = trial
+            least = error
         if error == 0 or idle == _IDLE_STEPS:
             break
         try:
@@ -52,14 +57,18 @@ def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], 
     """Least squares over the multipliers in use, for an S with the range V."""
     from scipy.sparse.linalg import LinearOperator, lsqr  # few runs get here, so start-up is spared it
 
-    A, B, box, (y, z, Z) = problem.A, problem.B, problem.box, trial
-    ends, entries = np.cumsum([A.size, B.size]), np.flatnonzero(Z)
+    A = problem.A
+    B = problem.B
+    box = problem.box
+    y, z, Z = trial
+    ends = np.cumsum([A.size, B.size])
+    entries = np.flatnonzero(Z)
     scale = np.sqrt(np.r_[row_weights(A), row_weights(B) * (z > 0), np.ones(len(entries))])
-    sides = scale * np.r_[problem.b, problem.d, np.where(Z > 0, box.lower, box.upper).ravel()[entries]]
-    sides /= norm(sides) or 1.0
+    rhs = scale * np.r_[problem.b, problem.d, np.where(Z > 0, box.lower, box.upper).ravel()[entries]]
+    rhs /= norm(rhs) or 1.0
 
     def change(v: Array) -> Multipliers:
-        dy, dz, on_entries = np.split(scale * (v - (sides @ v) * sides), ends)
+        dy, dz, on_entries = np.split(scale * (v - (rhs @ v) * rhs), ends)
         dZ = np.zeros(Z.shape)
         dZ.ravel()[entries] = on_entries
         return Multipliers(dy, dz, symmetric_part(dZ))
@@ -73,7 +82,7 @@ def _step(problem: Problem, trial: Multipliers, V: Array, in_time: Callable[[], 
             raise TimeoutError
         S = off_range(symmetric_part(residual.reshape(Z.shape)))
         v = -scale * np.r_[A.apply(S), B.apply(S), S.ravel()[entries]]
-        return v - (sides @ v) * sides
+        return v - (rhs @ v) * rhs
 
     system = LinearOperator(
         (Z.size, len(scale)), lambda v: off_range(-change(v).combined(problem)).ravel(), adjoint, dtype=float

@@ -13,9 +13,9 @@ from ..problem.factored import Factored, joined
 from .optimality import Figures, measure
 from .verdict import Test, Verdict, full_test
 
-_NEARLY_ZERO = 1e-12  # an X below this share of G may be rounding alone
+_NEARLY_ZERO = 1e-12  # an X below this fraction of G may be rounding alone
 _FIRST_SPOT_CHECK = 128  # and every doubling after it: an estimate can be far too harsh
-_RETEST = 0.1, 0.9  # after a failed test, the estimate must fall to a share in this range
+_RETEST = 0.1, 0.9  # after a failed test, the estimate must fall to a fraction in this range
 _RECOVERY = 1.02  # and that demand eases by this factor a step, in case the estimate has reached rounding
 
 
@@ -38,14 +38,18 @@ class Step(NamedTuple):
 class Tester:
     def __init__(self, problem: Problem, tol: float, start: AnyPoint | None, test: Test = full_test) -> None:
         self._full_test = test
-        self.problem, self.tol = problem, tol
+        self.problem = problem
+        self.tol = tol
         self._best: Verdict | None = None
         self._strongest: Verdict | None = None  # the one with the highest bound
         #: Points that are tested only if the run ends short: the start, and the step with the best estimate.
         self._reserves: dict[str, Callable[[], AnyPoint]] = {}
         if start is not None:
             self._reserves["start"] = lambda: start.fitted(problem)
-        self._lowest, self._stage, self._count, self._spot_check = math.inf, "", 0, _FIRST_SPOT_CHECK
+        self._lowest = math.inf
+        self._stage = ""
+        self._count = 0
+        self._spot_check = _FIRST_SPOT_CHECK
         self.obstacle = ""  # to the last test
         self._threshold = tol  # an estimate at or below this is tested
 
@@ -55,9 +59,11 @@ class Tester:
 
     def offer(self, step: Step) -> Figures:
         """The step's true figures if it was tested, and otherwise its estimate."""
-        estimate, self._count = step.estimate.error, self._count + 1
+        estimate = step.estimate.error
+        self._count = self._count + 1
         if step.stage != self._stage:
-            self._stage, self._threshold = step.stage, self.tol
+            self._stage = step.stage
+            self._threshold = self.tol
         if step.wants_test:
             return self._test(step.point())
         if estimate <= self._threshold or self._count >= self._spot_check:
@@ -65,17 +71,16 @@ class Tester:
             # The next test waits until the estimate has fallen by as much as this one fell short.
             shortfall = self.tol / (figures.error or 1.0)
             if self._count >= self._spot_check:
-                self._spot_check, self._threshold = (
-                    2 * self._count,
-                    max(self._threshold, estimate * shortfall),
-                )
+                self._spot_check = 2 * self._count
+                self._threshold = max(self._threshold, estimate * shortfall)
             else:
                 self._threshold = estimate * float(np.clip(shortfall, *_RETEST))
             return figures
         if self._threshold < self.tol:
             self._threshold = _RECOVERY * self._threshold + self.tol**2  # the sum lets it leave 0
         if estimate <= self._lowest:
-            self._lowest, self._reserves["step"] = estimate, step.point
+            self._lowest = estimate
+            self._reserves["step"] = step.point
         return step.estimate
 
     def best(self) -> Verdict:

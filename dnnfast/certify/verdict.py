@@ -15,8 +15,8 @@ from .infeasibility import Proof, Ray
 from .on_factor import measure_factored
 from .optimality import Figures, bound_error, hidden_descent, measure, unit_of
 
-# A point this feasible disproves a trace bound that it exceeds by this factor, and by this share of the unit.
-_FEASIBLE, _TRACE_FACTOR, _TRACE_SLACK = 1e-6, 1.01, 1e-3
+_FEASIBLE = 1e-6  # a point with this violation disproves a trace bound
+_TRACE_FACTOR, _TRACE_SLACK = 1.01, 1e-3  # that it exceeds by this factor, plus this fraction of the unit
 
 
 class Verdict(NamedTuple):
@@ -42,7 +42,8 @@ def full_test(problem: Problem, point: AnyPoint, tol: float = 0.0) -> Verdict:
     if not problem.is_linear:
         return Verdict(point, figures, None)
     bound = certified_bound(problem, point)
-    unit, trace = unit_of(problem, max(point.X.max(), -point.X.min())), point.trace(problem)
+    unit = unit_of(problem, max(point.X.max(), -point.X.min()))
+    trace = point.trace(problem)
     error = max(figures.error, bound_error(problem, unit, trace, figures.objective, bound))
     if problem.trace_bound == math.inf:
         error = max(error, hidden_descent(*point.on_support(problem)) ** 2)  # so that √tol is asked of it
@@ -63,9 +64,10 @@ def test_in_both_units(
 def test_also_in_units(d: Array, problem: Problem, point: AnyPoint, tol: float) -> Verdict:
     """For a distance, which fixes the units. In balanced units X must still be feasible to √tol."""
     verdict = full_test(problem, point, tol)
-    (balanced, scaled), _ = in_units(d, Instance(problem, point))
+    balanced, scaled = in_units(d, Instance(problem, point)).problem
     assert isinstance(scaled, Point)
-    error = max(verdict.figures.error, measure(balanced, scaled).violation ** 2)
+    X_alone = Point.origin(balanced)._replace(X=scaled.X)
+    error = max(verdict.figures.error, measure(balanced, X_alone).error ** 2)
     return verdict._replace(figures=verdict.figures._replace(error=error))
 
 

@@ -68,7 +68,9 @@ class Diagnosis:
         if step.stage not in (LOW_RANK, "start"):
             self._stored = self.problem.cone.size
         if step.diverges:
-            self._inspect(self._carried(step.point()).dense_start())
+            point = self._carried(step.point()).dense_start()
+            assert point is not None
+            self._inspect(point)
         elif step.diverges is None and self._is_stuck(progress):
             self.search(_FIRST_STEPS + _STEPS_PER_ITERATION * self._iterations)
 
@@ -85,7 +87,8 @@ class Diagnosis:
             stuck = stuck or flat_violation or self._points.looks_empty
         self._was_flat = flat_violation
         self._next_look = math.ceil(_LOOK_GROWTH * self._iterations)
-        self._least_then, self._least = self._least, (math.inf, math.inf)
+        self._least_then = self._least
+        self._least = (math.inf, math.inf)
         return stuck and not self._is_merely_slow()
 
     def _is_merely_slow(self) -> bool:

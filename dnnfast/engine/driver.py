@@ -38,7 +38,8 @@ class Run:
         self.diagnosis = Diagnosis(self.problem, layout.for_proofs, options.tol, budget)
         self.history: list[Progress] = []
         self.lack_of_memory = ""
-        self._record, self._record_at = math.inf, 0
+        self._record = math.inf
+        self._record_at = 0
 
     @property
     def proof(self) -> Proof | None:
@@ -96,7 +97,8 @@ class Run:
         iteration = len(self.history) + 1
         self.history.append(Progress(iteration, self.budget.seconds, step.stage, *map(float, figures[:4])))
         if step.estimate.error < _GAIN * self._record:
-            self._record, self._record_at = step.estimate.error, iteration
+            self._record = step.estimate.error
+            self._record_at = iteration
 
     def _has_stalled(self) -> bool:
         idle = len(self.history) - self._record_at

@@ -24,7 +24,8 @@ def while_gaining(steps: Iterator[Step], ratio: float, patience: int) -> Generat
         yield step
         idle += 1
         if step.estimate.error < ratio * record:
-            record, idle = step.estimate.error, 0
+            record = step.estimate.error
+            idle = 0
         if idle >= patience:
             break
     return step

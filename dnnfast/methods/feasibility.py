@@ -24,14 +24,15 @@ from .lowrank.spheres import Spheres
 
 _CHUNK = 20  # steps between two looks at the residuals
 _EXTENSION = 5 * _CHUNK  # steps that a search may add for as long as it halves its error
-# The shortfall is the share of the squared violation that a certificate from the residuals would lose.
-_SUSPECT, _BOOST = 30.0, 10  # below the first it is rare on a feasible set, and the steps are multiplied
+# The shortfall is the fraction of the squared violation that a certificate from the residuals would lose.
+_SUSPECT = 30.0  # a smaller shortfall is rare on a feasible set
+_BOOST = 10  # and multiplies the steps by this
 _PROMISING = 0.1  # below this a certificate is tried, and sharpened whenever it falls by this factor again
 _SETTLED = 1e-3  # below this and with no certificate, R lacks columns
 _NOISE = 0.1, 0.003  # of the violation, added to R with new columns and without, where it mostly undoes work
 _VANISHING = 1e-9  # of the largest: a diagonal entry of a ray that should be 0
 _CURVATURE = 10  # times the size of X: a cautious first guess, which L-BFGS soon rescales
-_CANCELLED = 1e-2  # a gradient below this share of the violation shows residuals that nearly cancel
+_CANCELLED = 1e-2  # a gradient below this fraction of the violation shows residuals that nearly cancel
 
 
 class _LeastSquares:
@@ -39,7 +40,9 @@ class _LeastSquares:
 
     def __init__(self, problem: Problem, size: float) -> None:
         n = problem.order
-        self.problem, self.size, self.rng = problem, size, np.random.default_rng(0)
+        self.problem = problem
+        self.size = size
+        self.rng = np.random.default_rng(0)
         self.rows = AllRows(problem, np.arange(problem.A.size), Multipliers.zeros(problem))
         free = Spheres(no_rows(n), np.zeros(0))
         self.descent = Descent(self._evaluate, free, Workers(n), math.sqrt(size), size**1.5)
@@ -58,9 +61,9 @@ class _LeastSquares:
         """Give R more columns, up to n, and small new entries, which also lead it off a saddle."""
         R = self.descent.R
         self.width = padded(min(len(R), 2 * self.width))
-        share = _NOISE[self.width == R.shape[1]]
+        fraction = _NOISE[self.width == R.shape[1]]
         R = np.pad(R, ((0, 0), (0, self.width - R.shape[1])))
-        noise = share * math.sqrt(min(self.violation(), self.size) / R.size)
+        noise = fraction * math.sqrt(min(self.violation(), self.size) / R.size)
         self.descent.move_to(R + noise * self.rng.standard_normal(R.shape))
         self.descent.begin()
 
@@ -78,18 +81,23 @@ class FeasibilitySearch(_LeastSquares):
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, problem.forced_size)
         self.small = harmless_violation(problem, tol)
-        self.feasible, self.looks_empty = False, False
+        self.feasible = False
+        self.looks_empty = False
         self.proof: Multipliers | None = None
 
     def run(self, steps: int, in_time: Callable[[], bool]) -> None:
         """Take about this many steps, and more while the set looks empty or a certificate comes closer."""
-        closest, sharpened_at, left = math.inf, math.inf, steps
+        closest = math.inf
+        sharpened_at = math.inf
+        left = steps
         while left > 0 and in_time():
             self.advance()
             left -= _CHUNK // _BOOST if self.looks_empty else _CHUNK
-            violation, R = self.violation(), self.descent.R
+            violation = self.violation()
+            R = self.descent.R
             if violation <= self.small:
-                self.feasible, self.looks_empty = True, False
+                self.feasible = True
+                self.looks_empty = False
                 return
             # ‖S R‖ ‖R‖ bounds ⟨S, X⟩, by which the certificate's value falls short of the violation squared.
             shortfall = self.descent.size * max(norm(R), math.sqrt(self.size)) / violation**2
@@ -104,12 +112,14 @@ class FeasibilitySearch(_LeastSquares):
             if shortfall < _SETTLED and self.width < len(R):
                 self.widen()
             elif shortfall < closest / 2:
-                closest, left = shortfall, max(left, _EXTENSION)
+                closest = shortfall
+                left = max(left, _EXTENSION)
         self.widen()
 
     def _prove(self, sharpen: bool, in_time: Callable[[], bool]) -> bool:
         """From the residuals as they are, or as Newton's method leaves them."""
-        first, trace = self.rows.updated, self.trace
+        first = self.rows.updated
+        trace = self.trace
         self.proof = proof_from(self.problem, first, trace)
         for rank in likely_ranks(self.problem, first) if sharpen else []:
             if self.proof is None:
@@ -139,7 +149,8 @@ class PolyhedronSearch:
 
     def run(self, steps: int, looks_empty: bool, in_time: Callable[[], bool]) -> Multipliers | None:
         """Take about this many steps, and return a certificate if they find one."""
-        descent, sharpened_at = self.descent, _CANCELLED
+        descent = self.descent
+        sharpened_at = _CANCELLED
         for _ in range(steps * (_BOOST if looks_empty else 1) // _CHUNK):
             if self.feasible or not in_time():
                 break
@@ -165,13 +176,15 @@ class RaySearch(_LeastSquares):
         super().__init__(replace(problem, constraints=directions), 1.0)
 
     def _evaluate(self, R: Array) -> tuple[float, float, Array]:
-        (_, penalty, gradient), GR = super()._evaluate(R), matmul(self.gain, R)
+        _, penalty, gradient = super()._evaluate(R)
+        GR = matmul(self.gain, R)
         excess = inner(GR, R) - 1
         return excess**2 / 2, excess**2 / 2 + penalty, gradient + excess * GR
 
     def run(self, steps: int, in_time: Callable[[], bool]) -> Array | None:
         """The factor of such a direction, if about this many steps find one."""
-        lowest, left = math.inf, steps
+        lowest = math.inf
+        left = steps
         while left > 0 and in_time():
             self.advance()
             left -= _CHUNK
@@ -180,7 +193,8 @@ class RaySearch(_LeastSquares):
                     return self.descent.R
                 lowest = math.inf
             if self.descent.value < lowest / 2:
-                lowest, left = self.descent.value, max(left, _EXTENSION)
+                lowest = self.descent.value
+                left = max(left, _EXTENSION)
         self.widen()
         return None
 

@@ -2,10 +2,9 @@
 
 import inspect
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -19,10 +18,10 @@ from ..subsolvers.base import PsdSolve
 from .base import Step
 from .imabcd_loop import Block, imabcd_iterates, summable
 
-_SHARE = 0.15  # a subproblem is solved to this share of the distance that the last iteration moved X
-_TOL_SHARE = 0.1  # of the tolerance, left to AX = b so that the other terms decide the test
+_FRACTION = 0.15  # a subproblem is solved to this fraction of the distance that the last iteration moved X
+_TOL_FRACTION = 0.1  # of the tolerance, left to AX = b so that the other terms decide the test
 _MOST_INEXACT = 0.1  # of X: a subsolver that is further off is wrong, and the test is left to show that
-_ROUNDING = 1e-14  # an eigenvalue below this share of the norm is rounding
+_EXACT = 1e-14  # a residual or an eigenvalue below this fraction of the norm is as good as none
 _TIGHTENING = 0.9  # lowers the least accuracy once X moves by less, since the test has not passed yet
 
 
@@ -46,7 +45,8 @@ class ImABCD:
                 raise InputError(f"{name} must be a subsolver object with a setup method, but got {block!r}")
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, start = _Blocks(self, problem, tol, warm=start is not None), start or Point.origin(problem)
+        blocks = _Blocks(self, problem, tol, warm=start is not None)
+        start = start or Point.origin(problem)
         iterates = imabcd_iterates(
             blocks.psd,
             blocks.polyhedral,
@@ -68,7 +68,9 @@ class _Blocks:
     point: Point
 
     def __init__(self, method: ImABCD, problem: Problem, tol: float, warm: bool) -> None:
-        self.problem, self.exact, self.tol = problem, method.exact, tol
+        self.problem = problem
+        self.exact = method.exact
+        self.tol = tol
         self.solve_psd = method.psd_block.setup(problem.constraints)
         self.solve_polyhedral = method.polyhedral_block.setup(problem.constraints)
         if not isinstance(method.psd_block, SNCG):
@@ -82,16 +84,18 @@ class _Blocks:
 
     def schedule(self, k: int) -> float:
         if self.exact:
-            return _ROUNDING * self.scale
+            return _EXACT * self.scale
         # Below `least_tol`, more accuracy would not show in the test.
-        return max(min(summable(self.scale, k), _SHARE * self.moved), self.least_tol)
+        return max(min(summable(self.scale, k), _FRACTION * self.moved), self.least_tol)
 
     def psd(self, u: Block, v: Block, epsilon: float) -> Block:
         self.point = first_block(self.problem, self.solve_psd, u[0], v[0], v[1], epsilon)
         return (self.point.y,)
 
     def polyhedral(self, u_new: Block, u: Block, v: Block, epsilon: float) -> Block:
-        (z, Z), X, B = v, self.point.X, self.problem.B
+        z, Z = v
+        X = self.point.X
+        B = self.problem.B
         if self.one_block:
             self.least_tol /= 2  # the next iteration happens only if the test has failed
             return v
@@ -101,12 +105,12 @@ class _Blocks:
         moved_to = G2 + Z_new
         B.add_adjoint(z_new, moved_to)
         self.moved = distance(moved_to, X)
-        if _SHARE * self.moved < self.least_tol:
+        if _FRACTION * self.moved < self.least_tol:
             self.least_tol *= _TIGHTENING
         return z_new, Z_new
 
 
-def _require_arguments(name: str, solve: Any, expected: str) -> None:
+def _require_arguments(name: str, solve: Callable[..., object], expected: str) -> None:
     try:
         inspect.signature(solve).bind(*expected.split())
     except TypeError:
@@ -119,7 +123,7 @@ def equality_target(problem: Problem, largest: float, tol: float) -> float:
     size = unit + problem.b_norm
     if (scale := problem.A_scale) is not None:  # the rows must also pass as the user scaled them
         size = min(size, (unit + norm(problem.b * scale)) / scale.max())
-    return _TOL_SHARE * tol * size
+    return _TOL_FRACTION * tol * size
 
 
 def first_block(problem: Problem, solve: PsdSolve, y: Array, z: Array, Z: Array, epsilon: float) -> Point:
@@ -134,11 +138,12 @@ def first_block(problem: Problem, solve: PsdSolve, y: Array, z: Array, Z: Array,
 def _for_test(problem: Problem, solve: PsdSolve, point: Point, tol: float) -> Point:
     """The point with every multiplier in its cone."""
     # Extrapolation can give a multiplier the wrong sign. Drop those, and take the first block again.
-    z, Z = np.maximum(point.z, 0.0), point.Z if problem.box.is_free else problem.box.admissible(point.Z)
+    z = np.maximum(point.z, 0.0)
+    Z = point.Z if problem.box.is_free else problem.box.admissible(point.Z)
     if point.z.min(initial=0.0) < 0 or not (Z is point.Z or np.array_equal(Z, point.Z)):
         point = first_block(problem, solve, point.y, z, Z, equality_target(problem, point.X.max(), tol))
     # A subsolver's projection may be inexact.
-    if all(is_definite(M, _ROUNDING * norm(M)) or not M.any() for M in (point.S, point.X)):
+    if all(is_definite(M, _EXACT * norm(M)) or not M.any() for M in (point.S, point.X)):
         return point
     X = project_psd(M := point.X - point.S)
     is_near = distance(X, point.X) <= _MOST_INEXACT * norm(X)

@@ -42,7 +42,9 @@ def imabcd_iterates(
     is taken at (uᵏ, vᵏ), and return new arrays. With `restart`, the momentum is dropped whenever it points
     against the step that the second block took.
     """
-    t, u_ahead, v_ahead = 1.0, u, v
+    t = 1.0
+    u_ahead = u
+    v_ahead = v
     for k in itertools.count(1):
         epsilon = schedule(k)
         u_new = minimise_u(u_ahead, v_ahead, epsilon)
@@ -53,7 +55,8 @@ def imabcd_iterates(
             t = 1.0
         t, beta = next_momentum(t)
         u_ahead, v_ahead = _extrapolated(u_new, u, beta), _extrapolated(v_new, v, beta)
-        u, v = u_new, v_new
+        u = u_new
+        v = v_new
 
 
 def _flat(block: Block) -> Block:

@@ -29,8 +29,10 @@ def finish(
     if problem.is_linear and problem.G_norm == 0:  # any feasible X is optimal, and needs no multipliers
         return Point.origin(problem)._replace(X=X)
     if problem.is_projection or d is None:  # for a projection, this step makes X the sum of its multipliers
-        sigma, d = 1.0 if problem.is_projection else sigma, np.ones(problem.order)
-    S, scale = problem.Q * X - problem.shifted(y, z, Z), problem.cone.outer(d)
+        sigma = 1.0 if problem.is_projection else sigma
+        d = np.ones(problem.order)
+    S = problem.Q * X - problem.shifted(y, z, Z)
+    scale = problem.cone.outer(d)
     M = scale * X - S / (sigma * scale)
     X_new = (project_on_face(M, scaled_basis(face, d)).X if face else problem.cone.project(M)) / scale
     S += sigma * scale**2 * (X_new - X)

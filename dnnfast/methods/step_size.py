@@ -7,16 +7,17 @@ and S / σ move equally far, as a whole and in each row.
 
 import numpy as np
 
-from ..linalg.dense import Array, norm
+from ..linalg.dense import CANCELLED, Array, norm
 from ..problem import Point, Problem
 
-_WINDOW = 6  # a review follows this many steps, or a share of all so far:
-_WINDOW_SHARES, _LATE = (0.1, 0.25), 300  # the second from this step on, as a slow run's moves swing widely
+_WINDOW = 6  # a review follows this many steps, or a fraction of all so far:
+_WINDOW_FRACTIONS = 0.1, 0.25  # early and late in a run, when a slow run's moves swing widely
+_LATE = 300  # steps
 _LEAST_CHANGE = 1.5  # a smaller change of the step sizes is not worth the loss of Anderson's memory
-_MOST_RATIO, _DAMPING = 100, 0.7  # σ changes by a ratio of at most the first, to the power of the second
+_MOST_RATIO = 100  # σ changes by a ratio of at most this
+_DAMPING = 0.7  # to this power
 _WARM_RANGE = 0.5, 30  # a start may move the first σ by these factors; its multipliers may be far off
 _RANGE = 1e8  # σ stays within this factor of its first value, so that T resolves both X and S
-_ROUNDING = 1e-13  # a move below this share of X and S says nothing
 _SCALING_FROM = 30  # a run that ends sooner would only lose its eigenvectors by a new scale
 _SCALE_DAMPING = 0.25  # dᵢ changes by this power of its row's ratio; 1/2 would balance the row at once
 _LEAST_MOVE = 0.05  # of the mean row's, added to each: the ratio of two rows at rest means nothing
@@ -25,7 +26,8 @@ _SCALE_RANGE = 6.0  # dᵢ stays within this factor of 1, or the polyhedral proj
 
 class StepSize:
     def __init__(self, problem: Problem, start: Point | None) -> None:
-        self.cone, self.d = problem.cone, np.ones(problem.order)
+        self.cone = problem.cone
+        self.d = np.ones(problem.order)
         size = problem.order * problem.expected_size or 1.0
         self.sigma = self._first = max(problem.G_norm / size, float(np.mean(problem.Q))) or 1.0 / size
         if start is not None and start.X.any():
@@ -41,20 +43,24 @@ class StepSize:
         if k < self._due:
             return None
         S = self.sigma * (X - T)
-        last, self._reviewed = self._reviewed, (X, S)
-        self._due = k + (max(_WINDOW, int(_WINDOW_SHARES[k >= _LATE] * k)) if last else _WINDOW // 2)
+        last = self._reviewed
+        self._reviewed = (X, S)
+        self._due = k + (max(_WINDOW, int(_WINDOW_FRACTIONS[k >= _LATE] * k)) if last else _WINDOW // 2)
         if last is None:
             return None
-        X_moves, S_moves = self._row_norms(X - last[0]), self._row_norms(S - last[1]) / self.sigma
+        X_moves = self._row_norms(X - last[0])
+        S_moves = self._row_norms(S - last[1]) / self.sigma
         X_moved, S_moved = norm(X_moves), norm(S_moves)
-        if X_moved + S_moved <= _ROUNDING * norm(T):
+        if X_moved + S_moved <= CANCELLED * norm(T):
             return None
         factor = max(S_moved / max(X_moved, S_moved / _MOST_RATIO), 1 / _MOST_RATIO) ** _DAMPING
         in_range = 1 / _RANGE < factor * self.sigma / self._first < _RANGE
         if changes := in_range and not 1 / _LEAST_CHANGE < factor < _LEAST_CHANGE:
             self.sigma *= factor
         if k >= _SCALING_FROM and X_moved and S_moved and (d := self._balanced(X_moves, S_moves)) is not None:
-            ratio, self.d, changes = self.cone.outer(d / self.d), d, True
+            ratio = self.cone.outer(d / self.d)
+            self.d = d
+            changes = True
             self._reviewed = X, S = X * ratio, S / ratio
         return X - S / self.sigma if changes else None
 

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..linalg import blockwise, spectral
 from ..linalg.dense import Array, Indices, matmul
@@ -22,10 +22,11 @@ class Cone:
     are those of the array, and indices count along the diagonal of the whole matrix.
     """
 
-    def __init__(self, sizes: Any) -> None:
+    def __init__(self, sizes: ArrayLike) -> None:
         self.sizes: Indices = np.array(sizes, np.int64)
         self.is_single = len(self.sizes) == 1
-        self.order, self.size = int(self.sizes.sum()), int(self.sizes @ self.sizes)
+        self.order = int(self.sizes.sum())
+        self.size = int(self.sizes @ self.sizes)
         self.shape = (self.order, self.order) if self.is_single else (self.size,)
 
     @unlocked_property

@@ -98,7 +98,8 @@ class Factored(NamedTuple):
         return self.y, self.z.written_out(problem.B.size), self.sparse_Z().toarray()
 
     def sparse_Z(self) -> scipy.sparse.coo_array:
-        (i, j), values = np.divmod(self.Z.at, len(self.R)), self.Z.values
+        i, j = np.divmod(self.Z.at, len(self.R))
+        values = self.Z.values
         where = np.r_[i, j[i != j]], np.r_[j, i[i != j]]
         return scipy.sparse.coo_array((np.r_[values, values[i != j]], where), (len(self.R),) * 2)
 
@@ -132,7 +133,7 @@ def entry_rows(order: int, at: Indices) -> tuple[SparseRows, Array]:
 def active_rows(problem: Problem, point: Factored) -> tuple[SparseRows, Array]:
     """The equalities, and the inequalities and entries that have a multiplier; and those multipliers."""
     entries, count = entry_rows(problem.order, point.Z.at)
-    rows = SparseRows.stack([problem.A.rows(np.arange(problem.A.size)), problem.B.rows(point.z.at), entries])
+    rows = SparseRows.stack([problem.A, problem.B.rows(point.z.at), entries])
     return rows, np.concatenate((point.y, point.z.values, count * point.Z.values))
 
 

@@ -22,23 +22,25 @@ class Near(NamedTuple):
     left_out: float
 
 
-def scan(problem: Problem, R: Array, margin: float, share: float, workers: Workers) -> tuple[Near, Near]:
+def scan(problem: Problem, R: Array, margin: float, fraction: float, workers: Workers) -> tuple[Near, Near]:
     """The rows of B, and the entries i <= j at i n + j, whose slack is below the margin.
 
-    Where more than this `share` of the constraints in a tile qualify, only the worst are taken.
+    Where more than this `fraction` of the constraints in a tile qualify, only the worst are taken.
     """
     n, B, d, box = problem.order, problem.B, problem.d, problem.box
     last = R @ R[-1]
 
     def scan_tile(top: int) -> tuple[list[Near], Near]:
         rows = slice(top, top + height)
-        X, of_B, of_box = R[rows] @ R[top:].T, [], _NONE
+        X = R[rows] @ R[top:].T
+        of_B = []
+        of_box = _NONE
         if isinstance(B, Tiled):
-            of_B = [_below(slack, margin, share, first) for first, slack in B.slacks(X, top, last, d)]
+            of_B = [_below(slack, margin, fraction, first) for first, slack in B.slacks(X, top, last, d)]
         if not box.is_free:
             slack = box.slack(X, rows, slice(top, None))
             slack[:, : len(X)][np.tri(len(X), k=-1, dtype=bool)] = math.inf
-            at, left_out = _below(slack.ravel(), margin, share, 0)
+            at, left_out = _below(slack.ravel(), margin, fraction, 0)
             of_box = Near(at + (at // X.shape[1] + 1) * top + top * n, 2 * left_out)
         return of_B, of_box
 
@@ -53,8 +55,9 @@ def scan(problem: Problem, R: Array, margin: float, share: float, workers: Worke
 _NONE = Near(np.zeros(0, np.int64), 0.0)
 
 
-def _below(slack: Array, margin: float, share: float, first: int) -> Near:
-    at, most = np.flatnonzero(slack < margin), int(share * len(slack))
+def _below(slack: Array, margin: float, fraction: float, first: int) -> Near:
+    at = np.flatnonzero(slack < margin)
+    most = int(fraction * len(slack))
     if len(at) <= most:
         return Near(at + first, 0.0)
     slack = slack[at]

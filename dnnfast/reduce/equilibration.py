@@ -53,7 +53,7 @@ def find_units(problem: Problem) -> Array | None:
         return terms - np.bincount(row, terms)[row] / lengths[row]
 
     def by_index(terms: Array) -> Array:
-        return np.bincount(i, weights * terms, n + 1) + np.bincount(j, weights * terms, n + 1)
+        return (np.bincount(i, weights * terms, n + 1) + np.bincount(j, weights * terms, n + 1)).astype(float)
 
     def normal(u: Array) -> Array:
         return by_index(centred(u[i] + u[j])) + _RIDGE * u

@@ -18,8 +18,9 @@ _CLEAR = 1e-6  # and the others must stand clear of it, or the face is not known
 
 
 def find_face(problem: Problem) -> Face | None:
-    """The face that single rows expose: those with a right side of 0 and a semidefinite matrix."""
-    A, is_zero = problem.A, np.abs(problem.b) <= problem.noise
+    """The face that single rows expose: those with a right-hand side of 0 and a semidefinite matrix."""
+    A = problem.A
+    is_zero = np.abs(problem.b) <= problem.noise
     if not isinstance(A, SparseRows) or not is_zero.any():
         return None
     diagonal = np.where(A.i == A.j, A.coef, 0.0)

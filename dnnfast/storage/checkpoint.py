@@ -4,9 +4,9 @@ import hashlib
 import os
 import time
 import warnings
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..archive import container
 from ..archive.members import from_result
@@ -25,7 +25,7 @@ _PROBE_SUMS = 256  # an operator's values are folded into this many numbers
 
 
 class CheckpointFile:
-    """A file that is replaced now and then, at a small share of the run's time."""
+    """A file that is replaced now and then, at a small fraction of the run's time."""
 
     def __init__(self, path: PathLike) -> None:
         check_writable(path)
@@ -65,7 +65,8 @@ class CheckpointFile:
                 warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=3)
             self._failing = True
         now = time.monotonic()
-        self._next, self._asked = now + max(_LEAST_WAIT, _WAIT_PER_COST * (now - began)), None
+        self._next = now + max(_LEAST_WAIT, _WAIT_PER_COST * (now - began))
+        self._asked = None
 
 
 class Checkpoint(CheckpointFile):
@@ -96,7 +97,7 @@ class Checkpoint(CheckpointFile):
     def save(self, result: Result) -> None:
         self.write(from_result(result) | {"problem.digest": self._digest, "problem.probe": self._probe})
 
-    def _same_probe(self, members: dict[str, Any]) -> bool:
+    def _same_probe(self, members: container.Members) -> bool:
         saved = members.get("problem.probe")
         if saved is None or saved.shape != self._probe.shape or saved.dtype.kind != "f":
             return False
@@ -106,9 +107,9 @@ class Checkpoint(CheckpointFile):
 
 def _digest(G: Array, constraints: Constraints, Q: float | Array) -> str:
     """A hash of all the data that is written out."""
-    parts: list[Any] = [G, Q, constraints.lower, constraints.upper]
-    for side in (constraints.b, constraints.d):
-        parts += [len(side), getattr(side, "pattern", side)]  # a repeated pattern is too long to write out
+    parts: list[ArrayLike | None] = [G, Q, constraints.lower, constraints.upper]
+    for rhs in (constraints.b, constraints.d):
+        parts += [len(rhs), getattr(rhs, "pattern", rhs)]  # a repeated pattern is too long to write out
     for rows in (constraints.A, constraints.B):
         parts += [rows.starts, rows.i, rows.j, rows.coef] if isinstance(rows, SparseRows) else [None]
     digest = hashlib.sha256()

@@ -14,7 +14,8 @@ class ABCGD:
     """The imABCD loop with one gradient step in place of each subproblem."""
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, start = FourBlocks(problem), start or Point.origin(problem)
+        blocks = FourBlocks(problem)
+        start = start or Point.origin(problem)
         update_z = blocks.z_by_gradient()
 
         # The two parts of a block move at once, so each takes half a step.

@@ -16,7 +16,8 @@ class BCD:
     newton: bool = True
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, (_, y, z, S, Z) = FourBlocks(problem), start or Point.origin(problem)
+        blocks = FourBlocks(problem)
+        _, y, z, S, Z = start or Point.origin(problem)
         update_z = blocks.z_by_newton(APGSNCG.c) if self.newton else blocks.z_by_gradient()
         R = blocks.residual(y, z, S, Z)
         while True:

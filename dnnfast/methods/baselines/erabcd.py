@@ -28,14 +28,18 @@ class ERABCD:
             raise InputError(f"seed must be an integer, 0 or more, but got {self.seed!r}")
 
     def steps(self, problem: Problem, start: Point | None, tol: float) -> Iterator[Step]:
-        blocks, rng = FourBlocks(problem), np.random.default_rng(self.seed)
+        blocks = FourBlocks(problem)
+        rng = np.random.default_rng(self.seed)
         if self.newton:
-            stage, update_z = "erabcd", blocks.z_by_newton(math.sqrt(problem.B.spectral_bound()) or 1.0)
+            stage = "erabcd"
+            update_z = blocks.z_by_newton(math.sqrt(problem.B.spectral_bound()) or 1.0)
         else:
-            stage, update_z = "erabcd2", blocks.z_by_gradient()
+            stage = "erabcd2"
+            update_z = blocks.z_by_gradient()
         updates = blocks.y, update_z, blocks.S, blocks.Z
         W = list((start or Point.origin(problem))[1:])
-        W_tilde, alpha = W.copy(), 0.25
+        W_tilde = W.copy()
+        alpha = 0.25
         while True:
             for i in rng.integers(4, size=4):
                 alpha = (math.sqrt(alpha**4 + 4 * alpha**2) - alpha**2) / 2

@@ -16,16 +16,18 @@ from ..base import Step
 #: own nonsmooth term plus s/2 ‖· − w‖² in the block's metric.
 Update = Callable[[Array, Array, float], Array]
 
-_SHARE = 0.05  # an inexact z block cuts its residual to this share
-_PROJECTION_SHARE = 0.02  # of the last step in S: the error left in the next
+_FRACTION = 0.05  # an inexact z block cuts its residual to this fraction
+_PROJECTION_FRACTION = 0.02  # of the last step in S: the error left in the next
 
 
 class FourBlocks:
     """The blocks (y, z, S, Z). With s = 1, the updates of y, S and Z minimise the dual exactly."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._solve_gram = problem, gram_solver(problem.A)
-        self._cone, self._S_step = WarmProjection(), 0.0
+        self.problem = problem
+        self._solve_gram = gram_solver(problem.A)
+        self._cone = WarmProjection()
+        self._S_step = 0.0
 
     def residual(self, y: Array, z: Array, S: Array, Z: Array) -> Array:
         """R = G + A*y + B*z + S + Z, which is also the primal point."""
@@ -42,7 +44,7 @@ class FourBlocks:
         return y - self._solve_gram(self.problem.A.apply(R) - self.problem.b) / s
 
     def S(self, R: Array, S: Array, s: float) -> Array:
-        new = self._cone(S - R / s, _PROJECTION_SHARE * self._S_step).X
+        new = self._cone(S - R / s, _PROJECTION_FRACTION * self._S_step).X
         self._S_step = distance(new, S)
         return new
 
@@ -58,16 +60,19 @@ class FourBlocks:
 
     def z_by_newton(self, c: float) -> Update:
         """In the metric B B* + c I. In the variable s z this is (23) without a box, for APG-SNCG."""
-        problem, B = self.problem, self.problem.B
+        problem = self.problem
+        B = self.problem.B
         unboxed = problem.constraints._replace(lower=None, upper=None)
-        solve, calls = APGSNCG(c).setup(unboxed), 0
+        solve = APGSNCG(c).setup(unboxed)
+        calls = 0
         scale = problem.G_norm + problem.order * problem.forced_size
 
         def update(R: Array, z: Array, s: float) -> Array:
             nonlocal calls
-            calls, z = calls + 1, s * z
+            calls = calls + 1
+            z = s * z
             # The second bound makes the errors summable; the third is rounding.
-            tol = min(_SHARE * norm(np.minimum(z, B.apply(R) - problem.d)), scale / calls**1.1)
+            tol = min(_FRACTION * norm(np.minimum(z, B.apply(R) - problem.d)), scale / calls**1.1)
             G2 = R.copy()
             B.add_adjoint(-z, G2)
             return solve(G2, z, R, max(tol, 1e-15 * scale))[0] / s

@@ -1,6 +1,6 @@
 """What the stages cost, in microseconds of one typical core, from counts alone. Only the ratios matter."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ _FLOP = 1 / 40e3  # in a matrix product or a Cholesky factorisation
 _ENTRY = GATHER * _FLOP  # one read from a scattered place, or one entry of a vector operation
 _EIGH = 0.07, 1e-4  # times n² and n³
 _PATH_STEPS, _NEWTON_STEPS = 18, 8  # in a typical run
-# The interpreter's share of a step of each stage, of a gradient in a factor, and of a pass over the rows.
+# The interpreter's time in a step of each stage, of a gradient in a factor, and of a pass over the rows.
 _PATH_CALLS, _NEWTON_CALLS, _SPLITTING_CALLS, _GRADIENT_CALLS, _PASS_CALLS = 200.0, 45.0, 60.0, 40.0, 10.0
 _PATH_EIGHS, _PATH_PRODUCTS, _PATH_VECTORS = 2.5, 22, 40  # in one step
 _PASSES = 10  # over the entries and the terms, in a first-order step
@@ -28,7 +28,9 @@ class Cost:
     """Every finite bound counts as a row, and so does every weight that is not the same throughout."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, cone, bounds = problem, problem.cone, problem.constraints
+        self.problem = problem
+        cone = problem.cone
+        bounds = problem.constraints
         entries = _count(bounds.lower, cone.size) + _count(bounds.upper, cone.size)
         if not isinstance(problem.Q, float) and cone.order < cone.size:
             entries += int(np.count_nonzero(problem.Q))
@@ -46,7 +48,8 @@ class Cost:
         """Of a step that a first-order stage has taken."""
         if step.stage != LOW_RANK:
             return self.projection + step.gradients * (_PASS_CALLS + 2 * _ENTRY * sum(self._terms))
-        entries, (equalities, inequalities) = _PASSES * self.problem.order, self._terms
+        entries = _PASSES * self.problem.order
+        equalities, inequalities = self._terms
         summed = entries + equalities + min(inequalities, entries)  # only a working set of these
         gradient = _GRADIENT_CALLS + self.problem.order**0.5 * _ENTRY * summed
         return (step.gradients + _OUTER_STEP) * gradient
@@ -85,24 +88,24 @@ class Cost:
         cost = formed if problem.is_projection else np.minimum(formed, sparse)
         return _total(cost), float(np.max((cost == formed) * rows * n * n)) / 2
 
-    def _sums(self, rows: Operator) -> Any:
+    def _sums(self, rows: Operator) -> Sequence[float | Array]:
         """For each block: the rows that touch it, their terms, the roots of those counts, their indices."""
         cone = self.problem.cone
         if not rows.size:
             return 0, 0, 0, 0
         if not isinstance(rows, SparseRows):
             length = _terms(rows, cone.size // 2) / rows.size
-            return rows.size * np.array((1, length, length**0.5, min(length, cone.order)))
+            return [rows.size * each for each in (1, length, length**0.5, min(length, cone.order))]
         if cone.is_single:
             lengths = np.diff(rows.starts)
             return rows.size, len(rows.coef), np.sqrt(lengths).sum(), np.minimum(lengths, cone.order).sum()
         pieces, lengths = np.unique(cone.block_of[rows.i] * rows.size + rows.row_of_term, return_counts=True)
         block = pieces // rows.size
         weights = None, lengths, np.sqrt(lengths), np.minimum(lengths, cone.sizes[block])
-        return [np.bincount(block, each, len(cone.sizes)) for each in weights]
+        return [np.bincount(block, each, len(cone.sizes)).astype(float) for each in weights]
 
 
-def _total(by_block: Any) -> float:
+def _total(by_block: float | Array) -> float:
     return float(by_block.sum() if isinstance(by_block, np.ndarray) else by_block)
 
 

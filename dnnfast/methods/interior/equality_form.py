@@ -18,19 +18,29 @@ from .rows import Rows
 
 class EqualityForm:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.rows, own = problem, Rows(problem), problem.cone
-        rows, self.b, self.inequalities = self.rows.all, self.rows.sides, self.rows.inequalities
-        C, Q = -problem.G.ravel(), np.broadcast_to(problem.Q, own.shape).ravel()
-        self.D, self.constant, self.is_linear = np.zeros(rows.size), 0.0, not Q.any()
+        self.problem = problem
+        self.rows = Rows(problem)
+        own = problem.cone
+        rows, self.b, self.inequalities = self.rows.all, self.rows.rhs, self.rows.inequalities
+        C = -problem.G.ravel()
+        Q = np.broadcast_to(problem.Q, own.shape).ravel()
+        self.D = np.zeros(rows.size)
+        self.constant = 0.0
+        self.is_linear = not Q.any()
         if not isinstance(problem.Q, float):
-            (i, j), starts = own.entries, own.row_start[own.first_index]
+            i, j = own.entries
+            starts = own.row_start[own.first_index]
             varies = (np.minimum.reduceat(Q, starts) < np.maximum.reduceat(Q, starts)).repeat(own.sizes**2)
             as_row = varies & (Q > 0)
             places = (as_row & (i <= j)).nonzero()[0]
-            targets, weights = -C[places] / Q[places], Q[places] * np.where(i == j, 1, 2)[places]
+            targets = -C[places] / Q[places]
+            weights = Q[places] * np.where(i == j, 1, 2)[places]
             rows = SparseRows.stack([rows, SparseRows.from_entries(own.order, i[places], j[places])])
-            self.b, self.D = np.concatenate((self.b, targets)), np.concatenate((self.D, 1 / weights))
-            C, Q, self.constant = C * ~as_row, Q * ~varies, -float(weights @ targets**2) / 2
+            self.b = np.concatenate((self.b, targets))
+            self.D = np.concatenate((self.D, 1 / weights))
+            C = C * ~as_row
+            Q = Q * ~varies
+            self.constant = -float(weights @ targets**2) / 2
         zeros = np.zeros(self.inequalities.stop - self.inequalities.start)
         self.cone = Cone(np.concatenate((own.sizes, zeros + 1))) if len(zeros) else own
         self.E = _with_slacks(self.cone, rows, self.inequalities)
@@ -38,7 +48,8 @@ class EqualityForm:
 
     def point(self, X: Array, y: Array, S: Array) -> Point:
         """The problem's own point. An inequality gets the multiplier of its slack."""
-        size, y = self.problem.cone.size, y[: self.rows.all.size].copy()
+        size = self.problem.cone.size
+        y = y[: self.rows.all.size].copy()
         y[self.inequalities] = np.maximum(S[size:], 0.0)
         return self.rows.point(X[:size], y, S[:size])
 
@@ -49,7 +60,8 @@ def _with_slacks(cone: Cone, rows: SparseRows, which: slice) -> PackedRows:
     starts = rows.starts + np.minimum(np.maximum(np.arange(rows.size + 1) - which.start, 0), count)
     is_old = np.ones(starts[-1], bool)
     is_old[starts[which.start + 1 : which.stop + 1] - 1] = False
-    i, coef = np.empty(starts[-1], np.uint32), np.full(starts[-1], -1.0)
+    i = np.empty(starts[-1], np.uint32)
+    coef = np.full(starts[-1], -1.0)
     i[~is_old] = np.arange(cone.order - count, cone.order)
     j = i.copy()
     i[is_old], j[is_old], coef[is_old] = rows.i, rows.j, rows.coef

@@ -19,13 +19,14 @@ from ...linalg.dense import Array, norm
 from .equality_form import EqualityForm
 from .schur import Schur
 
-# The diagonal grows by these shares until there is a Cholesky factor, as there must be for dependent rows.
+# The diagonal grows by these fractions until there is a Cholesky factor, as there must be for dependent rows.
 _SHIFTS = (1e-15, 1e-13, 1e-11, 1e-8, 1e-4)
 _ROOT_SHIFT = 1e-12  # the same for the rows of F, whose square M is
 _MOST_REFINEMENTS = 8
 _FAILURE = 30  # times the accuracy: a larger miss shows that the Cholesky factor has failed
 # After a failure F is factored by QR, which loses half as many digits as forming F Fᵀ, if that costs no more.
-_MOST_QR_FLOPS, _QR_BLOCK = 3e9, 32
+_MOST_QR_FLOPS = 3e9
+_QR_BLOCK = 32
 
 
 class Direction(NamedTuple):
@@ -41,19 +42,27 @@ class Newton:
     """`factor` once for each iterate, and then `solve` for any target."""
 
     def __init__(self, form: EqualityForm, eigensolver: Eigensolver) -> None:
-        self.form, self.sizes, self.eigensolver = form, form.cone.sizes, eigensolver
+        self.form = form
+        self.sizes = form.cone.sizes
+        self.eigensolver = eigensolver
         self.schur = Schur(form.E, form.q)
         self._is_damped = bool(form.q.any())
-        self._uses_qr, self._may_use_qr = False, 2 * form.E.size**2 * self.schur.width < _MOST_QR_FLOPS
+        self._uses_qr = False
+        self._may_use_qr = 2 * form.E.size**2 * self.schur.width < _MOST_QR_FLOPS
         self._damping = np.ones(form.cone.size)
 
     def factor(self, R: Array, primal_residual: Array, dual_residual: Array, proximal: float) -> None:
         """`proximal` is added to D on the left side alone. It shortens Δy where the rows hardly tell it."""
-        form, self._R, self._P, self._D = self.form, R, R, self.form.D + proximal
-        self._primal_residual, self._dual_residual = primal_residual, dual_residual
+        form = self.form
+        self._R = R
+        self._P = R
+        self._D = self.form.D + proximal
+        self._primal_residual = primal_residual
+        self._dual_residual = dual_residual
         if self._is_damped:
             w, self._U = self.eigensolver.pairs(product(self.sizes, R, R, True))
-            w, (i, j) = np.abs(w), form.cone.entries
+            w = np.abs(w)
+            i, j = form.cone.entries
             self._P = product(self.sizes, R, self._U, False, True)
             self._damping = 1 / (1 + form.q * w[i] * w[j])
         self._scaled_residual = dual_residual
@@ -87,26 +96,30 @@ class Newton:
             scaled += self._through(lapack.dpotrs(self._factor, residual, lower=1)[0])
         return self._from_frame(scaled)
 
-    def solve(self, target: Array, share: float, accuracy: float) -> Direction:
-        """The direction that removes this share of the residuals, and misses the rows by about `accuracy`."""
-        y, scaled, miss = self._refined(*self._without_y(target, share), accuracy)
+    def solve(self, target: Array, fraction: float, accuracy: float) -> Direction:
+        """The direction that removes this fraction of the residuals, to about `accuracy` in the rows."""
+        y, scaled, miss = self._refined(*self._without_y(target, fraction), accuracy)
         if miss > _FAILURE * accuracy and self._may_use_qr:
-            self._may_use_qr, self._uses_qr = False, True
+            self._may_use_qr = False
+            self._uses_qr = True
             self._factor = self._by_qr(np.sqrt(self._damping))
-            return self.solve(target, share, accuracy)
-        S, scaled_X = share * self._dual_residual - self.form.E.adjoint(y), self._from_frame(scaled)
+            return self.solve(target, fraction, accuracy)
+        S = fraction * self._dual_residual - self.form.E.adjoint(y)
+        scaled_X = self._from_frame(scaled)
         if not self._is_damped:
             return Direction(y, S, scaled_X, target - scaled_X)
         S += self.form.q * congruence(self.sizes, self._P, scaled)
         return Direction(y, S, scaled_X, congruence(self.sizes, self._R, S, True))
 
-    def _without_y(self, target: Array, share: float) -> tuple[Array, Array]:
+    def _without_y(self, target: Array, fraction: float) -> tuple[Array, Array]:
         """P⁻¹ ΔX P⁻ᵀ for Δy = 0, and by how much that misses the rows."""
         if self._is_damped:
-            scaled = (congruence(self.sizes, self._U, target) - share * self._scaled_residual) * self._damping
+            scaled = (
+                congruence(self.sizes, self._U, target) - fraction * self._scaled_residual
+            ) * self._damping
         else:
-            scaled = target - share * self._scaled_residual
-        return scaled, share * self._primal_residual - self.form.E.apply(
+            scaled = target - fraction * self._scaled_residual
+        return scaled, fraction * self._primal_residual - self.form.E.apply(
             congruence(self.sizes, self._P, scaled)
         )
 
@@ -120,16 +133,22 @@ class Newton:
 
     def _refined(self, scaled: Array, residual: Array, accuracy: float) -> tuple[Array, Array, float]:
         """One solve with the factor, and then conjugate gradients with the factor as preconditioner."""
-        E, y = self.form.E, np.zeros(len(residual))
-        best, along, last = (y, scaled, math.inf if E.size else 0.0), y, 1.0
+        E = self.form.E
+        y = np.zeros(len(residual))
+        best = (y, scaled, math.inf if E.size else 0.0)
+        along = y
+        last = 1.0
         for k in range(_MOST_REFINEMENTS if E.size else 0):
             guess = lapack.dpotrs(self._factor, residual, lower=1)[0]
             gain = guess @ residual
-            along, last = guess + (gain / last) * along if k > 1 else guess, gain
+            along = guess + (gain / last) * along if k > 1 else guess
+            last = gain
             change = self._through(along)
             image = E.apply(congruence(self.sizes, self._P, change)) + self._D * along
             length = gain / curvature if k and (curvature := along @ image) > 0 else 1.0
-            y, scaled, residual = y + length * along, scaled + length * change, residual - length * image
+            y = y + length * along
+            scaled = scaled + length * change
+            residual = residual - length * image
             if (miss := norm(residual)) < best[2]:
                 best = y, scaled, miss
             if miss <= accuracy or not gain > 0:

@@ -1,6 +1,6 @@
 """An infeasible path-following method with Mehrotra's predictor and corrector.
 
-    predict: Newton's step towards X S = 0, whose reach chooses the share σ of ⟨X, S⟩ to aim at
+    predict: Newton's step towards X S = 0, whose reach chooses the fraction σ of ⟨X, S⟩ to aim at
     correct: Newton's step towards that point of the central path, with the predictor's second-order term
     if asked, correct again with the new second-order term, for as long as the step gets no shorter
     go most of the way to the boundary of the cone
@@ -14,16 +14,16 @@ import math
 import numpy as np
 
 from ...linalg.blockwise import Eigensolver, cholesky, congruence, product, symmetric_product
-from ...linalg.dense import Array, norm
+from ...linalg.dense import CANCELLED, Array, norm
 from .equality_form import EqualityForm
 from .newton import Direction, Newton
 
 # Under a linear objective X and S start this many times larger than the data. A start below the solution
 # costs many short steps, and one a hundred times too large only one more.
 _MARGINS = 30.0, 200.0
-_SHORTEST_SHARE, _LONGEST_SHARE = 0.9, 0.99  # of the way to the boundary, after a blocked and a full step
-_ROUNDING = 1e-13  # of the cost: a dual residual that is not worth two matrix products
-_MISS = 0.01  # a step may leave this share of the primal residual through an inexact solve
+# A step goes this fraction of the way to the boundary, after a blocked and after a full step.
+_SHORTEST_FRACTION, _LONGEST_FRACTION = 0.9, 0.99
+_MISS = 0.01  # a step may leave this fraction of the primal residual through an inexact solve
 # Along nearly dependent rows the central path has huge multipliers, whose rounding would spoil the solution.
 # A proximal term holds each change of them to about this multiple of the first S, until they diverge.
 _LONGEST_CHANGE = 1e3
@@ -36,14 +36,21 @@ class Path:
     """
 
     def __init__(self, form: EqualityForm) -> None:
-        self.form, self._sizes, self._eigensolver = form, form.cone.sizes, Eigensolver(form.cone.sizes)
+        self.form = form
+        self._sizes = form.cone.sizes
+        self._eigensolver = Eigensolver(form.cone.sizes)
         self.newton = Newton(form, self._eigensolver)
         x, s = _start(form)
-        self.X, self.y, self.S = self._diagonal(x), np.zeros(form.E.size), self._diagonal(s)
-        self.R, self.scaled = self._diagonal((x / s) ** 0.25), np.sqrt(x * s)
-        self.lengths, self._longest = (1.0, 1.0), _LONGEST_CHANGE * s[0]
+        self.X = self._diagonal(x)
+        self.y = np.zeros(form.E.size)
+        self.S = self._diagonal(s)
+        self.R = self._diagonal((x / s) ** 0.25)
+        self.scaled = np.sqrt(x * s)
+        self.lengths = (1.0, 1.0)
+        self._longest = _LONGEST_CHANGE * s[0]
         self._measure()
-        self.first_gap, self._dual_rounding = self.complementarity, _ROUNDING * form.problem.G_norm
+        self.first_gap = self.complementarity
+        self._dual_rounding = CANCELLED * form.problem.G_norm
 
     def _diagonal(self, values: Array) -> Array:
         M = np.zeros(self.form.cone.size)
@@ -62,7 +69,8 @@ class Path:
             quadratic = float(qX @ X + Dy @ y) / 2
         self.primal_value = float(form.C @ X + quadratic) + form.constant
         self.dual_value = float(form.b @ y - quadratic) + form.constant
-        self.complementarity, self._roots = float(self.scaled @ self.scaled), np.sqrt(self.scaled)
+        self.complementarity = float(self.scaled @ self.scaled)
+        self._roots = np.sqrt(self.scaled)
         self.primal_miss, self.dual_miss = norm(self.primal_residual), norm(self.dual_residual)
 
     def step(self, accuracy: float, correctors: int, in_proportion: bool) -> None:
@@ -71,10 +79,16 @@ class Path:
         The residuals are aimed at 0, or else they fall `in_proportion` to ⟨X, S⟩. That keeps the iterates
         bounded where the problem has no interior.
         """
-        newton, scaled, (i, j) = self.newton, self.scaled, self.form.cone.entries
-        self._point, self._weights, sums = self._diagonal(scaled), 1 / self._roots, scaled[i] + scaled[j]
-        accuracy, mu = max(accuracy, _MISS * self.primal_miss), self.complementarity / len(scaled)
+        newton = self.newton
+        scaled = self.scaled
+        i, j = self.form.cone.entries
+        self._point = self._diagonal(scaled)
+        self._weights = 1 / self._roots
+        sums = scaled[i] + scaled[j]
+        accuracy = max(accuracy, _MISS * self.primal_miss)
+        mu = self.complementarity / len(scaled)
         longest = self._longest * max(self.dual_value / self.first_gap, 1.0)
+        # A dual residual that is only rounding is not worth two matrix products.
         dual_residual = self.dual_residual * (self.dual_miss > self._dual_rounding)
         newton.factor(self.R, self.primal_residual, dual_residual, mu / longest / longest)
 
@@ -83,23 +97,25 @@ class Path:
         dS = target - dX
         sigma = self._centring(dX, dS)
         centre = self._diagonal(sigma * mu / scaled - scaled)
-        share, best = 1 - sigma if in_proportion else 1.0, None
-        reach = _SHORTEST_SHARE + (_LONGEST_SHARE - _SHORTEST_SHARE) * min(self.lengths)
+        fraction = 1 - sigma if in_proportion else 1.0
+        best = None
+        reach = _SHORTEST_FRACTION + (_LONGEST_FRACTION - _SHORTEST_FRACTION) * min(self.lengths)
         for _ in range(correctors):
             direction = newton.solve(
-                centre - 2 * symmetric_product(self._sizes, dX, dS) / sums, share, accuracy
+                centre - 2 * symmetric_product(self._sizes, dX, dS) / sums, fraction, accuracy
             )
             dX, dS = direction.scaled_X, direction.scaled_S
             of_X, of_S = (self._eigensolver.extremes(M, self._weights, -reach, math.inf)[0] for M in (dX, dS))
             lengths = self._lengths(of_X, of_S, reach)
             if best is not None and min(lengths) < min(self.lengths):
                 break
-            best, self.lengths = direction, lengths
+            best = direction
+            self.lengths = lengths
         assert best is not None
         self._take(best)
 
     def _centring(self, dX: Array, dS: Array) -> float:
-        """The share of ⟨X, S⟩ that the predictor would leave, squared; cubed if it can take a full step."""
+        """The fraction of ⟨X, S⟩ that the predictor would leave, squared; cubed if it takes a full step."""
         low, high = self._eigensolver.extremes(dX, self._weights, -1.0, 0.0)
         primal, dual = self._lengths(low, -1 - high, 1.0)
         left = float((self._point + primal * dX) @ (self._point + dual * dS)) / self.complementarity
@@ -117,7 +133,8 @@ class Path:
         squares, V = self._eigensolver.pairs(congruence(sizes, L, self._point + dual * move.scaled_S, True))
         if not 0 < squares.min() < math.inf:
             raise FloatingPointError("rounding took S out of the cone")
-        root, self.scaled = product(sizes, self.R, product(sizes, L, V, False, True)), np.sqrt(squares)
+        root = product(sizes, self.R, product(sizes, L, V, False, True))
+        self.scaled = np.sqrt(squares)
         self.X = symmetric_product(sizes, root, root)
         self.y, self.S = self.y + dual * move.y, self.S + dual * move.S
         self._measure()

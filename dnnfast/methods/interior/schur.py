@@ -1,6 +1,6 @@
 """The Schur complement M = F Fᵀ + D, where row k of F is Pᵀ Eₖ P, entry by entry times a damping.
 
-A block adds to M for the rows that touch it. Without damping its share is ⟨Eₖ, W Eₗ W⟩ for W = P Pᵀ, and
+A block adds to M for the rows that touch it. Without damping its term is ⟨Eₖ, W Eₗ W⟩ for W = P Pᵀ, and
 each row takes the cheaper of two formulas, after Fujisawa, Kojima and Nakata: a sum over pairs of terms,
 or the dense W Eₖ W, read at the other rows' terms. With damping, or dense rows, its part of F is formed.
 """
@@ -19,7 +19,7 @@ from ...problem.packed_rows import PackedRows
 GATHER = 30.0
 _CALL = 8000.0  # and a call of BLAS, which each row of F needs, as long as this many
 _DENSE = 10  # a row with more than one in so many entries is multiplied as a dense matrix
-# Mₖₖ is taken from F where its terms cancel to this share, as for a row that confines X to a face.
+# Mₖₖ is taken from F where its terms cancel to this fraction, as for a row that confines X to a face.
 _CANCELLED = 1e-10
 
 
@@ -30,7 +30,8 @@ class Schur:
         cone, self.rows = E.cone, E.size
         block = cone.block_of[E.i]
         order = np.lexsort((E.i, E.row_of_term, block))
-        block, row = block[order], E.row_of_term[order]
+        block = block[order]
+        row = E.row_of_term[order]
         is_first = np.ones(len(order) + 1, bool)
         is_first[1:-1] = (block[1:] != block[:-1]) | (row[1:] != row[:-1])
         starts = is_first.nonzero()[0]
@@ -52,10 +53,8 @@ class Schur:
         self.width = int(n @ (n + 1)) // 2
         formed = counts * self._is_formed
         self._scratch = np.empty(3 * int(n.max()) ** 2)
-        self._F, self._gram = (
-            np.empty(int((formed * n * (n + 1)).max()) // 2),
-            np.empty(int(formed.max()) ** 2),
-        )
+        self._F = np.empty(int((formed * n * (n + 1)).max()) // 2)
+        self._gram = np.empty(int(formed.max()) ** 2)
 
     def matrix(self, P: Array, damping: Array) -> Array:
         """F Fᵀ, in the upper triangle."""
@@ -80,7 +79,9 @@ def _sandwich(
     n: int, P: Array, first: int, end: int, i: Indices, j: Indices, coef: Array, out: Array
 ) -> None:
     """Pᵀ U P, for the triangle U that holds these terms. `out` has room for three matrices."""
-    left, right, used = out[n * n :], out[2 * n * n :], 0
+    left = out[n * n :]
+    right = out[2 * n * n :]
+    used = 0
     if _DENSE * (end - first) > n * n + _CALL / GATHER:
         left[: n * n] = 0.0
         for t in range(first, end):
@@ -118,9 +119,12 @@ def _add_sparse_blocks(
 ) -> None:  # fmt: skip
     at = 0
     for block in range(len(sizes)):
-        W, n, end = all_W[at:], np.uint64(sizes[block]), first_piece[block + 1]
+        W = all_W[at:]
+        n = np.uint64(sizes[block])
+        end = first_piece[block + 1]
         for k in range(first_piece[block], 0 if is_formed[block] else end):
-            length, later = starts[k + 1] - starts[k], starts[end] - starts[k]
+            length = starts[k + 1] - starts[k]
+            later = starts[end] - starts[k]
             by_pairs = (length - 1) * later * GATHER <= min(length, sizes[block]) * n * n
             if not by_pairs:
                 _sandwich(sizes[block], W, starts[k], starts[k + 1], i, j, coef, U)
@@ -160,7 +164,8 @@ def _add_formed_blocks(
     at = 0
     for block in range(len(sizes)):
         n, first = sizes[block], first_piece[block]
-        count, width = first_piece[block + 1] - first, n * (n + 1) // 2
+        count = first_piece[block + 1] - first
+        width = n * (n + 1) // 2
         if is_formed[block] and count:
             for k in range(count):
                 _sandwich(n, P[at:], starts[first + k], starts[first + k + 1], i, j, coef, U)
@@ -184,4 +189,5 @@ def _form_all(
         for k in range(first_piece[block], first_piece[block + 1]):
             _sandwich(n, P[at:], starts[k], starts[k + 1], i, j, coef, U)
             _triangle(n, U, damping[at:], F[row[k]][column:])
-        at, column = at + n * n, column + n * (n + 1) // 2
+        at = at + n * n
+        column = column + n * (n + 1) // 2

@@ -20,6 +20,7 @@ from ...linalg.blockwise import Eigensolver, symmetric_product
 from ...linalg.dense import Array, Indices, norm
 from ...linalg.fortran import LOWER, dposv
 from ...linalg.jit import kernel
+from ...linalg.line_search import backtrack
 from ...problem import Point, Problem
 from ...problem.packed_rows import PackedRows
 from ..base import Step
@@ -28,7 +29,7 @@ from .schur import Schur
 
 _SHIFT = 0.3  # times the relative residual is added to the Hessian, which is singular far from the solution
 _BACKTRACKS, _SHORTER = 6, 1 / 3
-_ROUNDING = 1e-14  # of the objective
+_VALUE_NOISE = 1e-14  # of the objective
 _TINY = 1e-300
 
 
@@ -44,14 +45,23 @@ class _Iterate(NamedTuple):
 
 def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
     """Ends where no step lowers the objective."""
-    rows, cone, G = Rows(problem), problem.cone, problem.G.ravel()
-    E, b = PackedRows(cone, rows.all.starts, rows.all.i, rows.all.j, rows.all.coef), rows.sides
-    schur, eigensolver = Schur(E, np.ones(cone.size)), Eigensolver(cone.sizes)
-    size, b_norm, lowest = problem.G_norm + problem.forced_size, norm(b), np.full(E.size, -np.inf)
+    rows = Rows(problem)
+    cone = problem.cone
+    G = problem.G.ravel()
+    E = PackedRows(cone, rows.all.starts, rows.all.i, rows.all.j, rows.all.coef)
+    b = rows.rhs
+    schur = Schur(E, np.ones(cone.size))
+    eigensolver = Eigensolver(cone.sizes)
+    size = problem.G_norm + problem.forced_size
+    b_norm = norm(b)
+    lowest = np.full(E.size, -np.inf)
     lowest[rows.inequalities] = 0.0
 
     def at(y: Array) -> _Iterate:
-        M, X, P, damping = G.copy(), np.empty(cone.size), np.empty(cone.size), np.empty(cone.size)
+        M = G.copy()
+        X = np.empty(cone.size)
+        P = np.empty(cone.size)
+        damping = np.empty(cone.size)
         E.add_adjoint(y, M)
         values, vectors = eigensolver.pairs(M)
         squares = _linearise(cone.sizes, values, vectors, X, P, damping)
@@ -59,25 +69,27 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
             y, M, symmetric_product(cone.sizes, X, X), P, damping, squares, squares / 2 - float(b @ y)
         )
 
+    def moved(last: _Iterate, step: Array, length: float) -> _Iterate | None:
+        trial = at(np.maximum(last.y + length * step, lowest))
+        return trial if trial.objective <= last.objective + _VALUE_NOISE * abs(last.objective) else None
+
     now = at(np.zeros(E.size) if start is None else rows.multipliers(start))
     while True:
         y, X = now.y, now.X
         gradient = E.apply(X) - b
-        residual, unit = norm(np.minimum(y - lowest, gradient)), unit_of(problem, X.max())
-        eta, primal = residual / (unit + min(b_norm, math.sqrt(now.squares))), now.squares / 2 - float(G @ X)
+        residual = norm(np.minimum(y - lowest, gradient))
+        unit = unit_of(problem, X.max())
+        eta = residual / (unit + min(b_norm, math.sqrt(now.squares)))
+        primal = now.squares / 2 - float(G @ X)
         gap = abs(primal + now.objective) / (unit * unit + abs(primal) + abs(now.objective))
         figures = Figures(eta, eta, gap, primal + problem.offset, max(eta, gap / GAP_FACTOR))
         yield Step("semismooth", figures, partial(rows.point, X, y, X - now.M), diverges=False)
 
-        hessian, step = schur.matrix(now.P, now.damping), -y
+        hessian = schur.matrix(now.P, now.damping)
+        step = -y
         if not _solve_free(hessian, _SHIFT * residual / size, E.squared_norms, gradient, lowest, step):
             return
-        for _ in range(_BACKTRACKS):
-            trial = at(np.maximum(y + step, lowest))
-            if trial.objective <= now.objective + _ROUNDING * abs(now.objective):
-                break
-            step *= _SHORTER
-        else:
+        if (trial := backtrack(partial(moved, now, step), _BACKTRACKS, _SHORTER)) is None:
             return
         now = trial
 
@@ -85,19 +97,23 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
 @kernel
 def _linearise(sizes: Indices, values: Array, vectors: Array, root: Array, P: Array, damping: Array) -> float:
     """Fills in a root of X, the eigenvectors as columns, and the square root of Π′. Returns ‖X‖²."""
-    at, first, squares = 0, 0, 0.0
+    at = 0
+    first = 0
+    squares = 0.0
     for n in sizes:
         for j in range(n):
             one = values[first + j]
             squares += max(one, 0.0) ** 2
             for i in range(n):
-                other, place = values[first + i], at + i * n + j
+                other = values[first + i]
+                place = at + i * n + j
                 P[place] = vectors[at + j * n + i]
                 root[place] = P[place] * math.sqrt(max(one, 0.0))
                 damping[place] = math.sqrt(
                     (max(one, 0.0) + max(other, 0.0)) / (abs(one) + abs(other) + _TINY)
                 )
-        at, first = at + n * n, first + n
+        at = at + n * n
+        first = first + n
     return squares
 
 
@@ -106,11 +122,16 @@ def _solve_free(
     H: Array, shift: float, squared_norms: Array, gradient: Array, lowest: Array, step: Array
 ) -> bool:
     """`step` comes as −y, and stays so on the slack rows. H is given by its upper triangle."""
-    free, count = np.empty(len(step), np.int64), 0
+    free = np.empty(len(step), np.int64)
+    count = 0
     for k in range(len(step)):
         if squared_norms[k] > 0 and -step[k] - gradient[k] / squared_norms[k] > lowest[k]:
-            free[count], step[k], count = k, 0.0, count + 1
-    system, right, info = np.empty((count, count)), np.empty(count), np.empty(1, np.int32)
+            free[count] = k
+            step[k] = 0.0
+            count = count + 1
+    system = np.empty((count, count))
+    right = np.empty(count)
+    info = np.empty(1, np.int32)
     for a in range(count):
         k = free[a]
         right[a] = -gradient[k]

@@ -23,12 +23,14 @@ from .path import Path
 
 INTERIOR = "interior"
 _MOST_STEPS = 150  # a path that leads anywhere takes 10 to 50
-_PATIENCE, _GAIN = 8, 0.8  # it ends after so many steps in which no figure fell to this share of its least
+_PATIENCE = 8  # it ends after so many steps in which no residual fell
+_GAIN = 0.8  # to this fraction of its least
 _ACCURACY = 3e-3  # of the tolerance: a primal residual that is as good as none
 _GAP_ALLOWANCE = 100  # a residual r moves the gap by ⟨y, r⟩, which is far below ‖y‖ ‖r‖
-_NEAR, _CORRECTORS = 300, 3  # within this factor of the tolerance, a step takes so many correctors
+_NEAR = 300  # within this factor of the tolerance
+_CORRECTORS = 3  # a step takes so many correctors
 _TRUSTED = 1e-9  # the estimate leaves out the terms of η for complementarity, which dominate below this
-_AHEAD = 1e-3  # residuals below this share of the gap wait for it
+_AHEAD = 1e-3  # residuals below this fraction of the gap wait for it
 # An objective this many times the start's ⟨X, S⟩ suggests that there is no solution; the second ends it.
 _DIVERGING, _DIVERGED = 3.0, 1e16
 
@@ -85,7 +87,8 @@ def _with_second_chances(steps: Iterator[Step], problem: Problem, tol: float) ->
 
 def _follow(problem: Problem, tol: float) -> Iterator[Step]:
     path = Path(EqualityForm(problem))
-    records, idle = [math.inf] * 5, 0
+    records = [math.inf] * 5
+    idle = 0
     # Below these, a fall is no sign of progress. Without strict complementarity, η is the root of the gap.
     floors = tol, tol, tol * tol, 0.0, 0.0
     for _ in range(_MOST_STEPS):
@@ -113,22 +116,25 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
 def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, float, float]:
     """With the relative residuals and ⟨X, S⟩, and the primal residual that would be an error of 1."""
     X = path.X[: problem.cone.size]
-    unit, X_norm = unit_of(problem, X.max()), norm(X)
+    unit = unit_of(problem, X.max())
+    X_norm = norm(X)
     dual_unit = dual_unit_of(problem, unit)
     primal = path.primal_miss / (unit + min(norm(path.form.b), problem.b_norm + X_norm))
     dual = path.dual_miss / (dual_unit + problem.G_norm)
     values = unit * dual_unit + abs(path.primal_value)
-    gap, eta = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value)), max(primal, dual)
+    gap = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value))
+    eta = max(primal, dual)
     # The test allows a gap of ten times the tolerance, but here one more digit costs at most one more step.
     figures = Figures(eta, primal, gap, path.primal_value + problem.offset, max(eta, gap))
-    sides = problem.b_norm if problem.A.size else X_norm, problem.d_norm if problem.B.size else X_norm, X_norm
-    noticed = min(unit + min(sides), _GAP_ALLOWANCE * values / (norm(path.y) + dual_unit))
+    sizes = problem.b_norm if problem.A.size else X_norm, problem.d_norm if problem.B.size else X_norm, X_norm
+    noticed = min(unit + min(sizes), _GAP_ALLOWANCE * values / (norm(path.y) + dual_unit))
     return figures, primal, dual, path.complementarity / values, noticed
 
 
 def _point(form: EqualityForm, X: Array, y: Array, S: Array) -> Point:
     """A projection's X is the one that its multipliers define."""
-    point, problem = form.point(X, y, S), form.problem
+    point = form.point(X, y, S)
+    problem = form.problem
     if not problem.is_projection:
         return point
     M = problem.shifted(point.y, point.z, point.Z)

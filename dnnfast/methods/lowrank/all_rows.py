@@ -18,7 +18,8 @@ class AllRows:
         self.problem, self.sigma = problem, 1.0
         mask = np.zeros(problem.A.size)
         mask[penalised] = 1.0
-        self.A_weights, self.B_weights = mask * row_weights(problem.A), row_weights(problem.B)
+        self.A_weights = mask * row_weights(problem.A)
+        self.B_weights = row_weights(problem.B)
         self._divisors: tuple[Array | float, ...] = (
             np.where(self.A_weights > 0, self.A_weights, 1.0),
             self.B_weights,

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...linalg.dense import Array, inner
+from ...linalg.dense import CANCELLED, Array, inner
 from ...linalg.lbfgs import Memory
+from ...linalg.line_search import ARMIJO, interpolated
 from ...linalg.workers import Workers
 from .spheres import Spheres, retract, to_tangent
 
@@ -14,8 +15,6 @@ from .spheres import Spheres, retract, to_tangent
 Function = Callable[[Array], tuple[float, float, Array]]
 
 _PAIRS = 6  # more pairs save a few gradients, and cost as much as they save
-_ARMIJO = 1e-4  # the usual share of the slope's promise that a step must keep
-_ROUNDING = 1e-13  # of the value
 _MOST_BACKTRACKS = 12
 
 
@@ -26,13 +25,17 @@ class Descent:
         self, function: Function, spheres: Spheres, workers: Workers, x_unit: float, g_unit: float
     ) -> None:
         """The units are the rough sizes of R and of the gradient."""
-        self.function, self.spheres, self.workers = function, spheres, workers
+        self.function = function
+        self.spheres = spheres
+        self.workers = workers
         self.gradients = 0  # so far
-        self.units, self.normal = (x_unit, g_unit), np.zeros(len(spheres.radius))
+        self.units = (x_unit, g_unit)
+        self.normal = np.zeros(len(spheres.radius))
 
     def move_to(self, R: Array) -> None:
         self.R = self.spheres.placed(R)
-        self.memory, self._direction = Memory(R.shape, _PAIRS, *self.units), np.empty(R.shape)
+        self.memory = Memory(R.shape, _PAIRS, *self.units)
+        self._direction = np.empty(R.shape)
 
     def _evaluate(self, R: Array) -> tuple[float, Array]:
         self.plain, value, gradient = self.function(R)
@@ -66,7 +69,8 @@ class Descent:
 
     def _step(self) -> bool:
         direction, spheres, memory, workers = self._direction, self.spheres, self.memory, self.workers
-        R, step = np.empty(self.R.shape), 1.0
+        R = np.empty(self.R.shape)
+        step = 1.0
 
         def move(rows: slice) -> None:
             retract(self.R, step, direction, spheres.centre, spheres.radius, rows.start, rows.stop, R)
@@ -82,17 +86,20 @@ class Descent:
 
         memory.plan()
         slope = sum(workers.map(direct_and_move, workers.bands))
-        noise = _ROUNDING * (abs(self.value) + self.units[0] * self.units[1])
+        noise = CANCELLED * (abs(self.value) + self.units[0] * self.units[1])
         for _ in range(_MOST_BACKTRACKS if slope < 0 else 0):
             value, gradient = self._evaluate(R)
             squares, products = zip(*workers.map(arrive, workers.bands), strict=True)
             change = value - self.value
             if abs(change) <= noise:  # the difference is rounding, so the two slopes estimate it
                 change = step * (slope / 2 + inner(gradient, direction))
-            if change <= _ARMIJO * step * slope:
+            if change <= ARMIJO * step * slope:
                 memory.remember(sum(products[1:], products[0]))
-                self.R, self.value, self.gradient, self.size = R, value, gradient, math.sqrt(sum(squares))
+                self.R = R
+                self.value = value
+                self.gradient = gradient
+                self.size = math.sqrt(sum(squares))
                 return True
-            step *= min(0.5, max(0.1, -slope * step / (2 * (change - slope * step))))
+            step = interpolated(step, slope, change)
             workers.map(move, workers.bands)
         return False

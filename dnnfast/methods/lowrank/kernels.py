@@ -9,11 +9,15 @@ from ...linalg.simd import LANES, fma, load, splat, store, total
 def add_up(R: Array, GR: Array, penalties: Array, first: int, end: int, gradient: Array) -> float:
     """In some rows, add the penalties' gradients and −G R to the quadratic term's gradient.
 
-    Returns these rows' share of the objective without the penalties.
+    Returns these rows' part of the objective without the penalties.
     """
-    plain, zero, minus, half = splat(0.0), splat(0.0), splat(-1.0), splat(0.5)
+    plain = splat(0.0)
+    zero = splat(0.0)
+    minus = splat(-1.0)
+    half = splat(0.5)
     for c in range(first * R.shape[1], end * R.shape[1], LANES):
-        quadratic, linear = load(gradient, c), fma(minus, load(GR, c), zero)
+        quadratic = load(gradient, c)
+        linear = fma(minus, load(GR, c), zero)
         plain = fma(fma(half, quadratic, linear), load(R, c), plain)
         value = fma(splat(1.0), quadratic, linear)
         for k in range(len(penalties)):
@@ -35,10 +39,13 @@ def penalty(
     for c in range(0, R.size, LANES):
         store(gradient, c, splat(0.0))
     for e in range(len(i)):
-        a, b, dot = i[e] * r, j[e] * r, splat(0.0)
+        a = i[e] * r
+        b = j[e] * r
+        dot = splat(0.0)
         for c in range(0, r, LANES):
             dot = fma(load(R, a + c), load(R, b + c), dot)
-        x[e], w[e] = total(dot), 0.0
+        x[e] = total(dot)
+        w[e] = 0.0
     value = 0.0
     for k in range(len(updated)):
         row = 0.0
@@ -55,7 +62,9 @@ def penalty(
                 w[entry[t]] -= 0.5 * new * coef[t]
     for e in range(len(i)):
         if w[e] != 0.0:
-            a, b, weight = i[e] * r, j[e] * r, splat(w[e])
+            a = i[e] * r
+            b = j[e] * r
+            weight = splat(w[e])
             for c in range(0, r, LANES):
                 store(gradient, a + c, fma(weight, load(R, b + c), load(gradient, a + c)))
                 store(gradient, b + c, fma(weight, load(R, a + c), load(gradient, b + c)))
@@ -67,7 +76,9 @@ def residuals(values: Array, table: Array) -> float:
     """Turn each row's value into its distance from the bound that it should meet. Returns Σ λ distance."""
     slackness = 0.0
     for k in range(len(values)):
-        lower, upper, multiplier = table[0, k], table[1, k], table[2, k]
+        lower = table[0, k]
+        upper = table[1, k]
+        multiplier = table[2, k]
         values[k] -= (
             lower if multiplier > 0 else upper if multiplier < 0 else min(max(values[k], lower), upper)
         )
@@ -84,7 +95,9 @@ def merge(near: Indices, active: Indices, multipliers: Array, chosen: Indices, t
             chosen[count], theirs[count] = active[b], multipliers[b]
             a, b = a + (a < len(near) and near[a] == active[b]), b + 1
         else:
-            chosen[count], theirs[count], a = near[a], 0.0, a + 1
+            chosen[count] = near[a]
+            theirs[count] = 0.0
+            a = a + 1
         count += 1
     return count
 
@@ -99,8 +112,9 @@ def add_stiffness(
         if weight[k] != 0.0:
             for t in terms_of(starts, k):
                 a, b = i[t] * r, j[t] * r
-                share, zero = splat((1.0 if a == b else 0.5) * weight[k] * coef[t] ** 2), splat(0.0)
+                factor = splat((1.0 if a == b else 0.5) * weight[k] * coef[t] ** 2)
+                zero = splat(0.0)
                 for c in range(0, r, LANES):
                     first, second = load(R, a + c), load(R, b + c)
-                    store(stiffness, a + c, fma(fma(share, second, zero), second, load(stiffness, a + c)))
-                    store(stiffness, b + c, fma(fma(share, first, zero), first, load(stiffness, b + c)))
+                    store(stiffness, a + c, fma(fma(factor, second, zero), second, load(stiffness, a + c)))
+                    store(stiffness, b + c, fma(fma(factor, first, zero), first, load(stiffness, b + c)))

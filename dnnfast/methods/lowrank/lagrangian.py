@@ -26,17 +26,18 @@ _FIRST_SIGMA, _WARM_SIGMA, _SIGMA_MAX = 3.0, 200.0, 600.0
 _GROWTH = 1.7  # of σ, in each step that leaves the constraints unmet
 _REDUCTION = 0.3  # of the gradient, in an inner solve; from about 0.5 on, the multipliers oscillate
 _MOST_STEPS = 300  # an inner solve that needs more, or fewer early on, has failed and halves σ
-_ROOM = 0.7  # the constraints count as met at this share of the tolerance
+_ROOM = 0.7  # the constraints count as met at this fraction of the tolerance
 _REFIT_FROM = 1.5  # `refit` is tried from this multiple of the gradient at which it should succeed
-_REFIT_SHARE = 0.3  # of the tolerance, which it may leave in S
-_NOISE, _UNUSED = 0.3, 0.01  # shares of the error in S at which an eigenvalue is negative, and a weight is 0
+_REFIT_FRACTION = 0.3  # of the tolerance, which it may leave in S
+_NOISE = 0.3  # of the error in S: an eigenvalue further below 0 is negative
+_UNUSED = 0.01  # of that: a smaller weight is 0
 _RITZ_MARGIN = 1.5  # the lowest eigenvalue of S lies somewhat below the lowest on the range of R
-_SPARE_WEIGHT = 1e-3  # a direction of R with a smaller share would have grown, had there been a saddle
+_SPARE_WEIGHT = 1e-3  # a direction of R with a smaller fraction would have grown, had there been a saddle
 _MOST_TRACE = 100  # a trace bound counts up to this multiple of the trace
-_SPECTRAL_SHARE = 6.0  # an error in S is about this many times the eigenvalue that it adds
+_SPECTRAL_FRACTION = 6.0  # an error in S is about this many times the eigenvalue that it adds
 _BASE_CURVATURE = 0.4  # of G's typical eigenvalue: the curvature that S gives every entry of R
-# A row joins the working set if its slack is below a share of X's last move, within these shares of its size.
-_MOVE_SHARE, _MARGINS = 0.1, (0.002, 0.05)
+_MOVE_FRACTION = 0.1  # a row joins the working set if its slack is below this fraction of X's last move
+_MARGINS = 0.002, 0.05  # which is kept within these fractions of its size
 
 
 class Lagrangian:
@@ -46,17 +47,23 @@ class Lagrangian:
         self, problem: Problem, spheres: Spheres, workers: Workers, start: Factored, size: float, warm: bool,
         tol: float,
     ) -> None:  # fmt: skip
-        self.problem, self.spheres, self.point = problem, spheres, start
+        self.problem = problem
+        self.spheres = spheres
+        self.point = start
         self.sigma_max = _SIGMA_MAX * problem.G_norm / size
         self.sigma = (_WARM_SIGMA if warm else _FIRST_SIGMA) * problem.G_norm / size
-        self.target_tol, self.primal_error, self.failed_inner_solves = tol, math.inf, 0
-        self._has_rows, penalised = problem.A.has_rows and problem.B.has_rows, spheres.other_rows
+        self.target_tol = tol
+        self.primal_error = math.inf
+        self.failed_inner_solves = 0
+        self._has_rows = problem.A.has_rows and problem.B.has_rows
+        penalised = spheres.other_rows
         self.rows = (
             WorkingSet(problem, penalised, start, workers)
             if self._has_rows
             else AllRows(problem, penalised, Multipliers(*start.multipliers(problem)))
         )
-        self.eigenvalue, x_unit = problem.G_norm / math.sqrt(problem.order), math.sqrt(size / problem.order)
+        self.eigenvalue = problem.G_norm / math.sqrt(problem.order)
+        x_unit = math.sqrt(size / problem.order)
         self.descent = (Sweeps if Sweeps.suit(problem, spheres) else Descent)(
             Objective(problem, workers, self.rows.penalties),
             spheres,
@@ -65,7 +72,7 @@ class Lagrangian:
             self.eigenvalue * x_unit,
         )
         self.descent.move_to(start.R)
-        self._scan(_MOVE_SHARE * x_unit**2 if warm else math.inf)  # a warm X will not move far
+        self._scan(_MOVE_FRACTION * x_unit**2 if warm else math.inf)  # a warm X will not move far
 
     @property
     def is_feasible(self) -> bool:
@@ -76,7 +83,8 @@ class Lagrangian:
         """One inner solve, and one update of the multipliers."""
         descent, feasible = self.descent, self.is_feasible
         descent.begin()
-        before, target = descent.R, _REDUCTION * descent.size
+        before = descent.R
+        target = _REDUCTION * descent.size
         if feasible and not self.problem.is_sparse:
             target = min(target, _ROOM * self.target_tol / self._dual_error(1.0))
         most_steps = _MOST_STEPS if feasible else min(most_steps, _MOST_STEPS)
@@ -99,7 +107,7 @@ class Lagrangian:
         if not (is_ready and self._has_rows) or self.problem.is_sparse:
             return None
         R = self.spheres.placed(rank.without_fading(descent.R, descent.gradient, self.sigma, tol))
-        residual = _REFIT_SHARE * tol / self._dual_error(self._column_norm())
+        residual = _REFIT_FRACTION * tol / self._dual_error(self._column_norm())
         return refit(self.problem, self.point._replace(R=R), self.sigma, tol, residual)
 
     def _refit_gradient(self) -> float:
@@ -109,8 +117,11 @@ class Lagrangian:
 
     def review_rank(self, failed_test: bool) -> bool:
         """Widen or narrow R, and leave a saddle. False if the rank is too high to pay."""
-        problem, R, noise = self.problem, self.descent.R, self._noise()
-        stiffness, new = self.sigma + np.max(problem.Q), R[:, :0]
+        problem = self.problem
+        R = self.descent.R
+        noise = self._noise()
+        stiffness = self.sigma + np.max(problem.Q)
+        new = R[:, :0]
         if not problem.is_factored:
             M = dense_S(problem, self.point, R, stiffness if isinstance(problem.Q, float) else self.sigma)
             new = rank.descents(M, noise, stiffness)
@@ -133,8 +144,10 @@ class Lagrangian:
     def _scan(self, moved: float) -> None:
         R = self.descent.R
         diagonal = np.einsum("ij,ij->i", R, R)
-        self.X_norm, self.largest, self._trace = norm(R.T @ R), diagonal.max(), diagonal.sum()
-        margin = min(max(_MOVE_SHARE * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
+        self.X_norm = norm(R.T @ R)
+        self.largest = diagonal.max()
+        self._trace = diagonal.sum()
+        margin = min(max(_MOVE_FRACTION * moved, _MARGINS[0] * self.largest), _MARGINS[1] * self.largest)
         self._residuals = self.rows.prepare(R, self.sigma, margin)
 
     def _curvature(self) -> Array:
@@ -149,16 +162,19 @@ class Lagrangian:
         return math.sqrt(self._trace / self.descent.R.shape[1]) or 1e-150
 
     def _dual_error(self, gradient: float) -> float:
-        problem, unit = self.problem, unit_of(self.problem, self.largest)
+        problem = self.problem
+        unit = unit_of(self.problem, self.largest)
         size = unit + self.X_norm if problem.is_projection else dual_unit_of(problem, unit) + problem.G_norm
         if problem.is_linear:  # the certified bound loses the trace bound times the error in S
             trace = min(problem.trace_bound, _MOST_TRACE * (unit + self._trace))
             objective = unit * dual_unit_of(problem, unit) + abs(self.descent.plain)
-            size = min(size, _SPECTRAL_SHARE * GAP_FACTOR * objective / (trace or unit))
+            size = min(size, _SPECTRAL_FRACTION * GAP_FACTOR * objective / (trace or unit))
         return gradient / self._column_norm() / size
 
     def _estimate(self) -> Figures:
-        problem, objective, unit = self.problem, self.descent.plain, unit_of(self.problem, self.largest)
+        problem = self.problem
+        objective = self.descent.plain
+        unit = unit_of(self.problem, self.largest)
         *squares, slackness = self._residuals
         sizes = problem.b_norm, problem.d_norm, self.X_norm
         violation = max(
@@ -173,7 +189,8 @@ class Lagrangian:
 
     def _error_on_range(self, unit: float) -> float:
         """The error that the test would find if S had no lower eigenvalue outside the range of R."""
-        problem, R = self.problem, self.descent.R
+        problem = self.problem
+        R = self.descent.R
         size = unit + self.X_norm + problem.G_norm / 2  # S is about as large as G
         per_tol = affordable_shift(problem, unit, size, self._trace, self.descent.plain)
         residual, lowest = cone_residual(R, self.descent.gradient, per_tol * self.target_tol)

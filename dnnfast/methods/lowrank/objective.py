@@ -20,13 +20,18 @@ class Objective:
     """
 
     def __init__(self, problem: Problem, workers: Workers, penalties: Sequence[Penalty]) -> None:
-        self.G, self.Q, self.workers, self.penalties = problem.cost, problem.Q, workers, penalties
+        self.G = problem.cost
+        self.Q = problem.Q
+        self.workers = workers
+        self.penalties = penalties
         self._GR: Array = np.zeros(0)
 
     def __call__(self, R: Array) -> tuple[float, float, Array]:
-        bands, gradient = self.workers.bands, np.empty(R.shape)
+        bands = self.workers.bands
+        gradient = np.empty(R.shape)
         if self._GR.shape != R.shape:
-            self._penalty_gradients, self._GR = np.zeros((len(self.penalties), *R.shape)), np.zeros(R.shape)
+            self._penalty_gradients = np.zeros((len(self.penalties), *R.shape))
+            self._GR = np.zeros(R.shape)
         has_squares = isinstance(self.Q, float) and self.Q != 0
 
         def begin(k: int) -> tuple[float, Array | float]:

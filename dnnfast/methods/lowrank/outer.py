@@ -29,10 +29,12 @@ from .refit import Refit
 from .spheres import Spheres
 
 LOW_RANK = "low-rank"
-_LAG, _LIFT = 8, 1.25  # raise `sigma_max` by this factor if the violation has not halved in this many steps
+_LAG = 8  # if the violation has not halved in so many steps
+_LIFT = 1.25  # `sigma_max` is raised by this factor
 _PATIENCE = 100  # leave after so many such steps, or as many as it took to get there
 _MOST_FAILED = 30, 3  # or after so many failed inner solves, cold and warm: the problem is degenerate
-_DIVERGED, _SETBACK = 0.1, 50  # or at a violation above the first that is also this many times the least
+_DIVERGED = 0.1  # or at a violation above this
+_SETBACK = 50  # that is also this many times the least
 _RUNAWAY = 100  # an X this many times larger than n times its expected size is no start for another method
 _FINEST_TOL = 1e-17  # after so many failed tests, more accuracy is not to be had
 _FINISHING_STEPS = 10  # imABCD goes on for as long as this many of its iterations halve the error
@@ -54,7 +56,9 @@ def lowrank_steps(problem: Problem, start: AnyPoint | None, tol: float) -> Steps
 
 def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None, bool]:
     """Returns whether the last point is a good start."""
-    problem, record, record_at = state.problem, math.inf, 0
+    problem = state.problem
+    record = math.inf
+    record_at = 0
     for k in itertools.count(1):
         gradients = state.descent.gradients
         with threads.limited():  # idle BLAS threads spin for a tenth of a second, on the workers' cores
@@ -66,13 +70,16 @@ def _iterate(state: Lagrangian, warm: bool, tol: float) -> Generator[Step, None,
         point = finished if is_dense else partial(_for_test, problem, refitted or Refit(state.point))
         yield Step(LOW_RANK, estimate, point, gradients=state.descent.gradients - gradients)
 
-        error, failed_test = state.primal_error, estimate.error < state.target_tol
+        error = state.primal_error
+        failed_test = estimate.error < state.target_tol
         if not error < max(_SETBACK * record, _DIVERGED):
             return False
         if problem.is_sparse and state.is_feasible:  # no dense stage would make S PSD any sooner
-            record_at, state.failed_inner_solves = record_at + 1, 0
+            record_at = record_at + 1
+            state.failed_inner_solves = 0
         elif error < record / 2:
-            record, record_at = error, k
+            record = error
+            record_at = k
         elif k > record_at + _LAG and error > state.target_tol:
             state.sigma_max = max(state.sigma_max, state.sigma * _LIFT)
         needs_finish = failed_test or (state.inner_failed and error < state.target_tol)

@@ -13,7 +13,7 @@ from .spheres import Spheres
 _SPARE = 2  # columns beyond the rank, in which a new direction can grow without a review
 _SMALL = 300  # times the tolerance: a direction with less of the weight can go without harm
 _NEGLIGIBLE = 1e-7  # of the largest weight, in the X of a warm start
-_SEED = 1e-3  # the entries of a spare column, as a share of those that count
+_SEED = 1e-3  # the entries of a spare column, as a fraction of those that count
 _WIDTH = 2.2  # times √n: with about n active constraints the rank is at most √(2n), and cuts add a little
 _SPARSE_WIDTH = 24  # on sparse data the rank stays far below that bound, and R can still grow
 _LANCZOS_STEPS = 100  # enough to find a saddle that matters
@@ -27,7 +27,7 @@ def first_width(order: int) -> int:
 def highest_rank(order: int, active: int) -> float:
     """Beyond this, an outer step costs more than the full-rank iterations that it replaces.
 
-    Many `active` inequalities make those dear too, as each has to project onto them.
+    Many `active` inequalities make those expensive too, as each has to project onto them.
     """
     return max(4 * math.sqrt(order), order / 4) * (2 if active > order else 1)
 
@@ -55,7 +55,7 @@ def warm_factor(R: Array, highest: float) -> Array | None:
 
 
 def principal_axes(R: Array, least: float = 1e-12) -> tuple[Array, Array]:
-    """V and ascending weights with R Rᵀ = V diag(weights) Vᵀ, down to this share of the largest."""
+    """V and ascending weights with R Rᵀ = V diag(weights) Vᵀ, down to this fraction of the largest."""
     weights, U = eigh(matmul(R.T, R))
     kept = weights > least * weights[-1]
     return matmul(R, U[:, kept] / np.sqrt(weights[kept])), weights[kept]

@@ -26,10 +26,8 @@ from ..imabcd import equality_target
 from .rank import principal_axes
 
 _MOST_STEPS, _MOST_CG_STEPS = 6, 150  # two or three Newton steps are usual
-_EQUALITY_SHARE, _ROW_SHARE = (
-    5,
-    0.1,
-)  # of their targets, by which the term may move the equalities, and all rows
+_EQUALITY_SLACK = 5  # the term may move the equalities by this multiple of their target
+_ROW_SLACK = 0.1  # and all rows by this multiple of theirs
 _FORCING = 3e-3  # about as much as the linearisation is good for
 _DAMPING = 0.1  # over σ; it keeps the multipliers of dependent rows in place
 _SLACKNESS = 300  # √⟨X, S⟩ over ‖X‖ may be this many times the tolerance; X is off by a fifth of that
@@ -46,29 +44,31 @@ class Refit(NamedTuple):
 def refit(problem: Problem, point: Factored, sigma: float, tol: float, residual: float) -> Refit | None:
     """None if R is not yet good enough. Unless this is a projection, D may keep the norm `residual`."""
     V, weights = principal_axes(point.R)
-    face, point = PsdProjection(np.diag(weights), V), point._replace(R=V * np.sqrt(weights))
+    face = PsdProjection(np.diag(weights), V)
+    point = point._replace(R=V * np.sqrt(weights))
     unit = unit_of(problem, np.einsum("ij,ij->i", point.R, point.R).max())
-    size, last = unit + norm(weights), math.inf
-    shift, of_X = (
-        problem.G_norm / math.sqrt(problem.order),
-        problem.Q * weights if isinstance(problem.Q, float) else 0.0,
-    )
+    size = unit + norm(weights)
+    last = math.inf
+    shift = problem.G_norm / math.sqrt(problem.order)
+    of_X = problem.Q * weights if isinstance(problem.Q, float) else 0.0
     slackness = most_slackness(problem, size, tol)
     for _ in range(_MOST_STEPS):
         M = dense_S(problem, point, V, of_X + shift)
-        on_range, for_eta = np.einsum("ij,ij->j", V, matmul(M, V)), tol * (size + norm(M))
+        on_range = np.einsum("ij,ij->j", V, matmul(M, V))
+        for_eta = tol * (size + norm(M))
         within = schur_complement(M, V)
         del M
         # That is ⟨X, S + V D Vᵀ⟩, which Newton steps do not lower.
         if within is None or weights @ (on_range - within.diagonal()) > min(slackness, for_eta) ** 2:
             return None
-        D, (rows, multipliers) = shift * np.eye(len(within)) - within, active_rows(problem, point)
+        D = shift * np.eye(len(within)) - within
+        rows, multipliers = active_rows(problem, point)
         change = rows.apply_factor(matmul(V, D), V)
         if problem.is_projection:
             equalities = norm(change[: problem.A.size]) / (
-                _EQUALITY_SHARE * equality_target(problem, unit, tol)
+                _EQUALITY_SLACK * equality_target(problem, unit, tol)
             )
-            miss = max(equalities, norm(change) / (_ROW_SHARE * tol * size))
+            miss = max(equalities, norm(change) / (_ROW_SLACK * tol * size))
         else:
             miss = norm(D) / residual
         if miss <= 1:
@@ -80,7 +80,8 @@ def refit(problem: Problem, point: Factored, sigma: float, tol: float, residual:
         point = _moved(
             point, multipliers + _newton_step(rows, face, change, sigma, max(_FORCING, 0.5 / miss))
         )
-        last, slackness = miss, math.inf  # only the first tells how good R is
+        last = miss
+        slackness = math.inf  # only the first tells how good R is
     return None
 
 
@@ -98,11 +99,14 @@ def most_slackness(problem: Problem, size: float, tol: float) -> float:
     return _SLACKNESS * tol * size if problem.is_projection else math.inf
 
 
-def _newton_step(rows: SparseRows, face: PsdProjection, change: Array, sigma: float, share: float) -> Array:
-    jacobian, shift = Jacobian(rows, face), _DAMPING / sigma / row_weights(rows)
+def _newton_step(
+    rows: SparseRows, face: PsdProjection, change: Array, sigma: float, fraction: float
+) -> Array:
+    jacobian = Jacobian(rows, face)
+    shift = _DAMPING / sigma / row_weights(rows)
     with threads.limited():  # these products are too small to share
         return conjugate_gradients(
-            lambda v: jacobian.product(v) + shift * v, -change, shift, share * norm(change), _MOST_CG_STEPS
+            lambda v: jacobian.product(v) + shift * v, -change, shift, fraction * norm(change), _MOST_CG_STEPS
         )[0]
 
 

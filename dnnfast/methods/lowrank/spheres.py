@@ -17,9 +17,11 @@ class Spheres:
 
     def __init__(self, A: Operator, b: Array) -> None:
         n = A.order
-        self.centre, self.radius = np.zeros(n), np.full(n, -1.0)
+        self.centre = np.zeros(n)
+        self.radius = np.full(n, -1.0)
         self.pinned = -1
-        self._row, self._coef = np.full(n, -1), np.ones(n)  # the row of A for each sphere, and its Xᵢᵢ term
+        self._row = np.full(n, -1)
+        self._coef = np.ones(n)  # the row of A for each sphere, and its Xᵢᵢ term
         if isinstance(A, SparseRows) and A.size:
             self._find_fixed_diagonal(A, b)
             self._find_shifted(A, b)
@@ -32,11 +34,9 @@ class Spheres:
         t = A.starts[rows]
         keep = (A.i[t] == A.j[t]) & (b[rows] * A.coef[t] > 0)
         rows, t = rows[keep], t[keep]
-        self._row[A.i[t]], self._coef[A.i[t]], self.radius[A.i[t]] = (
-            rows,
-            A.coef[t],
-            np.sqrt(b[rows] / A.coef[t]),
-        )
+        self._row[A.i[t]] = rows
+        self._coef[A.i[t]] = A.coef[t]
+        self.radius[A.i[t]] = np.sqrt(b[rows] / A.coef[t])
 
     def _find_shifted(self, A: SparseRows, b: Array) -> None:
         rows = np.flatnonzero(np.diff(A.starts) == 2)
@@ -58,9 +58,12 @@ class Spheres:
         squared_radius = b[rows] / A.coef[square] + centre**2
         keep &= (h == pinned) & (squared_radius > 0)
         i = i[keep]
-        self._row[i], self._coef[i] = rows[keep], A.coef[square[keep]]
-        self.centre[i], self.radius[i] = centre[keep], np.sqrt(squared_radius[keep])
-        self.centre[pinned], self.radius[pinned] = self.radius[pinned], 0.0
+        self._row[i] = rows[keep]
+        self._coef[i] = A.coef[square[keep]]
+        self.centre[i] = centre[keep]
+        self.radius[i] = np.sqrt(squared_radius[keep])
+        self.centre[pinned] = self.radius[pinned]
+        self.radius[pinned] = 0.0
 
     def placed(self, R: Array) -> Array:
         """R with the pinned row turned onto e₁, and every row moved onto its sphere."""
@@ -87,9 +90,12 @@ def retract(
     R: Array, step: float, direction: Array, centre: Array, radius: Array, first: int, end: int, out: Array
 ) -> None:
     """In some rows, out = R + step * direction, pulled back onto the sphere."""
-    r, length, zero = R.shape[1], splat(step), splat(0.0)
+    r = R.shape[1]
+    length = splat(step)
+    zero = splat(0.0)
     for i in range(first, end):
-        squares, shift = zero, centre[i]
+        squares = zero
+        shift = centre[i]
         for c in range(i * r, (i + 1) * r, LANES):
             store(out, c, fma(length, load(direction, c), load(R, c)))
         if radius[i] >= 0.0:
@@ -115,14 +121,15 @@ def to_tangent(
             for c in range(i * r, (i + 1) * r, LANES):
                 store(gradient, c, zero)
             continue
-        share = 0.0
+        radial = 0.0
         if radius[i] > 0.0:
             dot = zero
             for c in range(i * r, (i + 1) * r, LANES):
                 dot = fma(load(gradient, c), load(R, c), dot)
-            share = (total(dot) - centre[i] * gradient[i, 0]) / radius[i] ** 2
-            gradient[i, 0] += share * centre[i]
-        normal[i], minus = share, splat(-share)
+            radial = (total(dot) - centre[i] * gradient[i, 0]) / radius[i] ** 2
+            gradient[i, 0] += radial * centre[i]
+        normal[i] = radial
+        minus = splat(-radial)
         for c in range(i * r, (i + 1) * r, LANES):
             value = fma(minus, load(R, c), load(gradient, c))
             store(gradient, c, value)

@@ -37,11 +37,14 @@ class Sweeps(Descent):
 
     def descend(self, curvature: Array, target: float, most_steps: int) -> bool:
         """The sweeps between two looks at the rate, whatever the target."""
-        G, R, before = self.function.G.sparse, self.R.copy(), self.size
+        G = self.function.G.sparse
+        R = self.R.copy()
+        before = self.size
         count = math.ceil(_LEAST_SWEEPS / (2 - self.omega))
         for omega in [self.omega] * count + [1.0] * _PLAIN_SWEEPS:
             _sweep(G.indptr, G.indices, G.data, self.spheres.radius, omega, R, np.empty(R.shape[1]))
-        self.R, self.gradients = self.spheres.placed(R), self.gradients + count // _SWEEPS_PER_GRADIENT
+        self.R = self.spheres.placed(R)
+        self.gradients = self.gradients + count // _SWEEPS_PER_GRADIENT
         self.begin()
         rate = (self.size / before) ** (1 / (count + _PLAIN_SWEEPS)) if before else 0.0
         if (self.omega - 1) ** _SLOW < rate < 1:
@@ -59,25 +62,30 @@ class Sweeps(Descent):
 def _sweep(
     starts: Indices, columns: Indices, values: Array, radius: Array, omega: float, R: Array, target: Array
 ) -> None:
-    r, zero = R.shape[1], splat(0.0)
+    r = R.shape[1]
+    zero = splat(0.0)
     # Rows from distant parts take turns, so that the processor need not wait for the last row's result.
     part_length = -(-len(R) // _PARTS)
     for k in range(_PARTS * part_length):
         i = k % _PARTS * part_length + k // _PARTS
         if i >= len(R):
             continue
-        squares, along, terms = zero, zero, terms_of(starts, i)
+        squares = zero
+        along = zero
+        terms = terms_of(starts, i)
         for c in range(0, r, LANES):
             part = zero
             for t in terms:
                 part = fma(splat(values[t] if columns[t] != i else 0.0), load(R, columns[t] * r + c), part)
             store(target, c, part)
-            squares, along = fma(part, part, squares), fma(part, load(R, i * r + c), along)
+            squares = fma(part, part, squares)
+            along = fma(part, load(R, i * r + c), along)
         length = math.sqrt(total(squares))
         if length > 0.0:
             # The row is a unit vector times its radius, so the length of the mixture needs no second pass.
             cosine = total(along) / (length * radius[i])
             scale = 1 / math.sqrt(omega**2 + (1 - omega) ** 2 + 2 * omega * (1 - omega) * cosine)
-            of_target, of_row = splat(scale * omega * radius[i] / length), splat(scale * (1 - omega))
+            of_target = splat(scale * omega * radius[i] / length)
+            of_row = splat(scale * (1 - omega))
             for c in range(0, r, LANES):
                 store(R, i * r + c, fma(of_target, load(target, c), fma(of_row, load(R, i * r + c), zero)))

@@ -24,17 +24,19 @@ _MOST_PER_INDEX = 30
 class WorkingSet:
     """For operators that expose their rows: only those with a multiplier or little slack are summed.
 
-    It looks after the `penalised` equalities, the inequalities and the bounds, in one share for each thread.
+    It looks after the `penalised` equalities, the inequalities and the bounds, in one part for each thread.
     """
 
     def __init__(self, problem: Problem, penalised: Indices, start: Factored, workers: Workers) -> None:
-        self.problem, self.penalised, self.workers = problem, penalised, workers
-        self.y, self.z, self.Z = start.y[penalised], start.z, start.Z
-        self._shares = [
-            _Share(problem, penalised[part]) for part in slices(len(penalised), len(workers.bands))
-        ]
+        self.problem = problem
+        self.penalised = penalised
+        self.workers = workers
+        self.y = start.y[penalised]
+        self.z = start.z
+        self.Z = start.Z
+        self._parts = [_Part(problem, penalised[part]) for part in slices(len(penalised), len(workers.bands))]
         #: Each gives its part of the penalty at R Rᵀ, and writes half its gradient to the second argument.
-        self.penalties = [share.evaluate for share in self._shares]
+        self.penalties = [part.evaluate for part in self._parts]
 
     def prepare(self, R: Array, sigma: float, margin: float) -> Array:
         """Scan every constraint at R Rᵀ, and choose the rows of the next inner solve.
@@ -42,50 +44,58 @@ class WorkingSet:
         Returns the squared misses of A, B and the box, and Σ λ slack. A row with a multiplier misses by its
         distance from its bound, on either side.
         """
-        count = len(self._shares)
+        count = len(self._parts)
         of_B, of_box = scan(self.problem, R, margin, 2 * _MOST_PER_INDEX / len(R), self.workers)
         z, Z = _merged(of_B.at, self.z), _merged(of_box.at, self.Z)
-        parts = list(zip(*(slices(len(v), count) for v in (self.y, z.at, Z.at)), strict=True))
+        ranges = list(zip(*(slices(len(v), count) for v in (self.y, z.at, Z.at)), strict=True))
 
-        def prepare_share(k: int) -> Array:
-            a, b, c = parts[k]
+        def prepare_part(k: int) -> Array:
+            a, b, c = ranges[k]
             own_z, own_Z = Nonzeros(z.at[b], z.values[b]), Nonzeros(Z.at[c], Z.values[c])
-            return self._shares[k].prepare(R, sigma, self.y[a], own_z, own_Z)
+            return self._parts[k].prepare(R, sigma, self.y[a], own_z, own_Z)
 
         return sum(
-            self.workers.map(prepare_share, range(count)), np.array([0, of_B.left_out, of_box.left_out, 0])
+            self.workers.map(prepare_part, range(count)), np.array([0, of_B.left_out, of_box.left_out, 0])
         )
 
     def stiffness(self, R: Array) -> Array:
         """About the diagonal of the penalty's Hessian, as of the last gradient."""
-        first, *others = self.workers.map(lambda share: share.stiffness(R), self._shares)
+        first, *others = self.workers.map(lambda part: part.stiffness(R), self._parts)
         return sum(others, first)
 
     def update(self, R: Array) -> Factored:
         """Take over the multipliers of the last gradient, which was at R."""
-        y, z_at, z, Z_at, Z = map(
-            np.concatenate, zip(*(share.updated() for share in self._shares), strict=True)
-        )
-        self.y, self.z, self.Z = y, Nonzeros.of(z, z_at), Nonzeros.of(Z, Z_at)
+        y, z_at, z, Z_at, Z = map(np.concatenate, zip(*(part.updated() for part in self._parts), strict=True))
+        self.y = y
+        self.z = Nonzeros.of(z, z_at)
+        self.Z = Nonzeros.of(Z, Z_at)
         return Factored(R, Nonzeros(self.penalised, y).written_out(self.problem.A.size), self.z, self.Z)
 
 
-class _Share:
+class _Part:
     """Some equalities, inequalities and entries, as rows in that order."""
 
     def __init__(self, problem: Problem, equalities: Indices) -> None:
-        self.problem, self.equalities, self.b = problem, problem.A.rows(equalities), problem.b[equalities]
+        self.problem = problem
+        self.equalities = problem.A.rows(equalities)
+        self.b = problem.b[equalities]
 
     def prepare(self, R: Array, sigma: float, y: Array, z: Nonzeros, Z: Nonzeros) -> Array:
-        problem, self.z_at, self.Z_at = self.problem, z.at, Z.at
+        problem = self.problem
+        self.z_at = z.at
+        self.Z_at = Z.at
         entries, self.count = entry_rows(problem.order, Z.at)
         self.rows = rows = SparseRows.stack([self.equalities, problem.B.rows(z.at), entries])
         self.ends = a, b = len(y), len(y) + len(z.at)
         self.table = lower, upper, multipliers, sigmas = table = np.empty((4, rows.size))
-        table[:2, :a], multipliers[:a] = self.b, y
-        lower[a:b], upper[a:b], multipliers[a:b] = problem.d[z.at], math.inf, z.values
+        table[:2, :a] = self.b
+        multipliers[:a] = y
+        lower[a:b] = problem.d[z.at]
+        upper[a:b] = math.inf
+        multipliers[a:b] = z.values
         lower[b:], upper[b:] = problem.box.at(entries.i, entries.j)
-        multipliers[b:], sigmas[:] = self.count * Z.values, sigma * row_weights(rows)
+        multipliers[b:] = self.count * Z.values
+        sigmas[:] = sigma * row_weights(rows)
         self.next = multipliers.copy()
         first, second, entry = rows.pattern
         self._arguments = (
@@ -108,7 +118,9 @@ class _Share:
 
     def stiffness(self, R: Array) -> Array:
         lower, upper, _, sigmas = self.table
-        rows, binding, stiffness = self.rows, (self.next != 0) | (lower == upper), np.zeros(R.shape)
+        rows = self.rows
+        binding = (self.next != 0) | (lower == upper)
+        stiffness = np.zeros(R.shape)
         add_stiffness(R, rows.starts, rows.i, rows.j, rows.coef, sigmas * binding, stiffness)
         return stiffness
 
@@ -119,6 +131,7 @@ class _Share:
 
 def _merged(near: Indices, active: Nonzeros) -> Nonzeros:
     """The constraints of both lists, with their multipliers, which here may be 0."""
-    at, values = np.empty(len(near) + len(active.at), np.int64), np.empty(len(near) + len(active.at))
+    at = np.empty(len(near) + len(active.at), np.int64)
+    values = np.empty(len(near) + len(active.at))
     count = merge(near, *active, at, values)
     return Nonzeros(at[:count], values[:count])
