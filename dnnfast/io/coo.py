@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
+from ..combinatorial import Qubo
 from ..errors import InputError
-from ..problem.combinatorial import Qubo
 from ..support.files import PathLike
 from .records import Records, mirrored
 from .text import plain, quote, read_text, reading, warn

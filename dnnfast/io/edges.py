@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..combinatorial import Graph
 from ..errors import InputError
-from ..problem.combinatorial import Graph
 from ..support.files import PathLike
 from .cells import Row, decimal_mark, is_text, tidy
 from .delimited import split_rows

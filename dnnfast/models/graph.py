@@ -3,38 +3,62 @@
 import sys
 from typing import Any
 
+import numpy as np
 import scipy.sparse
 
+from ..combinatorial import Graph, Terms
 from ..errors import InputError
+from ..linalg.dense import Array
 from ..linalg.structured import Structured
-from ..problem.combinatorial import Graph
-from ..support.checks import LARGEST, as_symmetric
+from ..support.checks import LARGEST, as_array, as_symmetric, as_vector
+from ..support.labels import split_labels
 from ..support.sparse_input import as_structured
 
 
-def as_graph(value: Any, name: str, *, weighted: bool = True) -> Graph:
+def as_graph(value: object, name: str, *, weighted: bool = True) -> Graph:
     """A checked copy of a matrix, a networkx graph or the result of `io.read_edges`. Sparse stays sparse.
 
     The vertices of a networkx graph keep their order, and parallel edges add up. Unless `weighted`, each of
-    its edges weighs 1, whatever its attributes.
+    its edges weighs 1, and its vertices have their attribute "weight" instead.
     """
-    networkx, labels = sys.modules.get("networkx"), None  # a caller who holds such a graph has imported it
-    if isinstance(value, Graph):
-        value, labels = value.W, value.labels
-    elif networkx is not None and isinstance(value, networkx.Graph):
-        value, labels = _from_networkx(value, name, weighted), list(value)
-    W = as_structured(value, name) if scipy.sparse.issparse(value) else as_symmetric(value, name)
-    return Graph(W.sparse if isinstance(W, Structured) else W, labels)
+    networkx = sys.modules.get("networkx")  # a caller who holds such a graph has imported it
+    if networkx is not None and isinstance(value, networkx.Graph):
+        value = _from_networkx(value, name, weighted)
+    graph = value if isinstance(value, Graph) else Graph(split_labels(value, name).values)
+    checked = as_structured(graph.W, name) if scipy.sparse.issparse(graph.W) else as_symmetric(graph.W, name)
+    W = checked.sparse if isinstance(checked, Structured) else checked
+    weights = None if graph.vertex_weights is None else as_vector(graph.vertex_weights, "vertex_weights")
+    if weights is not None and len(weights) != W.shape[0]:
+        raise InputError(f"{name} has {W.shape[0]} vertices, but {len(weights)} vertex weights")
+    return Graph(W, graph.labels, weights).standing_for(graph._given or _repeated(graph.W, W, name))
 
 
-def _from_networkx(graph: Any, name: str, weighted: bool) -> Any:
+def _repeated(given: Any, W: Any, name: str) -> Terms | None:
+    """The entries of a sparse matrix one by one, if some repeat and their sums in W may be rounded."""
+    if not scipy.sparse.issparse(given) or given.nnz <= W.nnz or given.dtype.kind != "f":
+        return None
+    entries = scipy.sparse.coo_array(given)
+    entries.data = as_array(entries.data, name)
+    return Terms(entries, "cut", scale=0.5)
+
+
+def _from_networkx(graph: Any, name: str, weighted: bool) -> Graph:
     if not len(graph):
         raise InputError(f"{name} is a graph without vertices")
     if graph.is_directed():
         raise InputError(f"{name} is a directed graph; decide what opposite arcs weigh, and pass a Graph")
-    if weighted:
-        for u, v, weight in graph.edges(data="weight", default=1):
-            if isinstance(weight, str) or not hasattr(weight, "__float__") or not abs(weight) <= LARGEST:
-                raise InputError(f"the edge ({u!r}, {v!r}) weighs {weight!r:.80}; expected a finite number")
-    weight = "weight" if weighted else None
-    return sys.modules["networkx"].to_scipy_sparse_array(graph, weight=weight, dtype=float)
+    number = {vertex: k for k, vertex in enumerate(graph)}
+    edges = list(graph.edges(data="weight", default=1))
+    i, j = (np.array([number[edge[end]] for edge in edges], int) for end in (0, 1))
+    weights = _weights("edge", [((u, v), weight if weighted else 1) for u, v, weight in edges])
+    W = scipy.sparse.coo_array((np.r_[weights, weights], (np.r_[i, j], np.r_[j, i])), (len(graph),) * 2)
+    if weighted or not any("weight" in attributes for attributes in graph.nodes.values()):
+        return Graph(W, list(graph))
+    return Graph(W, list(graph), _weights("vertex", list(graph.nodes(data="weight", default=1))))
+
+
+def _weights(what: str, pairs: list[tuple[object, Any]]) -> Array:
+    for owner, weight in pairs:
+        if isinstance(weight, str) or not hasattr(weight, "__float__") or not abs(weight) <= LARGEST:
+            raise InputError(f"the {what} {owner!r} weighs {weight!r:.80}; expected a finite number")
+    return as_vector([weight for _, weight in pairs], f"the {what} weights")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from ..combinatorial import Qubo
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
-from ..problem.combinatorial import Qubo
 from ..support.checks import LARGEST, as_array, as_square, require_finite
 from ..support.memory import require_memory
 from .binary import exbiq
@@ -53,7 +53,7 @@ def as_qubo(Q: Any) -> Qubo:
     matrix = as_square(Q.F, "Q")
     require_finite(matrix, "Q")
     require_finite(np.array(Q.offset), "the offset of Q")
-    return replace(Q, F=symmetric_part(matrix))
+    return replace(Q, F=symmetric_part(matrix)).standing_for(Q._given)
 
 
 def _from_dimod(model: Any) -> Qubo:

@@ -77,14 +77,15 @@ def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
     edges = as_array(graph.W, "adjacency") != 0
     np.fill_diagonal(edges, False)
     n = len(edges)
-    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(edges)], [np.ones(n)], seed)
+    weights = np.ones(n) if graph.vertex_weights is None else np.maximum(graph.vertex_weights, 0.0)
+    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(graph)], [weights], seed)
     priorities = np.vstack([relaxation.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
     points = np.array([_greedy(edges, priority) for priority in priorities])
-    # An edge inside the set costs just what a vertex gains, so swaps are free and dropping an end of
-    # such an edge loses nothing.
-    x = tabu.search(edges / 2 - np.eye(n), points, relaxation.rng, relaxation.proves)
-    x = _greedy(edges, x)
-    return relaxation.solution(graph.decode(x), -x.sum(), "max")
+    # An edge inside the set costs just what its lighter end gains, so dropping that end loses nothing.
+    F = edges * np.minimum.outer(weights, weights) / 2 - np.diag(weights)
+    x = tabu.search(F, points, relaxation.rng, relaxation.proves)
+    x = _greedy(edges, x * weights) * (weights > 0)
+    return relaxation.solution(graph.decode(x), -(x @ weights), "max")
 
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:
