@@ -4,42 +4,71 @@ Their matrices may be rounded sums of the user's numbers. `terms` gives those nu
 value or a proof is about them.
 """
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
-from .linalg.dense import Array, Indices
+from .linalg.dense import Array, Indices, Mask
 
 Labels: TypeAlias = Sequence[Hashable] | None
 Matrix: TypeAlias = Array | scipy.sparse.sparray
+Kind: TypeAlias = Literal["binary", "spin", "cut"]
 Assignment: TypeAlias = Indices | dict[Hashable, int]
 
 
 class Terms(NamedTuple):
-    """The objective scale × (offset + Σ Mᵢⱼ tᵢⱼ) of a binary x. The entries of a COO array M may repeat.
+    """The objective scale × (offset + Σₖ values[k] tₖ) of a binary x. A pair i[k], j[k] may repeat.
 
-    For the kind "binary" tᵢⱼ is xᵢxⱼ. For "spin" it is sᵢsⱼ, and tᵢᵢ is sᵢ, where s = 2x − 1. For "cut" it
+    For the kind "binary" tₖ is xᵢxⱼ. For "spin" it is sᵢsⱼ, or sᵢ where i = j, with s = 2x − 1. For "cut" it
     is 1 if xᵢ and xⱼ differ, and otherwise 0.
     """
 
-    M: Matrix
-    kind: Literal["binary", "spin", "cut"]
-    offset: float = 0.0
-    scale: float = 1.0
+    i: Indices
+    j: Indices
+    values: Array
+    kind: Kind
+    offset: Fraction
+    scale: Fraction
 
-    def listed(self) -> tuple[Indices, Indices, Array]:
-        """i, j and the coefficient of each term. A symmetric M gives each pair once, in the upper triangle."""
-        entries = scipy.sparse.coo_array(self.M)
-        i, j, values = entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
-        counts = (i != j) if self.kind == "cut" else np.ones(len(i))
-        order, mirrored = np.argsort(i * entries.shape[0] + j), np.argsort(j * entries.shape[0] + i)
-        if all(np.array_equal(a[order], b[mirrored]) for a, b in ((i, j), (j, i), (values, values))):
-            counts = counts * (1 + np.sign(j - i))
-        values = counts * values
-        return i[values != 0], j[values != 0], values[values != 0]
+    @staticmethod
+    def of(M: Matrix, kind: Kind, offset: Fraction | float = 0, scale: float = 1) -> "Terms":
+        """A term for each entry that is not 0, or for each pair of them if M is symmetric."""
+        if isinstance(M, np.ndarray):
+            M = np.triu(M) + np.triu(M, 1) if np.array_equal(M, M.T) else M
+        elif M.format == "csr" and M.has_canonical_format and not (M != M.T).nnz:
+            M = scipy.sparse.triu(M) + scipy.sparse.triu(M, 1)
+        entries = scipy.sparse.coo_array(M)
+        kept = entries.data != 0
+        if kind == "cut":
+            kept &= entries.row != entries.col
+        i, j = entries.row[kept], entries.col[kept]
+        return Terms(i, j, entries.data[kept].astype(float), kind, Fraction(offset), Fraction(scale))
+
+    def at(self, x: Mask) -> Fraction:
+        """The objective, without rounding."""
+        first, second = x[self.i], x[self.j]
+        if self.kind == "spin":
+            values = np.where(np.where(self.i == self.j, first, first == second), self.values, -self.values)
+        else:
+            values = self.values[first != second if self.kind == "cut" else first & second]
+        return self.scale * (self.offset + exact_sum(values))
+
+    def negated(self) -> "Terms":
+        return self._replace(scale=-self.scale)
+
+
+def exact_sum(values: Array) -> Fraction:
+    rest = values.tolist()
+    total = Fraction(0)
+    while part := math.fsum(rest):
+        total += Fraction(part)
+        rest.append(-part)
+    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +86,7 @@ class Graph:
     @property
     def terms(self) -> Terms:
         """The weight of a cut."""
-        return self._given or Terms(scipy.sparse.triu(self.W, 1), "cut")
+        return self._given or Terms.of(scipy.sparse.triu(self.W, 1), "cut")
 
     def standing_for(self, terms: Terms | None) -> Self:
         """A copy whose W is rounded from these terms."""
@@ -94,13 +123,15 @@ class Qubo:
             sums = couplings.sum(axis=1)
             F = 4 * couplings + scipy.sparse.diags_array(2 * linear - 4 * sums)
             constant = offset + sums.sum() - linear.sum()
-        given = Terms(terms, "spin" if spin else "binary", float(offset), float(scale))
+        given = None
+        if math.isfinite(offset) and math.isfinite(scale):  # or else the check of the input refuses it
+            given = Terms.of(terms, "spin" if spin else "binary", float(offset), float(scale))
         return cls(scale * F, labels, float(scale * constant), spin).standing_for(given)
 
     @property
     def terms(self) -> Terms:
         """The energy."""
-        return self._given or Terms(self.F, "binary", self.offset)
+        return self._given or Terms.of(self.F, "binary", self.offset)
 
     def standing_for(self, terms: Terms | None) -> Self:
         """A copy whose F and offset are rounded from these terms."""
@@ -108,7 +139,7 @@ class Qubo:
         return copy
 
     def __neg__(self) -> Self:
-        given = self._given and self._given._replace(scale=-self._given.scale)
+        given = self._given and self._given.negated()
         return replace(self, F=-self.F, offset=-self.offset).standing_for(given)
 
     def decode(self, x: np.ndarray) -> Assignment:

@@ -55,14 +55,13 @@ def solve(arguments: Namespace) -> Report:
         "seconds",
     )
     report.add(**{name: getattr(best, name) for name in figures}, solution=x)
-    report.line(
-        "status", f"{best.status} after {best.nodes:,} node{'s' * (best.nodes != 1)}, {best.seconds:.2f} s"
-    )
+    nodes = f"{best.nodes:,} node{'s' * (best.nodes != 1)}"
+    report.line("status", f"{best._outcome} after {nodes}, {best.seconds:.2f} s")
     if best.message:
         report.line("", report.fields["message"])
     report.line("bound", bound_text(best.bound, job.sense))
     report.line("best found", f"{best.value:.15g}" + (", proved optimal" if best.proved_optimal else ""))
-    if best.gap:
+    if not best.proved_optimal:
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if best.value else ""))
     outputs.write_solution(arguments.solution, x, report)
     if arguments.plot:

@@ -3,25 +3,28 @@
     repeat:
         improve the multipliers, which gives an estimate of the bound
         if the estimate would discard the node: polish, prove a bound, and stop if that does
+        if X is near a cut, and the weights are real: try to prove all other cuts worse, and stop if so
         if only the barrier stands in the way: lower it
         if the last rounds' gain, kept up, would not do: round X to a cut; unless that is a record, branch
         separate
 
-Single precision only steers. What discards a node comes from `certify.signs`.
+Single precision only steers. What discards a node comes from `certify.signs`, or from `small`.
 """
 
 import math
 import time
 import zlib
 from dataclasses import dataclass, field
+from fractions import Fraction
 
 import numpy as np
 
 from ..certify.signs import bound_over_signs
-from ..linalg.dense import Array
+from ..linalg.dense import Array, Mask
 from ..methods.cutting.loop import CutLoop
 from ..methods.cutting.pool import Pool
 from ..rounding import tabu
+from . import small
 from .node import Block, Node, WarmStart
 
 _UPDATES, _STEPS = 2, 5  # a round: updates of the multipliers, and L-BFGS steps before each
@@ -39,6 +42,11 @@ _MOST_ROUNDS = 200  # of one node, however it gains
 _VISIT = 1e10  # rounds times steps times the order cubed, about a second, after which a visit reports back
 _HYPERPLANES, _ROUNDING_PERIOD = 32, 10  # samples to choose a start from, and rounds between roundings
 _COLD_STARTS = 4  # of the tabu search at a node that inherits nothing; other nodes get one
+_DECIDED = 0.2  # X is near a cut once no entry of a row is smaller
+_NEAR = 0.05  # times the mean norm of a row of C: ties are sought once the estimate falls short by less
+_TIE = 1e-6  # times that norm: cuts this close are tied in single precision
+_FEW_TIES = 4  # among the samples; so many are separated by branching
+_FEW_LEVELS = 6  # and any number are, so few levels above the nodes whose cuts are all tried
 _RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in single precision
 
 
@@ -46,33 +54,36 @@ _RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in sin
 class Subtree:
     """The work on some nodes of one block. What is left of them is `open`.
 
-    No cut that was discarded weighs more than `discarded`. A cut is sought only if it beats `value` by more
-    than `allowance`; `side` is the one that weighs `value`, if it was found here.
+    No cut that was discarded weighs more than `discarded` or `value`. A cut is sought only if it beats `value`
+    by more than `allowance`; `assignment` is the one that weighs `value`, if it was found here. The allowance
+    rises to `tie_allowance` where so many cuts are tied that no bound can tell them apart.
     """
 
     block: Block
-    value: float
-    allowance: float
+    value: int
+    allowance: int
+    tie_allowance: int
     seed: int
     heuristic: bool
     open: list[Node] = field(default_factory=list)
-    side: np.ndarray | None = None
-    discarded: float = -math.inf
+    assignment: Mask | None = None
+    discarded: int = 0
     nodes: int = 0
 
     @property
-    def level(self) -> float:
+    def level(self) -> int:
         """The least weight of a cut that is still sought."""
-        limit, step = self.value + self.allowance, self.block.step
-        return self.block.on_grid(limit) + step if step else math.nextafter(limit, math.inf)
+        return self.block.on_grid(self.value + self.allowance) + self.block.step
 
-    def offer(self, side: np.ndarray) -> bool:
+    def offer(self, assignment: Mask) -> bool:
         """Keep a cut if it is a record."""
-        if is_record := (value := self.block.cut(side)) > self.value:
-            self.value, self.side = value, side
+        value = self.block.edges.cut(assignment)
+        if is_record := value > self.value:
+            self.value = value
+            self.assignment = assignment
         return is_record
 
-    def discards(self, bound: float) -> bool:
+    def discards(self, bound: int) -> bool:
         if done := bound < self.level:
             self.discarded = max(self.discarded, bound)
         return done
@@ -82,13 +93,19 @@ def visit(subtree: Subtree, node: Node, deadline: float) -> list[Node]:
     """What is left of a node: nothing, two children, or itself if the time is up."""
     if subtree.discards(node.bound):
         return []
-    C, constant = subtree.block.contracted(node)
+    block = subtree.block
+    C, constant = block.contracted(node)
     subtree.nodes += not (node.warm and node.warm.estimates)
+    best = None
     if not C.any():  # all its cuts weigh the same
-        subtree.offer(node.side(np.zeros(len(C), bool)))
-        subtree.discarded = max(subtree.discarded, min(constant, node.bound))
-        return []
-    return _Visit(subtree, node, C, constant).run(deadline)
+        best = np.zeros((1, len(C)), bool)
+    elif subtree.heuristic and len(C) <= small.LARGEST:
+        best = small.best_cuts(C, block.step / block.unit)
+    if best is None:
+        return _Visit(subtree, node, C, constant).run(deadline)
+    for own in best:
+        subtree.offer(node.assignment(own))
+    return []
 
 
 def tabu_cut(C: Array, starts: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -101,9 +118,11 @@ def tabu_cut(C: Array, starts: np.ndarray, count: int, rng: np.random.Generator)
 class _Visit:
     """Estimates and the target are lower bounds on sᵀCs, so they rise as the bound on the cut falls."""
 
-    def __init__(self, subtree: Subtree, node: Node, C: Array, constant: float) -> None:
+    def __init__(self, subtree: Subtree, node: Node, C: Array, constant: Fraction) -> None:
         self.subtree, self.node, self.constant, self.bound = subtree, node, constant, node.bound
         self.estimates = list(node.warm.estimates) if node.warm else []
+        self.resolution = _RESOLUTION * np.abs(C).max()
+        self.is_fine = self._scaled(subtree.block.step) < self.resolution
         self.is_cold = node.warm is None or len(C) == len(node.labels)
         name = zlib.crc32(node.labels.tobytes())
         self.rng = np.random.default_rng([subtree.seed, name, len(self.estimates)])
@@ -113,7 +132,10 @@ class _Visit:
 
     @property
     def target(self) -> float:
-        return self.constant - self.subtree.level
+        return self._scaled(self.constant - self.subtree.level)
+
+    def _scaled(self, weight: Fraction | int) -> float:
+        return float(weight / self.subtree.block.unit)
 
     def run(self, deadline: float) -> list[Node]:
         loop, n, failures = self.loop, len(self.loop.C), 0
@@ -126,6 +148,10 @@ class _Visit:
                 if loop.polish(_POLISH * steps) > self.target and self._is_discarded():
                     return []
                 failures += 1
+            elif self.is_fine and self._has_one_best_cut():
+                return []
+            elif pair := self._pair_between_ties():
+                return [] if self._is_discarded() else self._children(pair)
             if failures > _FAILED_PROOFS or (self._has_stalled() and not self._round()):
                 return [] if self._is_discarded() else self._children()
             if time.perf_counter() > deadline:
@@ -139,12 +165,51 @@ class _Visit:
         warm = self._warm_start()._replace(estimates=tuple(self.estimates), barrier=loop.barrier)
         return [Node(self.node.labels, self.bound, warm)]
 
-    def _is_discarded(self) -> bool:
+    def _is_discarded(self, excluded: Array | None = None) -> bool:
+        """Prove a bound on the node's cuts, but for one that has been offered."""
         iterate = self.loop.iterate()
-        least = bound_over_signs(iterate.C, iterate.stationary()[1], *iterate.pool)
-        bound = math.nextafter(self.constant - least, math.inf)
-        self.bound = min(self.bound, self.subtree.block.on_grid(bound))
+        least = bound_over_signs(iterate.C, iterate.stationary()[1], *iterate.pool, excluded)
+        block = self.subtree.block
+        if least > -math.inf:
+            bound = block.on_grid(self.constant - Fraction(least) * block.unit)
+            self.bound = min(self.bound, bound if excluded is None else max(bound, self.subtree.value))
         return self.subtree.discards(self.bound)
+
+    def _has_one_best_cut(self) -> bool:
+        """Where X is near a cut, offer that, and try to discard the rest.
+
+        On a fine grid no bound on all of a node comes close enough to a best cut that lies in it.
+        """
+        X = self.loop.X
+        row = X[np.abs(X).sum(axis=1).argmax()]
+        if np.abs(row).min() < _DECIDED:
+            return False
+        signs = np.where(row > 0, 1.0, -1.0)
+        self.subtree.offer(self.node.assignment(signs > 0))
+        return self._is_discarded(signs)
+
+    def _pair_between_ties(self) -> tuple[int, int] | None:
+        """Vertices to branch on, if X mixes some cuts that are as good as the best.
+
+        Too many such cuts cannot all be visited, and then the allowance for ties applies instead.
+        """
+        subtree, loop = self.subtree, self.loop
+        if subtree.allowance >= subtree.tie_allowance or self.target - self.estimates[-1] > _NEAR * loop.unit:
+            return None
+        samples = self._samples()
+        signs = np.where(samples == samples[:, :1], 1.0, -1.0)
+        is_tied = np.abs(tabu.values(loop.C, signs) - self.target) < _TIE * loop.unit
+        tied = np.unique(signs[is_tied], axis=0)
+        if len(tied) > _FEW_TIES and not small.LARGEST < len(loop.C) <= small.LARGEST + _FEW_LEVELS:
+            subtree.allowance = subtree.tie_allowance
+        elif len(tied) > 1 and is_tied.mean() > 0.5:
+            return 0, int(np.abs(tied.sum(axis=0)).argmin())
+        return None
+
+    def _samples(self) -> Mask:
+        """Cuts from random hyperplanes."""
+        R = self.loop.R
+        return self.rng.standard_normal((_HYPERPLANES, R.shape[1]), np.float32) @ R.T > 0
 
     def _gain(self, rounds: int) -> float:
         """The mean gain of the last rounds."""
@@ -162,20 +227,20 @@ class _Visit:
         """Whether hyperplane rounding and a tabu search find a record."""
         if not self.subtree.heuristic:
             return False
-        R = self.loop.R
-        starts = self.rng.standard_normal((_HYPERPLANES, R.shape[1]), np.float32) @ R.T > 0
-        side = tabu_cut(self.loop.C, starts, _COLD_STARTS if self.is_cold else 1, self.rng)
-        return self.subtree.offer(self.node.side(side))
+        own = tabu_cut(self.loop.C, self._samples(), _COLD_STARTS if self.is_cold else 1, self.rng)
+        return self.subtree.offer(self.node.assignment(own))
 
     def _warm_start(self) -> WarmStart:
         _, R, (literals, multipliers), _ = self.loop.iterate()
         compact = literals.astype(np.min_scalar_type(-len(R) - 1))
         return WarmStart(R, Pool(compact, multipliers), self.node.labels)
 
-    def _children(self) -> list[Node]:
+    def _children(self, pair: tuple[int, int] | None = None) -> list[Node]:
         """Merge a pair on the same side and on opposite sides; the likelier child comes last."""
         warm, X, sizes = self._warm_start(), self.loop.X, np.abs(self.loop.C)
-        if self.bound - self.subtree.level < _RESOLUTION * sizes.max():
+        if pair:
+            i, j = pair
+        elif self._scaled(self.bound - self.subtree.level) < self.resolution:
             i, j = np.unravel_index(sizes.argmax(), sizes.shape)
         else:  # the vertex that the cuts weigh on most, and one like it whose side it leaves open
             loads = warm.pool.loads(len(X)) + _RESOLUTION * sizes.sum(axis=1)

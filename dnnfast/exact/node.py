@@ -1,49 +1,57 @@
 """A block of the graph, and a node of its tree: the cuts that keep certain vertices together or apart."""
 
 import math
+from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
-from ..linalg.dense import EPS, Array, Indices
-from ..linalg.jit import kernel
+from ..linalg.dense import EPS, Array, Indices, Mask
 from ..methods.cutting.pool import Pool, renamed
-from .weights import grid_step, sum_above
+from .weights import Edges
 
 _OVERHEAD = 1000  # bytes of Python objects for a node
+_FLOAT_BITS = 400  # longer weights are scaled down for floating point, where their squares must fit
 
 
 class Block(NamedTuple):
-    """Symmetric weights. Every cut is a multiple of `step`, unless that is 0."""
+    """Every cut is a multiple of `step`. In floating point, weights are in units of `unit`."""
 
-    W: Array
-    step: float
+    edges: Edges
+    step: int
+    unit: int
 
     @staticmethod
-    def of(W: Array) -> "Block":
-        return Block(W, grid_step(scipy.sparse.coo_array(np.triu(W))))
+    def of(edges: Edges) -> "Block":
+        """A cut weighs Σ degreeᵢ xᵢ − Σ 2wᵢⱼ xᵢxⱼ, so the step is the common divisor of those numbers."""
+        step = math.gcd(*edges.degrees().tolist(), 2 * math.gcd(*edges.weights.tolist()))
+        bits = int(np.abs(edges.weights).max(initial=0)).bit_length()
+        return Block(edges, step or 1, 2 ** max(bits - _FLOAT_BITS, 0))
 
     def root(self) -> "Node":
-        upper = np.triu(self.W)
-        bound = self.on_grid(sum_above(upper[upper > 0].tolist()))
-        return Node(np.arange(1, len(upper) + 1, dtype=np.int32), bound)
+        weights = self.edges.weights
+        labels = np.arange(1, self.edges.order + 1, dtype=np.int32)
+        return Node(labels, self.on_grid(int(weights[weights > 0].sum())))
 
-    def cut(self, side: np.ndarray) -> float:
-        weights = self.W[side][:, ~side]
-        return float(weights.sum()) if self.step else math.fsum(weights.ravel().tolist())
+    def on_grid(self, bound: Fraction | int) -> int:
+        """The largest weight that a cut can have, if none is above this bound."""
+        return bound // self.step * self.step
 
-    def on_grid(self, bound: float) -> float:
-        """The largest weight that a cut below this bound can have."""
-        return bound - math.fmod(bound, self.step) if self.step and 0 <= bound < math.inf else bound
+    def contracted(self, node: "Node") -> tuple[Array, Fraction]:
+        """C and a constant, such that the node's cut with the signs s weighs constant − `unit` sᵀCs.
 
-    def contracted(self, node: "Node") -> tuple[Array, float]:
-        """C and a constant, such that no cut of the node weighs more than constant − sᵀCs for its signs s."""
-        order = int(np.abs(node.labels).max())
-        C = np.zeros((order, order))
-        constant, size = _contract(self.W, node.labels, C)
-        # No sum has more terms than W has entries.
-        return C, constant + (0.0 if self.step else self.W.size * EPS * size)
+        The sums are exact, and then each entry of C is rounded once.
+        """
+        names = np.abs(node.labels).astype(np.intp) - 1
+        order = int(names.max()) + 1
+        i, j = names[self.edges.i], names[self.edges.j]
+        is_opposite = (node.labels[self.edges.i] ^ node.labels[self.edges.j]) < 0
+        weights = self.edges.weights
+        signed = np.where(is_opposite, -weights, weights)[i != j]
+        sums = np.zeros(order * order, weights.dtype)
+        np.add.at(sums, (np.minimum(i, j) * order + np.maximum(i, j))[i != j], signed)
+        upper = (sums if self.unit == 1 else sums / self.unit).astype(float).reshape(order, order) / 4
+        return upper + upper.T, int(weights[is_opposite].sum()) + Fraction(int(signed.sum()), 2)
 
 
 class WarmStart(NamedTuple):
@@ -71,7 +79,7 @@ class Node(NamedTuple):
     """Vertex v of the block has the sign of labels[v] times that of the node's vertex |labels[v]| − 1."""
 
     labels: Indices
-    bound: float
+    bound: int
     warm: WarmStart | None = None
 
     @property
@@ -79,7 +87,7 @@ class Node(NamedTuple):
         shared = (self.warm.R, self.warm.labels, *self.warm.pool) if self.warm else ()
         return _OVERHEAD + sum(array.nbytes for array in (self.labels, *shared))
 
-    def side(self, own: np.ndarray) -> np.ndarray:
+    def assignment(self, own: Mask) -> Mask:
         """The cut of the block that a cut of the node's vertices stands for."""
         return own[np.abs(self.labels) - 1] ^ (self.labels < 0)
 
@@ -88,21 +96,3 @@ class Node(NamedTuple):
         names = np.cumsum(np.arange(np.abs(self.labels).max()) != j)
         names[j] = sign * names[i]
         return self._replace(labels=renamed(self.labels, names))
-
-
-@kernel
-def _contract(W: Array, labels: Indices, C: Array) -> tuple[float, float]:
-    """An edge that is cut adds w (1 − sᵤsᵥ) / 2. Returns the constant, and the size of the terms."""
-    constant = size = 0.0
-    for u in range(len(W)):
-        for v in range(u):
-            i, j, is_opposite = abs(labels[u]) - 1, abs(labels[v]) - 1, (labels[u] ^ labels[v]) < 0
-            if i != j:
-                C[max(i, j), min(i, j)] += -W[u, v] / 4 if is_opposite else W[u, v] / 4
-                constant, size = constant + W[u, v] / 2, size + abs(W[u, v])
-            elif is_opposite:
-                constant, size = constant + W[u, v], size + abs(W[u, v])
-    for i in range(len(C)):
-        for j in range(i):
-            C[j, i] = C[i, j]
-    return constant, size

@@ -10,44 +10,41 @@ A vertex is removed once its best side can be told from its neighbours' by a gra
 Blocks share at most one vertex, and a cut is the same with its sides swapped, so they are solved apart.
 """
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
-from ..linalg.dense import Array
+from ..linalg.dense import Mask
 from ..support.memory import require_memory
-from .weights import rounded_sum
+from .weights import Edges
 
-Star = dict[int, float]  # the weight of a vertex's edge to each neighbour
+Star = dict[int, int]  # the weight of a vertex's edge to each neighbour
 
 
 class Reduction:
-    """The maximum cut is `constant` plus those of the `blocks`, to within `error`."""
+    """The maximum cut is `constant` plus those of the `blocks`. All cuts must be even, and they stay so."""
 
-    def __init__(self, edges: Any, presolve: bool = True) -> None:
-        n = edges.shape[0]
-        self.constant, self.error = 0.0, 0.0
-        self._stars: list[Star] = [{} for _ in range(n)]
+    def __init__(self, edges: Edges, presolve: bool = True) -> None:
+        self.constant = 0
+        self._stars: list[Star] = [{} for _ in range(edges.order)]
         self._removed: list[tuple[int, Star]] = []
-        for u, v, weight in zip(edges.row.tolist(), edges.col.tolist(), edges.data.tolist(), strict=True):
+        for u, v, weight in zip(edges.i.tolist(), edges.j.tolist(), edges.weights.tolist(), strict=True):
             if weight:
                 self._stars[u][v] = self._stars[v][u] = weight
         if presolve:
             self._remove_vertices()
         # Each block's first vertex is the only one that it may share with an earlier block.
-        self._members = list(_biconnected(self._stars))[::-1] if presolve else [list(range(n))]
-        self.blocks = [self._weights(members) for members in self._members]
+        self._members = list(_biconnected(self._stars))[::-1] if presolve else [list(range(edges.order))]
+        self.blocks = [self._edges(members) for members in self._members]
 
-    def lift(self, sides: Sequence[np.ndarray]) -> np.ndarray:
-        """A cut of the whole graph, with vertex 0 on the side False, from one of each block."""
-        side = np.zeros(len(self._stars), bool)
-        for members, own in zip(self._members, sides, strict=True):
-            side[members] = own ^ own[0] ^ side[members[0]]
+    def lift(self, assignments: Sequence[Mask]) -> Mask:
+        """A cut of the whole graph, with vertex 0 at False, from one of each block."""
+        whole = np.zeros(len(self._stars), bool)
+        for members, own in zip(self._members, assignments, strict=True):
+            whole[members] = own ^ own[0] ^ whole[members[0]]
         for vertex, star in reversed(self._removed):
-            side[vertex] = math.fsum(-weight if side[u] else weight for u, weight in star.items()) > 0
-        return side ^ side[0]
+            whole[vertex] = sum(-weight if whole[u] else weight for u, weight in star.items()) > 0
+        return whole ^ whole[0]
 
     def _remove_vertices(self) -> None:
         waiting = dict.fromkeys(range(len(self._stars)))  # a set that keeps its order
@@ -56,7 +53,7 @@ class Reduction:
             for vertex in batch:
                 if star := self._stars[vertex]:
                     sizes = list(map(abs, star.values()))
-                    if math.fsum([*sizes, -2 * max(sizes)]) <= 0:
+                    if sum(sizes) <= 2 * max(sizes):
                         self._contract(star, list(star)[sizes.index(max(sizes))])
                     elif len(star) == 3:
                         self._replace_by_triangle(star)
@@ -72,44 +69,41 @@ class Reduction:
         """The star's centre takes the side of `into`, or the other side if their edge is positive."""
         is_opposite = star[into] > 0
         if is_opposite:
-            self.constant = self._sum([self.constant, *star.values()])
+            self.constant += sum(star.values())
         for neighbour, weight in star.items():
             if neighbour != into:
-                self._add_edge(into, neighbour, [-weight if is_opposite else weight])
+                self._add_edge(into, neighbour, -weight if is_opposite else weight)
 
     def _replace_by_triangle(self, star: Star) -> None:
-        """With p where the neighbours agree and qᵤ where u stands alone, wᵤᵥ = (qᵤ + qᵥ − qₓ − p) / 2."""
-        weights = list(star.values())
-        together = weights if math.fsum(weights) > 0 else []
-        alone = {}
-        for u, weight in star.items():
-            others = [other for v, other in star.items() if v != u]
-            alone[u] = others if math.fsum([*others, -weight]) > 0 else [weight]
-        self.constant = self._sum([self.constant, *together])
+        """With p where the neighbours agree and qᵤ where u stands alone, wᵤᵥ = (qᵤ + qᵥ − qₓ − p) / 2.
+
+        That is an integer, because twice any weight is a signed sum of three cuts.
+        """
+        total = sum(star.values())
+        together = max(total, 0)
+        alone = {u: max(weight, total - weight) for u, weight in star.items()}
+        self.constant += together
         for x in star:
             u, v = (end for end in star if end != x)
-            terms = [w / 2 for w in alone[u] + alone[v]] + [-w / 2 for w in alone[x] + together]
-            self._add_edge(u, v, terms)
+            self._add_edge(u, v, (alone[u] + alone[v] - alone[x] - together) // 2)
 
-    def _add_edge(self, u: int, v: int, terms: list[float]) -> None:
-        weight = self._sum([self._stars[u].pop(v, 0.0), *terms])
+    def _add_edge(self, u: int, v: int, weight: int) -> None:
+        weight += self._stars[u].pop(v, 0)
         self._stars[v].pop(u, None)
         if weight:
             self._stars[u][v] = self._stars[v][u] = weight
 
-    def _sum(self, terms: list[float]) -> float:
-        total, error = rounded_sum(terms)
-        self.error += error
-        return total
-
-    def _weights(self, members: list[int]) -> Array:
+    def _edges(self, members: list[int]) -> Edges:
         require_memory(len(members), matrices=12, what="the largest block that presolve leaves")
-        place, W = {vertex: k for k, vertex in enumerate(members)}, np.zeros((len(members),) * 2)
+        place = {vertex: k for k, vertex in enumerate(members)}
+        i, j, weights = [], [], []
         for k, vertex in enumerate(members[1:], 1):  # the first may have a great many other neighbours
-            inside = {place[u]: weight for u, weight in self._stars[vertex].items() if u in place}
-            W[k, list(inside)] = list(inside.values())
-        W[0] = W[:, 0]
-        return W
+            earlier = {place[u]: weight for u, weight in self._stars[vertex].items() if place.get(u, k) < k}
+            i += earlier
+            j += [k] * len(earlier)
+            weights += earlier.values()
+        fits = sum(map(abs, weights)) < 2**61
+        return Edges(len(members), np.array(i, int), np.array(j, int), np.array(weights, int if fits else object))
 
 
 def _biconnected(stars: list[Star]) -> Iterator[list[int]]:

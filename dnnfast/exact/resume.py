@@ -1,64 +1,124 @@
-"""The checkpoint of a search: each block's best cut, and its open nodes without their warm starts."""
+"""The checkpoint of a search: each block's best cut, and its open nodes without their warm starts.
+
+Bounds are saved as floats in the user's units. Files of earlier releases lack "search.weights"; their digest and
+their bounds are those of the weights as floats.
+"""
 
 import hashlib
+import math
+from fractions import Fraction
 
 import numpy as np
 
 from ..archive import container
+from ..certify.discrete import rounded_down
+from ..linalg.dense import EPS, Mask
 from ..storage.checkpoint import CheckpointFile
 from ..support.files import PathLike
 from .node import Node
 from .tree import Tree
+from .weights import Edges
 
 
 class SearchCheckpoint(CheckpointFile):
-    def __init__(self, path: PathLike, trees: list[Tree], constant: float, tolerance: float) -> None:
+    """For the objective `constant` + `unit` × the cuts of the trees."""
+
+    def __init__(self, path: PathLike, trees: list[Tree], constant: Fraction, unit: Fraction) -> None:
         super().__init__(path)
-        self._trees, self._tolerance = trees, tolerance
-        digest = hashlib.sha256(repr((constant, [len(tree.block.W) for tree in trees])).encode())
-        for tree in trees:
-            digest.update(np.ascontiguousarray(tree.block.W, "<f8").data)
+        self._trees = trees
+        self._constant = constant
+        self._unit = unit
+        digest = hashlib.sha256(repr((constant, unit)).encode())
+        for order, *arrays in (tree.block.edges for tree in trees):
+            digest.update(repr((order, [array.tolist() for array in arrays])).encode())
         self._digest = digest.hexdigest()
 
-    def save(self) -> None:
-        trees, nodes = self._trees, [tree.open_nodes() for tree in self._trees]
-        labels = [node.labels for own in nodes for node in own]
+    def save(self, tolerance: float) -> None:
+        trees = self._trees
+        nodes = [node for tree in trees for node in tree.open_nodes()]
+        discarded = [self._float(t.discarded) if t.discarded > t.value else -math.inf for t in trees]
         self.write(
             {
-                "search.digest": self._digest,
-                "search.tolerance": self._tolerance,
+                "search.weights": self._digest,
+                "search.tolerance": tolerance,
                 "search.sides": np.concatenate([np.zeros(0, bool), *(tree.best[0] for tree in trees)]),
-                "search.discarded": np.array([tree.discarded for tree in trees]),
+                "search.discarded": np.array(discarded),
                 "search.nodes": np.array([tree.nodes for tree in trees], np.int64),
-                "search.open": np.array([len(own) for own in nodes], np.int64),
-                "search.bounds": np.array([node.bound for own in nodes for node in own]),
-                "search.labels": np.concatenate([np.zeros(0, np.int32), *labels]),
+                "search.open": np.array([len(tree) for tree in trees], np.int64),
+                "search.bounds": np.array([self._float(node.bound) for node in nodes]),
+                "search.labels": np.concatenate([np.zeros(0, np.int32), *(node.labels for node in nodes)]),
             }
         )
 
-    def restore(self) -> bool:
-        """Fill the empty trees. False if their roots are still to be added."""
+    def restore(self, tolerance: float) -> bool:
+        """Fill the empty trees. False if there is no file yet."""
         if (members := self.read()) is None:
             return False
-        if str(members.get("search.digest")) != self._digest:
-            raise self.refusal(f"{self.name} is the checkpoint of another problem")
+        if "search.weights" in members:
+            is_ours = str(members["search.weights"]) == self._digest
+        else:
+            is_ours = str(members.get("search.digest")) == self._digest_of_floats()
         try:
-            return self._fill(members)
-        except (ValueError, TypeError, LookupError) as error:
+            if is_ours or self._may_be_ours(members):
+                self._fill(members, tolerance, is_ours)
+                return True
+        except (ValueError, TypeError, LookupError, OverflowError) as error:
             raise self.refusal(f"cannot resume: {container.damaged(self.name, error)}") from None
+        raise self.refusal(f"{self.name} is the checkpoint of another problem")
 
-    def _fill(self, members: container.Members) -> bool:
-        # What a search with a wider gap has discarded may hold a better cut, so only its cuts are kept.
-        is_strict_enough = float(members["search.tolerance"]) <= self._tolerance
-        sides, labels, bounds = members["search.sides"], members["search.labels"], members["search.bounds"]
-        for k, tree in enumerate(self._trees):
-            n, count = len(tree.block.W), int(members["search.open"][k])
-            side, sides = sides[:n].astype(bool), sides[n:]
-            tree.best = side, tree.block.cut(side)
-            if is_strict_enough:
-                tree.discarded = float(members["search.discarded"][k])
+    def _fill(self, members: container.Members, tolerance: float, is_ours: bool) -> None:
+        labels = members["search.labels"]
+        bounds = members["search.bounds"].tolist()
+        for k, (tree, assignment) in enumerate(zip(self._trees, self._assignments(members), strict=True)):
+            edges = tree.block.edges
+            tree.best = assignment, edges.cut(assignment)
+            count = int(members["search.open"][k])
+            rows = labels[: count * edges.order].astype(np.int32).reshape(count, edges.order)
+            margin = Fraction(EPS) * int(np.abs(edges.weights).sum())  # for the weights as floats
+            discarded, *own = (
+                0 if bound == -math.inf else tree.block.on_grid(Fraction(bound) / self._unit + margin)
+                for bound in (float(members["search.discarded"][k]), *bounds[:count])
+            )
+            # What a search with a wider gap has discarded may hold a better cut.
+            if is_ours and (discarded <= tree.value or float(members["search.tolerance"]) <= tolerance):
+                tree.discarded = discarded
                 tree.nodes = int(members["search.nodes"][k])
-                rows = labels[: count * n].astype(np.int32).reshape(count, n)
-                tree.plant([Node(*pair) for pair in zip(rows, bounds[:count].tolist(), strict=True)])
-                labels, bounds = labels[count * n :], bounds[count:]
-        return is_strict_enough
+                tree.plant([Node(*pair) for pair in zip(rows, own, strict=True)])
+            else:
+                tree.plant([tree.block.root()])
+            labels = labels[rows.size :]
+            bounds = bounds[count:]
+
+    def _assignments(self, members: container.Members) -> list[Mask]:
+        ends = np.cumsum([tree.block.edges.order for tree in self._trees], dtype=int)
+        return np.split(members["search.sides"].astype(bool), ends)[:-1]
+
+    def _float(self, bound: int) -> float:
+        return -rounded_down(-bound * self._unit)
+
+    def _digest_of_floats(self) -> str:
+        blocks = [tree.block.edges for tree in self._trees]
+        digest = hashlib.sha256(repr((float(self._constant), [edges.order for edges in blocks])).encode())
+        for order, i, j, weights in blocks:
+            W = np.zeros((order, order), "<f8")
+            W[i, j] = W[j, i] = weights.astype(object) * self._unit.numerator / self._unit.denominator
+            digest.update(W.data)
+        return digest.hexdigest()
+
+    def _may_be_ours(self, members: container.Members) -> bool:
+        """Whether a file of an earlier release has good cuts for these blocks, which is all that is taken from it.
+
+        That release rounded real weights in presolve, so its digest of them may differ.
+        """
+        if "search.digest" not in members or not float(members["search.tolerance"]) > 0:
+            return False
+        blocks = [tree.block.edges for tree in self._trees]
+        if len(members["search.sides"]) != sum(edges.order for edges in blocks):
+            return False
+        return all(map(_is_local_optimum, blocks, self._assignments(members)))
+
+
+def _is_local_optimum(edges: Edges, assignment: Mask) -> bool:
+    is_cut = assignment[edges.i] != assignment[edges.j]
+    gains = edges._replace(weights=np.where(is_cut, -edges.weights, edges.weights)).degrees()
+    return bool((gains <= 0).all())

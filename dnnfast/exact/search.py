@@ -8,61 +8,74 @@ until no node is open:
 
 import math
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from fractions import Fraction
 
 import numpy as np
 
-from ..certify.verdict import status_of
+from ..certify.discrete import rounded_down
+from ..combinatorial import Assignment
 from ..engine.options import asks_to_stop
 from ..linalg import threads
+from ..linalg.dense import Mask
 from ..result import Status
 from ..rounding import Solution
+from ..rounding.solution import Sense
 from .bounding import Subtree, tabu_cut
 from .node import Block
 from .options import SearchOptions
 from .presolve import Reduction
 from .resume import SearchCheckpoint
 from .solution import ExactSolution, SearchProgress
-from .tasks import Assignment, TaskPool, explore
+from .tasks import Task, TaskPool, explore
 from .tree import Tree
-from .weights import CutProblem, grid_step, sum_above
+from .weights import CutProblem
 
-REAL_TOLERANCE = 1e-6  # the relative gap that counts as closed where the data is not integer
-_USED_SHARE = 0.99  # of the tolerance goes to the trees, and the rest is left for rounding
+_TIE_TOLERANCE = 1e-6  # the relative gap that is left where real data have a great many tied solutions
+_USED_FRACTION = 0.99  # of the tolerance goes to the trees, and the rest is left for rounding
 _HISTORY_SPACING = 1.01  # a falling bound is recorded once the time has grown by this factor
 _HEADER = f"{'nodes':>8} {'open':>7} {'seconds':>8} {'value':>17} {'bound':>17} {'gap':>9}"
 _ADVICE = {
+    Status.STALLED: "the search has ended, but its bound does not confirm its solution",
     Status.TIME_LIMIT: "the time limit was reached; raise time_limit, or pass a checkpoint to go on later",
     Status.INTERRUPTED: "the search was interrupted; pass a checkpoint to go on later",
 }
 
 
 class Search:
-    """Inside, values and bounds are weights of cuts, without the problem's offset."""
+    """Inside, values and bounds are weights of cuts. In the sense "max" the user's objective is negated."""
 
-    def __init__(self, problem: CutProblem, options: SearchOptions, started: float) -> None:
-        self.problem, self.options, self.started = problem, options, started
+    def __init__(
+        self,
+        problem: CutProblem,
+        decode: Callable[[Mask], Assignment],
+        sense: Sense,
+        options: SearchOptions,
+        started: float,
+    ) -> None:
+        self.problem = problem
+        self.decode = decode
+        self.sense = sense
+        self.options = options
+        self.started = started
         self.reduction = Reduction(problem.edges, options.presolve)
-        self.trees = [Tree(Block.of(W)) for W in self.reduction.blocks]
-        self.error = problem.error + self.reduction.error
-        step = 0.0 if self.error else grid_step(problem.edges)
-        is_integer = step >= 1 and step % 1 == 0 and all(tree.block.step for tree in self.trees)
-        self.own_tolerance = 0.0 if is_integer else REAL_TOLERANCE
-        self.tolerance = max(self.own_tolerance, float(options.gap))
+        self.trees = [Tree(Block.of(edges)) for edges in self.reduction.blocks]
+        self.tolerance = float(options.gap)
         self.history: list[SearchProgress] = []
-        self._size = sum(tree.block.W.size for tree in self.trees)
-        self._open, self._printed = self.trees, -math.inf
+        self._size = sum(tree.block.edges.order**2 for tree in self.trees)
+        self._open = self.trees
+        self._printed = -math.inf
         self.checkpoint = None
         if options.checkpoint is not None:
-            constant = self.reduction.constant + problem.offset
-            self.checkpoint = SearchCheckpoint(options.checkpoint, self.trees, constant, self.tolerance)
-        if not (self.checkpoint and self.checkpoint.restore()):
+            constant = -problem.objective(self.reduction.constant)
+            self.checkpoint = SearchCheckpoint(options.checkpoint, self.trees, constant, problem.unit)
+        if not (self.checkpoint and self.checkpoint.restore(self.tolerance)):
             for tree in self.trees:
                 tree.plant([tree.block.root()])
         self._count()
 
     def run(self) -> ExactSolution:
-        stopped = Status.INTERRUPTED
+        stopped: Status | None = Status.INTERRUPTED
         with threads.limited():
             steps = self._here() if self.options.executor is None else self._spread()
             try:
@@ -72,13 +85,14 @@ class Search:
                         stopped = Status.TIME_LIMIT
                         break
                     next(steps)
+                stopped = stopped if self._open else None
             except KeyboardInterrupt:  # only a second one loses the result
                 pass
             finally:
                 steps.close()  # which cancels the tasks that are out
         self._count()
         if self.checkpoint:
-            self.checkpoint.save()
+            self.checkpoint.save(self.tolerance)
         return self._solution(stopped)
 
     @property
@@ -89,7 +103,8 @@ class Search:
     def _find_first_cuts(self) -> None:
         rng = np.random.default_rng(self.options.seed)
         for tree in self.trees if self.options.heuristic else ():
-            subtree, W = self._subtree(tree), tree.block.W
+            subtree = self._subtree(tree)
+            W = tree.block.contracted(tree.block.root())[0]
             subtree.offer(tabu_cut(W, rng.random((1, len(W))) < 0.5, 1, rng))
             tree.keep_record(subtree)
 
@@ -112,44 +127,58 @@ class Search:
         finally:
             pool.cancel()
 
-    def _next_task(self) -> Assignment | None:
+    def _next_task(self) -> Task | None:
         trees = [tree for tree in self._open if tree.waiting]
         if not trees:
             return None
         tree = trees[0] if len(trees) == 1 else max(trees, key=lambda tree: tree.bound - tree.value)
         node, subtree = tree.take(), self._subtree(tree)
         subtree.open.append(node)
-        return Assignment(tree, node, subtree)
+        return Task(tree, node, subtree)
 
     def _subtree(self, tree: Tree) -> Subtree:
-        """The blocks share the gap that is allowed at the smallest size that the objective can still have."""
-        low, high = self._value + self.problem.offset, self._bound + self.problem.offset
-        allowance = _USED_SHARE * self.tolerance * max(low, -high, 0.0) * tree.block.W.size / self._size
-        return Subtree(tree.block, tree.value, allowance, int(self.options.seed), self.options.heuristic)
+        """The blocks share the gap that is allowed. A constant does not widen the one for ties."""
+        problem = self.problem
+        part = tree.block.edges.order**2 / self._size
+        allowance = self._allowance(part * self.options.gap, 0)
+        for_ties = part * _TIE_TOLERANCE * problem.is_real
+        constant = problem.terms.scale * problem.terms.offset
+        tie_allowance = min(self._allowance(for_ties, 0), self._allowance(for_ties, constant))
+        seed = int(self.options.seed)
+        return Subtree(tree.block, tree.value, allowance, tie_allowance, seed, self.options.heuristic)
 
-    def _settle(self, task: Assignment) -> None:
+    def _allowance(self, gap: float, constant: Fraction | int) -> int:
+        """A relative gap as a weight, at the least size that the objective less a constant can still have."""
+        if not gap:
+            return 0
+        low = self.problem.objective(self._bound) - constant
+        high = self.problem.objective(self._value) - constant
+        return Fraction(_USED_FRACTION * float(gap)) * max(low, -high, 0) // self.problem.unit
+
+    def _settle(self, task: Task) -> None:
         is_full = sum(tree.nbytes for tree in self._open) > self.options.memory
         task.tree.settle(task.node, task.subtree, depth_first=is_full)
 
     def _count(self) -> None:
-        constant = self.reduction.constant
         self._open = [tree for tree in self._open if len(tree)]
-        self._value = math.fsum([constant, *(tree.value for tree in self.trees)])
-        self._bound = sum_above([constant, self.error, *(tree.bound for tree in self.trees)])
+        self._value = self.reduction.constant + sum(tree.value for tree in self.trees)
+        self._bound = self.reduction.constant + sum(tree.bound for tree in self.trees)
 
-    def _progress(self, value: float) -> SearchProgress:
-        """`value` includes the offset."""
-        sign, seconds = 1.0 if self.problem.sense == "max" else -1.0, time.perf_counter() - self.started
-        is_closed = self._bound == self._value
-        bound = value if is_closed else max(value, sum_above([self._bound, self.problem.offset]))
-        gap = Solution(None, value, bound, "max", False).relative_gap
-        nodes, left = sum(tree.nodes for tree in self.trees), sum(map(len, self._open))
-        return SearchProgress(nodes, left, seconds, sign * value + 0.0, sign * bound + 0.0, gap)
+    @property
+    def _lower_bound(self) -> Fraction:
+        return self.problem.objective(self._bound) - self.problem.grid.noise
+
+    def _progress(self, value: Fraction) -> SearchProgress:
+        sign = 1.0 if self.sense == "min" else -1.0
+        pair = sign * float(value) + 0.0, sign * rounded_down(self._lower_bound) + 0.0
+        gap = Solution(None, *pair, self.sense, False).relative_gap
+        nodes = sum(tree.nodes for tree in self.trees)
+        return SearchProgress(nodes, sum(map(len, self._open)), time.perf_counter() - self.started, *pair, gap)
 
     def _report(self) -> bool:
         """Tell whoever listens. True if the callback asks to stop."""
         self._count()
-        now = self._progress(self._value + self.problem.offset)
+        now = self._progress(self.problem.objective(self._value))
         last = self.history[-1] if self.history else None
         if last is None or now.value != last.value or now.seconds > _HISTORY_SPACING * last.seconds:
             self.history.append(now)
@@ -157,28 +186,28 @@ class Search:
             print(f"{_HEADER}\n" * (last is None) + str(now), flush=True)
             self._printed = now.seconds
         if self.checkpoint and self.checkpoint.due():
-            self.checkpoint.save()
+            self.checkpoint.save(self.tolerance)
         return asks_to_stop(self.options.callback, now)
 
-    def _solution(self, stopped: Status) -> ExactSolution:
-        sense = self.problem.sense
-        x, value = self.problem.decode(self.reduction.lift([tree.best[0] for tree in self.trees]))
-        end = self._progress(value if sense == "max" else -value)
+    def _solution(self, stopped: Status | None) -> ExactSolution:
+        """Judge the x that is returned, by its value on the user's numbers and the bound alone."""
+        problem = self.problem
+        x = problem.solution(self.reduction.lift([tree.best[0] for tree in self.trees]))
+        value = problem.terms.at(x)
+        end = self._progress(value)
         if self.options.verbose:
             print(end, flush=True)
-        # With no node open, any gap beyond the tolerance is the margin for rounding.
-        status = status_of(end.relative_gap if self._open else 0.0, self.tolerance, stopped)
-        is_optimal = status == Status.OPTIMAL
-        proved = end.relative_gap <= self.own_tolerance or (
-            is_optimal and self.tolerance == self.own_tolerance
-        )
+        proved = problem.grid.proves(value, self._lower_bound)
+        tolerance = self.tolerance
+        if problem.is_real and not (proved or self._open):
+            tolerance = max(tolerance, _TIE_TOLERANCE)
+        is_within = tolerance > 0 and end.relative_gap <= tolerance and self._lower_bound <= value
+        status = Status.OPTIMAL if proved or is_within else stopped or Status.STALLED
         message = _ADVICE.get(status, "")
-        if is_optimal and end.relative_gap > self.tolerance:
-            message = f"optimal up to {abs(end.bound - end.value):.1e}, the rounding in sums of these weights"
-        elif is_optimal and end.relative_gap:
-            message = f"optimal to a relative gap of {self.tolerance:g}"
-        history = (*self.history, end)
+        if is_within and not proved:
+            excess = float(value - self._lower_bound)
+            message = f"optimal to a relative gap of {tolerance:g}; a solution may be better by {excess:.3g}"
         return ExactSolution(
-            x, end.value, end.bound, sense, proved, status, end.nodes, end.seconds, self.tolerance, message,
-            history,
+            self.decode(x), end.value, end.bound, self.sense, proved, status, end.nodes, end.seconds,
+            tolerance, message, (*self.history, end),
         )  # fmt: skip

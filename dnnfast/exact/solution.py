@@ -28,8 +28,8 @@ class SearchProgress(NamedTuple):
 class ExactSolution(Solution):
     """The best solution found, and a bound that holds whatever the `status`.
 
-    "optimal" says that no solution is better by more than `tolerance` times the value. That is 0 for integer
-    data and 1e-6 for other data, or `gap` if that is larger. `proved_optimal` takes no account of `gap`.
+    `proved_optimal` says that no solution is better at all. "optimal" says that none is better by more than
+    `tolerance` times the value. That is the option `gap`, or 1e-6 if real data had too many ties for a proof.
     """
 
     status: Status
@@ -39,9 +39,14 @@ class ExactSolution(Solution):
     message: str
     history: tuple[SearchProgress, ...]
 
+    @property
+    def _outcome(self) -> str:
+        """The status, with the tolerance that it rests on."""
+        is_rough = self.status == Status.OPTIMAL and not self.proved_optimal
+        return f"{self.status} within {self.tolerance:g}" if is_rough else str(self.status)
+
     def __repr__(self) -> str:
-        within = f" within {self.tolerance:g}" if self.status == Status.OPTIMAL and self.gap else ""
         return (
-            f"ExactSolution({self.status}{within}, {self.sense}, value={self.value:.10g}, "
+            f"ExactSolution({self._outcome}, {self.sense}, value={self.value:.10g}, "
             f"bound={self.bound:.10g}, nodes={self.nodes}, seconds={self.seconds:.3g})"
         )

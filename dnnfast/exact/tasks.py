@@ -36,7 +36,7 @@ def explore(start: Subtree, seconds: float, time_limit: float = math.inf) -> Sub
     return subtree
 
 
-class Assignment(NamedTuple):
+class Task(NamedTuple):
     tree: Tree
     node: Node
     subtree: Subtree
@@ -47,8 +47,8 @@ class TaskPool:
 
     def __init__(self, executor: Any) -> None:
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        self._pending: dict[futures.Future[Subtree], Assignment] = {}
-        self._failed: list[Assignment] = []
+        self._pending: dict[futures.Future[Subtree], Task] = {}
+        self._failed: list[Task] = []
         self._workers, self._counted, self._warned = 1, -math.inf, False
 
     @property
@@ -67,14 +67,14 @@ class TaskPool:
     def has_room(self) -> bool:
         return not self._failed and len(self._pending) < TASKS_PER_WORKER * self.workers
 
-    def submit(self, task: Assignment, waiting: int, time_limit: float) -> None:
+    def submit(self, task: Task, waiting: int, time_limit: float) -> None:
         seconds = task_seconds(self.workers, waiting)
         try:
             self._pending[self._executor.submit(explore, task.subtree, seconds, time_limit)] = task
         except Exception as error:
             self._fail(task, error)
 
-    def finished(self, time_limit: float) -> Iterator[Assignment]:
+    def finished(self, time_limit: float) -> Iterator[Task]:
         """The tasks that end within a moment, each with its explored subtree."""
         wait = 0.0 if self._failed else max(min(_POLL, time_limit), 0.0)
         futures.wait(self._pending, wait, futures.FIRST_COMPLETED)
@@ -95,7 +95,7 @@ class TaskPool:
         for future in self._pending:
             future.cancel()
 
-    def _fail(self, task: Assignment, error: BaseException) -> None:
+    def _fail(self, task: Task, error: BaseException) -> None:
         self._failed.append(task)
         if not self._warned:
             self._warned = True

@@ -2,7 +2,6 @@
 
 import heapq
 import itertools
-import math
 
 import numpy as np
 
@@ -19,18 +18,18 @@ class Tree:
     def __init__(self, block: Block) -> None:
         self.block, self.nodes, self.nbytes = block, 0, 0
         #: The best cut, and its weight.
-        self.best = np.zeros(len(block.W), bool), 0.0
-        #: No cut in a discarded node weighs more.
-        self.discarded = -math.inf
+        self.best = np.zeros(block.edges.order, bool), 0
+        #: No cut in a discarded node weighs more than this or the best cut.
+        self.discarded = 0
         #: No cut at all weighs more.
-        self.bound = math.inf
-        self._heap: list[tuple[float, int, Node]] = []
+        self.bound = block.root().bound
+        self._heap: list[tuple[int, int, Node]] = []
         self._stack: list[Node] = []
         self._taken: dict[int, Node] = {}
         self._tickets = itertools.count()
 
     @property
-    def value(self) -> float:
+    def value(self) -> int:
         return self.best[1]
 
     @property
@@ -60,8 +59,8 @@ class Tree:
         return node
 
     def keep_record(self, subtree: Subtree) -> None:
-        if subtree.side is not None and subtree.value > self.value:
-            self.best = subtree.side, subtree.value
+        if subtree.assignment is not None and subtree.value > self.value:
+            self.best = subtree.assignment, subtree.value
 
     def settle(self, node: Node, subtree: Subtree, depth_first: bool) -> None:
         """Replace a node that was taken by what has become of it."""

@@ -1,52 +1,91 @@
-"""The graph that a search cuts, and exact arithmetic on its weights."""
+"""The user's objective as a graph with integer weights, so that no step before a bound rounds.
 
-import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+Every float is an integer times a power of two, and Python's integers have no limit on their size.
+"""
+
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from ..rounding.solution import Sense
+from ..certify.discrete import Grid
+from ..combinatorial import Terms
+from ..linalg.dense import Indices, Mask
+from ..support.conversion import WHOLE_LIMIT
+from .penalties import Penalties
 
-_EXACT_BITS = 51  # of a double's 53: a sum of weights may be halved or doubled on the way
+_FINE_STEP = 2**-16
 
 
-class CutProblem(NamedTuple):
-    """Maximise `offset` plus the weight of a cut. In the sense "min" the user's objective is minus that.
+class Edges(NamedTuple):
+    """A graph with integer weights. Each pair i < j comes once."""
 
-    `edges` is a COO array of the upper triangle. `decode` gives the user's x and its value for a boolean
-    vector of sides, False at vertex 0. No cut's weight is further than `error` from what the user meant.
+    order: int
+    i: Indices
+    j: Indices
+    weights: np.ndarray
+
+    @staticmethod
+    def summed(order: int, i: Indices, j: Indices, weights: np.ndarray) -> "Edges":
+        """From edges in any order, of which parallel ones add up."""
+        pairs, places = np.unique(np.minimum(i, j) * np.int64(order) + np.maximum(i, j), return_inverse=True)
+        sums = np.zeros(len(pairs), weights.dtype)
+        np.add.at(sums, places, weights)
+        return Edges(order, pairs // order, pairs % order, sums)
+
+    def degrees(self) -> np.ndarray:
+        """The total weight at each vertex."""
+        sums = np.zeros(self.order, self.weights.dtype)
+        np.add.at(sums, self.i, self.weights)
+        np.add.at(sums, self.j, self.weights)
+        return sums
+
+    def cut(self, assignment: Mask) -> int:
+        return int(self.weights[assignment[self.i] != assignment[self.j]].sum())
+
+
+class CutProblem:
+    """Minimise `offset` − `unit` × the weight of a cut of `edges`, which is even.
+
+    That differs from the minimum of `terms` by `grid.noise` at most.
     """
 
-    edges: Any
-    decode: Callable[[np.ndarray], tuple[Any, float]]
-    sense: Sense
-    offset: float = 0.0
-    error: float = 0.0
+    def __init__(self, terms: Terms, order: int, presolve: bool = True) -> None:
+        self.terms = terms
+        grid = Grid.of(terms.values)
+        values = grid.multiples(terms.values) * ((terms.scale > 0) - (terms.scale < 0))
+        self.grid = grid.scaled(terms.scale or Fraction(1))
+        #: Whether the data are neither integers that a float can count, nor on a coarse grid.
+        self.is_real = not grid.noise and (
+            grid.step < _FINE_STEP or bool(np.abs(terms.values).max(initial=0) > WHOLE_LIMIT)
+        )
+        self.unit = self.grid.step / 2
+        self.offset = terms.scale * terms.offset
+        self._penalties = None
+        if terms.kind == "cut":
+            self.edges = Edges.summed(order, terms.i, terms.j, -2 * values)
+            return
+        is_linear = terms.i == terms.j
+        linear = np.zeros(order, object)
+        np.add.at(linear, terms.i[is_linear], values[is_linear])
+        couplings = Edges.summed(order, terms.i[~is_linear], terms.j[~is_linear], values[~is_linear])
+        if terms.kind == "spin":
+            self.offset += self.grid.step * (couplings.weights.sum() - linear.sum())
+            linear = 2 * (linear - couplings.degrees())
+            couplings = couplings._replace(weights=4 * couplings.weights)
+        self._penalties = Penalties(linear, couplings.i, couplings.j, couplings.weights, presolve)
+        couplings = couplings._replace(weights=self._penalties.couplings)
+        # A new vertex 0 stands for x = 0. With these edges to it, a cut weighs −2 times the energy.
+        self.edges = Edges(
+            order + 1,
+            np.r_[np.zeros(order, int), couplings.i + 1],
+            np.r_[1 : order + 1, couplings.j + 1],
+            np.r_[-2 * linear - couplings.degrees(), couplings.weights],
+        )
 
+    def objective(self, cut: int) -> Fraction:
+        return self.offset - self.unit * cut
 
-def rounded_sum(terms: list[float]) -> tuple[float, float]:
-    """The sum, and the size of its rounding error, which is 0 if it is exact."""
-    total = math.fsum(terms)
-    return total, abs(math.fsum([*terms, -total]))
-
-
-def sum_above(terms: list[float]) -> float:
-    """The sum, rounded up."""
-    total = math.fsum(terms)
-    return math.nextafter(total, math.inf) if math.fsum([*terms, -total]) > 0 else total
-
-
-def grid_step(edges: Any) -> float:
-    """A number of which every cut is a multiple, or 0 if sums of these weights may be rounded.
-
-    A cut weighs Σ degreeᵢ xᵢ − Σ 2wᵢⱼ xᵢxⱼ, so that is the greatest common divisor of those coefficients.
-    """
-    if not edges.data.any():
-        return 1.0
-    exponent = math.frexp(np.abs(edges.data).sum())[1] - _EXACT_BITS
-    whole = np.rint(np.ldexp(edges.data, -exponent))
-    if not np.array_equal(np.ldexp(whole, exponent), edges.data):
-        return 0.0
-    degrees = np.bincount(np.r_[edges.row, edges.col], np.r_[whole, whole])
-    return math.ldexp(np.gcd.reduce(np.r_[degrees, 2 * whole].astype(np.int64)), exponent)
+    def solution(self, assignment: Mask) -> Mask:
+        """An x that is no worse than this cut, which has vertex 0 at False."""
+        return assignment if self._penalties is None else self._penalties.respected(assignment[1:])

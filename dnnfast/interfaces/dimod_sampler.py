@@ -10,6 +10,7 @@ from ..result import Status
 from . import DimodSampler
 
 _PARAMETERS = tuple(signature(exact.qubo).parameters)[1:]
+_INFO = "bound", "proved_optimal", "tolerance", "message", "nodes", "seconds"
 
 
 class Sampler(DimodSampler, dimod.Sampler):
@@ -24,7 +25,8 @@ class Sampler(DimodSampler, dimod.Sampler):
     def sample(self, bqm: Any, **parameters: Any) -> Any:
         """One sample, the lowest found. The parameters are those of `dnnfast.exact.qubo`.
 
-        `info` has `bound`, below which no energy lies, `proved_optimal`, `status`, `nodes` and `seconds`.
+        `info` has `bound`, below which no energy lies, `proved_optimal`, `status`, `tolerance`, `message`,
+        `nodes` and `seconds`.
         """
         parameters = self.remove_unknown_kwargs(**parameters)
         if not bqm.num_variables:
@@ -34,7 +36,7 @@ class Sampler(DimodSampler, dimod.Sampler):
             )
         else:
             solution = exact.qubo(bqm, **parameters)
-        info = {name: getattr(solution, name) for name in ("bound", "proved_optimal", "nodes", "seconds")}
+        info = {name: getattr(solution, name) for name in _INFO}
         return dimod.SampleSet.from_samples_bqm(
             [solution.x], bqm, info=info | {"status": str(solution.status)}
         )

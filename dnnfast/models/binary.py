@@ -10,6 +10,7 @@ from ..linalg.structured import Structured
 from ..operators import AllTriangles, PairTriangles, SparseRows
 from ..support.memory import require_memory
 from ..support.sparse_input import as_structured
+from .matrices import entries_of
 
 
 def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
@@ -17,7 +18,7 @@ def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
 
     `triangles` adds the triangle inequalities on every triple of indices, which include those of `exbiq`.
     """
-    checked = as_structured(F, "F")  # which reads an array in place, so that the cost is its only copy
+    checked = as_structured(entries_of(F, "F"), "F")  # in place, so that the cost is its only copy
     cost = np.pad(checked.dense() if isinstance(checked, Structured) else checked, (0, 1))
     B = AllTriangles(len(cost), binary=True) if triangles else None
     return cost, Constraints(*_equalities(len(cost)), B, B and B.right_side(), trace_bound=len(cost))

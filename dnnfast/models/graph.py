@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..combinatorial import Graph, Terms
+from ..combinatorial import Graph, Matrix, Terms
 from ..errors import InputError
 from ..linalg.dense import Array
-from ..linalg.structured import Structured
-from ..support.checks import LARGEST, as_array, as_symmetric, as_vector
-from ..support.labels import split_labels
+from ..support.checks import LARGEST, as_sparse, as_vector
+from ..support.memory import require_memory
 from ..support.sparse_input import as_structured
+from ..support.symmetry import symmetrised
+from .matrices import as_finite_square, may_repeat
 
 
 def as_graph(value: object, name: str, *, weighted: bool = True) -> Graph:
@@ -24,22 +25,29 @@ def as_graph(value: object, name: str, *, weighted: bool = True) -> Graph:
     networkx = sys.modules.get("networkx")  # a caller who holds such a graph has imported it
     if networkx is not None and isinstance(value, networkx.Graph):
         value = _from_networkx(value, name, weighted)
-    graph = value if isinstance(value, Graph) else Graph(split_labels(value, name).values)
-    checked = as_structured(graph.W, name) if scipy.sparse.issparse(graph.W) else as_symmetric(graph.W, name)
-    W = checked.sparse if isinstance(checked, Structured) else checked
+    graph = value if isinstance(value, Graph) else Graph(value)
+    W = _without_loops(graph.W, name)
     weights = None if graph.vertex_weights is None else as_vector(graph.vertex_weights, "vertex_weights")
     if weights is not None and len(weights) != W.shape[0]:
         raise InputError(f"{name} has {W.shape[0]} vertices, but {len(weights)} vertex weights")
-    return Graph(W, graph.labels, weights).standing_for(graph._given or _repeated(graph.W, W, name))
+    given = graph._given
+    if given is None and may_repeat(graph.W):
+        given = Terms.of(graph.W, "cut", scale=0.5)
+    return Graph(W, graph.labels, weights).standing_for(given)
 
 
-def _repeated(given: Any, W: Any, name: str) -> Terms | None:
-    """The entries of a sparse matrix one by one, if some repeat and their sums in W may be rounded."""
-    if not scipy.sparse.issparse(given) or given.nnz <= W.nnz or given.dtype.kind != "f":
-        return None
-    entries = scipy.sparse.coo_array(given)
-    entries.data = as_array(entries.data, name)
-    return Terms(entries, "cut", scale=0.5)
+def _without_loops(value: object, name: str) -> Matrix:
+    """The symmetric weights. A loop is never cut, and a heavy one would hide asymmetry and round sums."""
+    if not scipy.sparse.issparse(value) or value.ndim != 2 or not 0 < value.shape[0] == value.shape[1]:
+        W = as_finite_square(value, name)
+        np.fill_diagonal(W, 0.0)
+        return symmetrised(W, name)
+    require_memory(0, value.shape[0], what=f"{name}, of order {value.shape[0]:,},")
+    W = as_sparse(value, name)
+    loops = W.diagonal()
+    if loops.any() and np.abs(loops).max() <= LARGEST:
+        W = W - scipy.sparse.diags_array(loops)
+    return as_structured(W, name).sparse
 
 
 def _from_networkx(graph: Any, name: str, weighted: bool) -> Graph:

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..constraints import Constraints
 from ..errors import InputError
-from ..linalg.dense import Array, symmetric_part
+from ..linalg.dense import EPS, Array, norm, symmetric_part
 from ..operators import SparseRows
-from ..support.checks import as_square, require_finite
 from ..support.memory import require_memory
+from .matrices import as_finite_square
 
 
 def qap(F: Any, D: Any) -> tuple[Array, Constraints]:
@@ -17,11 +17,7 @@ def qap(F: Any, D: Any) -> tuple[Array, Constraints]:
 
     X, of order n², stands for x xᵀ, where x[i n + k] = 1 if p(i) = k.
     """
-    F, D = as_square(F, "F"), as_square(D, "D")
-    if F.shape != D.shape:
-        raise InputError(f"F has order {len(F)}, but D has order {len(D)}")
-    require_finite(F, "F")
-    require_finite(D, "D")
+    F, D = as_qap(F, D)
     n = len(F)
     require_memory(n * n, matrices=8)
     identity, ones = np.eye(n), np.ones((n, n))
@@ -34,4 +30,27 @@ def qap(F: Any, D: Any) -> tuple[Array, Constraints]:
     diagonal = np.arange(n * n)
     row, coef = np.r_[np.zeros(n * n), np.ones(len(i))], np.r_[np.ones(n * n), E[i, j]]
     A = SparseRows.from_terms(n * n, 2, row, np.r_[diagonal, i], np.r_[diagonal, j], coef)
-    return symmetric_part(np.kron(F, D)), Constraints(A, [n, 0.0], upper=upper, trace_bound=n)
+    return _cost(F, D), Constraints(A, [n, 0.0], upper=upper, trace_bound=n)
+
+
+def as_qap(F: object, D: object) -> tuple[Array, Array]:
+    """Checked copies of the flows and the distances."""
+    flows = as_finite_square(F, "F")
+    distances = as_finite_square(D, "D")
+    if flows.shape != distances.shape:
+        raise InputError(f"F has order {len(flows)}, but D has order {len(distances)}")
+    return flows, distances
+
+
+def _cost(F: Array, D: Array) -> Array:
+    """The symmetric part of F ⊗ D.
+
+    The margin of a certified bound covers rounding that is small beside the cost. Where the two halves cancel,
+    or products underflow, it is not, so each entry is lowered by its own; X >= 0 makes that safe.
+    """
+    products = np.kron(F, D)
+    cost = symmetric_part(products)
+    if norm(products) <= 2 * norm(cost) > 0:
+        return cost
+    tiny = np.finfo(float).smallest_subnormal * np.kron(F != 0, D != 0)
+    return cost - symmetric_part(2 * EPS * np.abs(products) + 4 * tiny)

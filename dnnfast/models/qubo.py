@@ -3,19 +3,21 @@
 import sys
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from ..combinatorial import Qubo
+from ..combinatorial import Kind, Labels, Qubo, Terms
 from ..constraints import Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, symmetric_part
-from ..support.checks import LARGEST, as_array, as_square, require_finite
+from ..support.checks import LARGEST, as_array, as_vector, require_finite
+from ..support.conversion import WHOLE_LIMIT, summed
 from ..support.memory import require_memory
 from .binary import exbiq
+from .matrices import as_finite_square, may_repeat
+from .pauli import is_from_qiskit, ising_terms
 
 
 def qubo(Q: Any, triangles: bool = False) -> tuple[Array, Constraints]:
@@ -26,6 +28,7 @@ def qubo(Q: Any, triangles: bool = False) -> tuple[Array, Constraints]:
 
     Q may also be a dimod `BinaryQuadraticModel`, whose variables keep their order. A spin s becomes
     x = (s + 1) / 2, and the cost holds the offset, so the objective and the bound are the model's energies.
+    So it is with Qiskit's `SparsePauliOp`, if its terms have at most two Z and no X or Y.
     """
     return relaxed(as_qubo(Q), exbiq, triangles)
 
@@ -44,16 +47,27 @@ def as_qubo(Q: Any) -> Qubo:
     dimod = sys.modules.get("dimod")  # a caller who holds such a model has imported it
     if dimod is not None and isinstance(Q, dimod.BinaryQuadraticModel):
         Q = _from_dimod(Q)
+    elif is_from_qiskit(Q):
+        Q = _from_terms(ising_terms(Q), Q.num_qubits, None)
     elif isinstance(Q, tuple) and len(Q) == 2 and isinstance(Q[0], Mapping):
         raise InputError("Q is a pair (dict, offset); pass the dict, and add the offset to the results")
     elif isinstance(Q, Mapping) and not scipy.sparse.issparse(Q):  # a dok_array is a dict as well
         Q = Qubo(*_from_dict(Q))
     elif not isinstance(Q, Qubo):
         Q = Qubo(Q)
-    matrix = as_square(Q.F, "Q")
-    require_finite(matrix, "Q")
-    require_finite(np.array(Q.offset), "the offset of Q")
-    return replace(Q, F=symmetric_part(matrix)).standing_for(Q._given)
+    matrix = as_finite_square(Q.F, "Q")
+    offset = _as_offset(Q.offset)
+    F = symmetric_part(matrix)
+    given = Q._given
+    if given is None and (repeats := may_repeat(Q.F)) | (not np.array_equal(F, matrix)):
+        given = Terms.of(Q.F if repeats else matrix, "binary", offset)
+    return Qubo(F, Q.labels, offset, Q.spin).standing_for(given)
+
+
+def _as_offset(value: object) -> float:
+    offset = as_array(value, "the offset of Q")
+    require_finite(offset, "the offset of Q")
+    return float(offset)
 
 
 def _from_dimod(model: Any) -> Qubo:
@@ -61,9 +75,17 @@ def _from_dimod(model: Any) -> Qubo:
     if not labels:
         raise InputError("Q is a model without variables")
     linear, (i, j, couplings), offset = model.to_numpy_vectors(labels)
-    half = scipy.sparse.coo_array((np.asarray(couplings, float) / 2, (i, j)), shape=(len(labels),) * 2)
-    terms = half + half.T + scipy.sparse.diags_array(np.asarray(linear, float))
-    return Qubo.from_terms(terms, labels, float(offset), spin=model.vartype.name == "SPIN")
+    values = np.r_[as_vector(linear, "Q.linear"), as_vector(couplings, "Q.quadratic")]
+    n = len(labels)
+    M = scipy.sparse.coo_array((values, (np.r_[:n, i.astype(int)], np.r_[:n, j.astype(int)])), (n, n))
+    kind: Kind = "spin" if model.vartype.name == "SPIN" else "binary"
+    return _from_terms(Terms.of(M, kind, _as_offset(offset)), n, labels)
+
+
+def _from_terms(terms: Terms, order: int, labels: Labels) -> Qubo:
+    i, j, halves = terms.i, terms.j, terms.values / 2
+    M = summed(np.r_[halves, halves], np.r_[i, j], np.r_[j, i], (order, order))
+    return Qubo.from_terms(M, labels, float(terms.offset), terms.kind == "spin").standing_for(terms)
 
 
 def _from_dict(Q: Mapping[Any, Any]) -> tuple[Array, list[Hashable]]:
@@ -79,7 +101,8 @@ def _from_dict(Q: Mapping[Any, Any]) -> tuple[Array, list[Hashable]]:
     number = {label: k for k, label in enumerate(labels)}
     matrix = np.zeros((len(labels), len(labels)))
     for (i, j), value in Q.items():
-        term: Any = value if isinstance(value, float | int) else as_array(value, f"Q[{i!r}, {j!r}]")
+        is_plain = isinstance(value, float) or (isinstance(value, int) and abs(value) <= WHOLE_LIMIT)
+        term: Any = value if is_plain else as_array(value, f"Q[{i!r}, {j!r}]")
         if getattr(term, "ndim", 0) or not abs(term) <= LARGEST:
             raise InputError(f"Q[{i!r}, {j!r}] is {value!r:.80}; expected a finite number up to {LARGEST:g}")
         matrix[number[i], number[j]] = term

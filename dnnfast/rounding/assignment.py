@@ -1,15 +1,16 @@
 """Rounding for the quadratic assignment problem: a linear assignment, then a tabu search over swaps."""
 
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from .. import models
-from ..errors import InputError
+from ..certify.discrete import Grid
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
+from ..models.qap import as_qap
 from ..result import Result
-from ..support.checks import as_square, require_finite
 from .solution import Relaxation, Solution
 
 _STARTS = 20
@@ -21,13 +22,9 @@ def qap(F: Any, D: Any, result: Result, *, seed: int = 0) -> Solution:
     """Minimise Σ F[i, j] D[x[i], x[j]] over permutations x, from the result for `models.qap(F, D)`."""
     from scipy.optimize import linear_sum_assignment
 
-    F, D = as_square(F, "F"), as_square(D, "D")
-    require_finite(F, "F")
-    require_finite(D, "D")
-    if F.shape != D.shape:
-        raise InputError(f"F has order {len(F)}, but D has order {len(D)}")
+    F, D = as_qap(F, D)
     n = len(F)
-    relaxation = Relaxation(result, n * n, "qap", [models.qap(F, D)], [F, D], seed)
+    relaxation = Relaxation(result, n * n, "qap", [models.qap(F, D)], _grid(F, D), seed)
     moves = max(n, min(_MOVES_PER_FACILITY * n, int(2 * _MOST_TERMS / n**3)))
     # The diagonal averages over the symmetric optima, and a sample leans to one of them.
     best, lowest = np.arange(n), np.inf
@@ -37,9 +34,19 @@ def qap(F: Any, D: Any, result: Result, *, seed: int = 0) -> Solution:
         _walk(F, D, x.copy(), np.zeros((n, n), np.int64), tenures, x)
         if (value := float(np.sum(F * D[np.ix_(x, x)]))) < lowest:
             best, lowest = x, value
-        if relaxation.proves(lowest):
+        if relaxation.is_enough(lowest):
             break
-    return relaxation.solution(best, lowest, "min")
+    pairs = zip(F[F != 0].tolist(), D[np.ix_(best, best)][F != 0].tolist(), strict=True)
+    total = sum((Fraction(flow) * Fraction(distance) for flow, distance in pairs), Fraction(0))
+    return relaxation.solution(best, total, "min")
+
+
+def _grid(F: Array, D: Array) -> Grid:
+    """That of the products, in which each entry of F and of D is used once."""
+    flows = Grid.of(F)
+    distances = Grid.of(D)
+    noise = flows.noise * (Fraction(np.abs(D).max()) + distances.noise)
+    return Grid(flows.step * distances.step, noise + distances.noise * Fraction(np.abs(F).max()))
 
 
 @kernel

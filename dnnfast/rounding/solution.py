@@ -3,10 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any, Literal
 
 import numpy as np
 
+from ..certify.discrete import Grid
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..result import Result
@@ -20,8 +22,8 @@ Sense = Literal["min", "max"]
 class Solution:
     """A feasible `x` and its `value`. The optimum lies between `value` and `bound`.
 
-    Both are in the problem's own `sense`. `proved_optimal` says that no better value fits in between,
-    which for integer data is so once the gap is below 1.
+    Both are in the problem's own `sense`. `proved_optimal` says that no better value fits in between: for
+    integer data the gap is below 1, and for data with a few decimals it is below their last place.
     """
 
     x: Any
@@ -48,13 +50,13 @@ class Solution:
 
 
 class Relaxation:
-    """A checked result of `model`, which minimises a sum of products of one entry from each of `terms`.
+    """A checked result of `model`, whose minimum is that of values on `grid`.
 
     `variants` are the forms of the model for the data at hand, of which the result must be for one.
     """
 
     def __init__(
-        self, result: Result, order: int, model: str, variants: Iterable[Model], terms: list[Array], seed: int
+        self, result: Result, order: int, model: str, variants: Iterable[Model], grid: Grid, seed: int
     ) -> None:
         if not isinstance(result, Result):
             raise InputError(f"result must be the Result of minimize, but got a {type(result).__name__}")
@@ -65,10 +67,7 @@ class Relaxation:
         self._R = result.R
         require_finite(self._R, "result.R")
         self.rng, self.bound = np.random.default_rng(seed), proven_bound(result, variants, model)
-        size = math.prod(float(np.abs(part).sum()) for part in terms)  # no value is larger
-        # Sums of integers are exact up to 2^53, and then differ by 1 or more.
-        integral = size < 2**53 and all(np.array_equal(part, np.rint(part)) for part in terms)
-        self._step = float(integral)
+        self._grid = grid
 
     def samples(self, count: int) -> Array:
         """Normal vectors whose covariance is X, one a row. Their signs are hyperplane roundings."""
@@ -78,11 +77,12 @@ class Relaxation:
         """That of X."""
         return np.einsum("ij,ij->i", self._R, self._R)
 
-    def proves(self, value: float) -> bool:
-        return value <= self.bound or value - self._step < self.bound
+    def is_enough(self, value: float) -> bool:
+        """Whether a search may stop at a value that it has computed in floating point."""
+        return value <= self.bound or self._grid.proves(value, self.bound)
 
-    def solution(self, x: Any, value: float, sense: Sense) -> Solution:
-        """`value` is that of the minimisation."""
+    def solution(self, x: Any, value: Fraction, sense: Sense) -> Solution:
+        """`value` is that of the minimisation, without rounding."""
         sign = 1.0 if sense == "min" else -1.0
-        value, proved = float(value), bool(self.proves(value))
-        return Solution(x, sign * value + 0.0, sign * min(self.bound, value) + 0.0, sense, proved)
+        proved = self._grid.proves(value, self.bound)
+        return Solution(x, sign * float(value) + 0.0, sign * self.bound + 0.0, sense, proved)

@@ -6,6 +6,8 @@ import numpy as np
 import scipy.sparse
 
 from .. import models
+from ..certify.discrete import Grid
+from ..combinatorial import Terms, exact_sum
 from ..linalg.dense import Array
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo, relaxed
@@ -30,21 +32,21 @@ def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
     """
     energy = as_qubo(Q)
     F = energy.F
-    terms = np.triu(F) + np.triu(F, 1)
+    terms = energy.terms
     forms = (models.biq, False), (models.exbiq, False), (models.biq, True)
     variants = (relaxed(energy, model, triangles) for model, triangles in forms)
-    relaxation = Relaxation(result, len(F) + 1, "qubo", variants, [terms], seed)
+    relaxation = Relaxation(result, len(F) + 1, "qubo", variants, _grid(terms), seed)
     # The spin 2x − 1 is cut by the hyperplane, and the constant's side of it is the side of 1.
     samples = relaxation.samples(_HYPERPLANES)
     points = (2 * samples[:, :-1] - samples[:, -1:]) * samples[:, -1:] > 0
 
-    def proves(value: float) -> bool:
-        return relaxation.proves(value + energy.offset)
+    def is_enough(value: float) -> bool:
+        return relaxation.is_enough(value + energy.offset)
 
-    x = tabu.search(F, points, relaxation.rng, proves)
+    x = tabu.search(F, points, relaxation.rng, is_enough)
     if np.count_nonzero(F) <= _SPARSE * F.size:
-        x = anneal(F, x[None], relaxation.rng, proves)
-    return relaxation.solution(energy.decode(x), float(x @ F @ x) + energy.offset, "min")
+        x = anneal(F, x[None], relaxation.rng, is_enough)
+    return relaxation.solution(energy.decode(x), terms.at(x > 0), "min")
 
 
 def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
@@ -54,18 +56,18 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     """
     graph = as_graph(W, "W")
     variants = (models.maxcut(graph, triangles, sparse=True) for triangles in (False, True))
-    edges = scipy.sparse.triu(scipy.sparse.coo_array(graph.W), 1, format="coo")
-    n, W = edges.shape[0], (edges + edges.T).tocsr()
+    terms = graph.terms
+    W = scipy.sparse.csr_array(graph.W)
+    n = W.shape[0]
     F = W - scipy.sparse.diags_array(W.sum(axis=1))  # xᵀFx is minus the weight of the cut
-    relaxation = Relaxation(result, n, "maxcut", variants, [edges.data], seed)
+    relaxation = Relaxation(result, n, "maxcut", variants, _grid(terms), seed)
     is_sparse = W.nnz <= _SPARSE * n * n
     if is_sparse and n > _SMALL:
-        x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.proves)
+        x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.is_enough)
     else:
-        x = tabu.search(F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.proves)
-        x = anneal(F, x[None], relaxation.rng, relaxation.proves) if is_sparse else x
-    cut = edges.data[x[edges.row] != x[edges.col]].sum()
-    return relaxation.solution(graph.decode(x != x[0]), -cut, "max")
+        x = tabu.search(F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.is_enough)
+        x = anneal(F, x[None], relaxation.rng, relaxation.is_enough) if is_sparse else x
+    return relaxation.solution(graph.decode(x != x[0]), -terms.at(x > 0), "max")
 
 
 def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
@@ -75,17 +77,20 @@ def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
     """
     graph = as_graph(adjacency, "adjacency", weighted=False)
     edges = as_array(graph.W, "adjacency") != 0
-    np.fill_diagonal(edges, False)
     n = len(edges)
     weights = np.ones(n) if graph.vertex_weights is None else np.maximum(graph.vertex_weights, 0.0)
-    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(graph)], [weights], seed)
+    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(graph)], Grid.of(weights), seed)
     priorities = np.vstack([relaxation.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
     points = np.array([_greedy(edges, priority) for priority in priorities])
     # An edge inside the set costs just what its lighter end gains, so dropping that end loses nothing.
     F = edges * np.minimum.outer(weights, weights) / 2 - np.diag(weights)
-    x = tabu.search(F, points, relaxation.rng, relaxation.proves)
+    x = tabu.search(F, points, relaxation.rng, relaxation.is_enough)
     x = _greedy(edges, x * weights) * (weights > 0)
-    return relaxation.solution(graph.decode(x), -(x @ weights), "max")
+    return relaxation.solution(graph.decode(x), -exact_sum(x * weights), "max")
+
+
+def _grid(terms: Terms) -> Grid:
+    return Grid.of(terms.values).scaled(terms.scale)
 
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:

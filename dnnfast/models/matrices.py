@@ -1,0 +1,32 @@
+"""The matrix of a QUBO, a graph or an assignment problem, as its user holds it."""
+
+from typing import Any
+
+import scipy.sparse
+
+from ..errors import InputError
+from ..linalg.dense import Array
+from ..support.checks import as_square, require_finite
+from ..support.labels import split_labels
+from .pauli import is_from_qiskit
+
+
+def entries_of(value: object, name: str) -> Any:
+    """A labelled matrix with its columns in the order of its rows. Any other stays as it is."""
+    if is_from_qiskit(value):
+        raise InputError(f"{name} is Qiskit's {type(value).__name__}; give it to models.qubo or exact.qubo")
+    return split_labels(value, name).values
+
+
+def as_finite_square(value: object, name: str) -> Array:
+    """A checked dense copy."""
+    matrix = as_square(entries_of(value, name), name)
+    require_finite(matrix, name)
+    return matrix
+
+
+def may_repeat(value: Any) -> bool:
+    """Whether this is a sparse matrix with repeated floats, whose sums may be rounded."""
+    if not scipy.sparse.issparse(value) or value.dtype.kind != "f":
+        return False
+    return bool(scipy.sparse.coo_array(value).tocsr().nnz < value.nnz)
