@@ -46,3 +46,9 @@ def test_a_time_limit_leaves_a_sample_and_a_bound():
 def test_another_samplers_parameter_is_ignored_with_a_warning():
     with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning, match="num_reads"):
         assert SAMPLER.sample_qubo({(0, 0): -1}, num_reads=100).first.energy == -1
+
+
+def test_small_fields_count_beside_a_huge_coupling():
+    samples = SAMPLER.sample(dimod.BQM({0: -0.0003, 1: -0.0004}, {(0, 1): -1e13}, 1e13, "SPIN"))
+    assert samples.first.sample == {0: 1, 1: 1} and samples.info["proved_optimal"]
+    assert samples.info["bound"] == pytest.approx(-0.0007, rel=1e-15) and samples.info["tolerance"] == 0

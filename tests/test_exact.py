@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 import dnnfast
 from dnnfast import exact, io, models, rounding
 from dnnfast.exact.options import SearchOptions
-from dnnfast.exact.penalties import Penalties
 from dnnfast.exact.presolve import Reduction
 from dnnfast.exact.problems import solve_maxcut, solve_qubo
+from dnnfast.exact.weights import CutProblem, Edges
+from dnnfast.models.qubo import as_qubo
 
 WEIGHTS = {
     "real": lambda rng, shape: rng.standard_normal(shape),
@@ -60,6 +61,11 @@ def random_graph(n, seed=0):
     return (W + W.T).astype(float)
 
 
+def edges_of(upper):
+    i, j = upper.nonzero()
+    return Edges(len(upper), i, j, upper[i, j].astype(int))
+
+
 def check(solution, optimum, data):
     sign = 1 if solution.sense == "max" else -1
     assert solution.status == "optimal" and solution.proved_optimal
@@ -67,8 +73,8 @@ def check(solution, optimum, data):
     if np.array_equal(data, np.rint(data)) and np.abs(data).sum() < 2**48:
         assert solution.value == solution.bound == optimum and solution.tolerance == 0
     else:
-        assert solution.value == pytest.approx(optimum, rel=1e-6, abs=0) and solution.tolerance in (0, 1e-6)
-        assert solution.gap <= 1e-6 * abs(optimum) + 1e-13 * np.abs(data).sum()
+        assert solution.value == pytest.approx(optimum, rel=1e-15, abs=0) and solution.tolerance == 0
+        assert solution.gap <= 1e-14 * np.abs(data).sum()
 
 
 @pytest.mark.parametrize("helped", [True, False])
@@ -95,14 +101,13 @@ def test_qubo_equals_brute_force(helped, Q):
 @pytest.mark.parametrize("seed", range(20))
 def test_presolve_keeps_the_optimum_and_lifts_a_cut_that_attains_it(seed):
     rng = np.random.default_rng(seed)
-    upper = np.triu(rng.choice([-3.0, -2.0, 2.0, 3.0], (13, 13)) * (rng.random((13, 13)) < 0.4), 1)
-    reduction, W = Reduction(scipy.sparse.coo_array(upper)), upper + upper.T
-    parts = [solve_maxcut(block, SearchOptions(presolve=False)) for block in reduction.blocks]
-    side = reduction.lift([part.x == 1 for part in parts])
-    assert reduction.error == 0
-    assert (
-        reduction.constant + sum(part.value for part in parts) == W[side][:, ~side].sum() == heaviest_cut(W)
-    )
+    upper = np.triu(rng.choice([-6, -4, 4, 6], (13, 13)) * (rng.random((13, 13)) < 0.4), 1)
+    reduction = Reduction(edges_of(upper))
+    points = [(np.arange(2**b.order)[:, None] >> np.arange(b.order)) % 2 > 0 for b in reduction.blocks]
+    best = [max(own, key=block.cut) for block, own in zip(reduction.blocks, points, strict=True)]
+    x = reduction.lift(best)
+    total = reduction.constant + sum(map(Edges.cut, reduction.blocks, best))
+    assert total == edges_of(upper).cut(x) == heaviest_cut(upper + upper.T)
 
 
 def test_blocks_that_share_a_vertex_are_solved_apart():
@@ -113,7 +118,7 @@ def test_blocks_that_share_a_vertex_are_solved_apart():
     cliques = scipy.sparse.lil_array((41, 41))
     for first in range(0, 40, 4):
         cliques[first : first + 5, first : first + 5] = 1.0
-    assert [len(block) for block in Reduction(scipy.sparse.triu(cliques, 1, "coo")).blocks] == [5] * 10
+    assert [block.order for block in Reduction(edges_of(2 * np.triu(cliques.toarray(), 1))).blocks] == [5] * 10
     assert exact.maxcut(cliques).value == 60
 
 
@@ -121,7 +126,7 @@ def test_a_huge_penalty_costs_no_more_nodes_and_is_always_respected():
     edges = np.triu(np.random.default_rng(0).random((50, 50)) < 0.2, 1)
     mild, harsh = (exact.qubo(penalty * edges - np.eye(50)) for penalty in (2.0, 1e9))
     assert (harsh.value, harsh.nodes) == (mild.value, mild.nodes) and not harsh.x @ edges @ harsh.x
-    x = Penalties((edges + edges.T) * 1e9 - np.eye(50)).respected(np.ones(50, bool))
+    x = CutProblem(as_qubo(edges * 1e9 - np.eye(50)).terms, 50).solution(np.arange(51) > 0)
     assert x.any() and not x @ edges @ x
 
 
@@ -145,7 +150,7 @@ def test_published_optima(data, name, optimum):
 
 
 def test_the_same_seed_gives_the_same_tree():
-    W, runs = random_graph(70), ([], [])
+    W, runs = random_graph(80, seed=6), ([], [])
     for seen in runs:
         exact.maxcut(W * np.pi, seed=3, callback=seen.append)
     first, second = ([now._replace(seconds=0) for now in seen] for seen in runs)
@@ -160,9 +165,14 @@ def test_a_gap_ends_the_search_without_a_proof():
     assert "within 0.03" in repr(rough)
 
 
-def test_real_data_states_its_tolerance():
-    solution = exact.maxcut(random_graph(30) * np.pi)
-    assert solution.tolerance == 1e-6 and "1e-06" in solution.message and solution.relative_gap <= 1e-6
+def test_real_data_with_a_great_many_ties_state_their_tolerance():
+    """Thirty vertices are cut in halves, and all halves weigh nearly the same."""
+    W = np.triu(1 + 1e-12 * np.random.default_rng(0).random((30, 30)), 1)
+    W += W.T
+    solution = exact.maxcut(W)
+    assert solution.status == "optimal" and not solution.proved_optimal and solution.tolerance == 1e-6
+    assert 225 < solution.value < solution.bound <= solution.value * (1 + 1e-6)
+    assert "1e-06" in solution.message and "optimal within 1e-06" in repr(solution)
 
 
 def test_labelled_inputs_come_back_in_their_own_terms():

@@ -67,7 +67,7 @@ def test_ctrl_c_inside_a_node_keeps_that_node_open(graph, whole, monkeypatch):
 def test_nothing_is_discarded_without_a_proof(monkeypatch):
     W = np.sqrt(np.arange(25).reshape(5, 5)) + 9
     monkeypatch.setattr(bounding, "bound_over_signs", lambda *_: -np.inf)
-    assert exact.maxcut(W + W.T).nodes == 2**5 - 1
+    assert solve_maxcut(W + W.T, SearchOptions(heuristic=False)).nodes == 2**5 - 1
 
 
 def test_a_node_that_takes_several_visits_counts_once(graph, whole, monkeypatch):
@@ -161,7 +161,7 @@ def test_failed_tasks_are_done_here_and_later_tasks_get_the_best_cut(graph, whol
     with pytest.warns(RuntimeWarning, match="the worker died"):
         solution = exact.maxcut(graph, executor=executor)
     assert (solution.status, solution.value, solution.bound) == ("optimal", whole.value, whole.value)
-    assert executor.values[0] == 0 and executor.values[-1] == whole.value
+    assert executor.values[0] == 0 and executor.values[-1] == 2 * whole.value  # in half units
 
 
 def test_no_subtree_is_lost_when_a_dask_worker_is_killed(graph, whole):

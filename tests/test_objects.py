@@ -10,7 +10,7 @@ import scipy.sparse
 from test_io_problems import EXPECTED, SAMPLES, read
 
 import dnnfast
-from dnnfast import InputError, io, models, rounding
+from dnnfast import InputError, exact, io, models, rounding
 
 nx, dimod = pytest.importorskip("networkx"), pytest.importorskip("dimod")
 coo = pytest.importorskip("dimod.serialization.coo")
@@ -78,3 +78,46 @@ def test_a_sparse_graph_needs_no_dense_matrix(tmp_path):
     (tmp_path / "a").write_text("1000000 1\n1 1000000 2\n")
     cost, _ = models.maxcut(io.read_rudy(tmp_path / "a", sparse=True), sparse=True)
     assert (cost.nnz, cost[0, 999999], cost[0, 0]) == (4, 0.5, -0.5)
+
+
+def test_the_weights_of_nodes_count_in_a_stable_set():
+    path = nx.path_graph(5)
+    nx.set_node_attributes(path, {1: 7, 2: 2, 3: -4, 4: 3}, "weight")
+    stable = rounding.stable_set(path, dnnfast.minimize(*models.theta_plus(path)))
+    assert (stable.value, stable.proved_optimal) == (10, True) and [v for v in path if stable.x[v]] == [1, 4]
+    path.nodes[0]["weight"] = "heavy"
+    with pytest.raises(InputError, match="vertex 0 weighs 'heavy'"):
+        models.theta_plus(path)
+
+
+@pytest.mark.parametrize("library", ["pandas", "xarray", "polars"])
+def test_columns_are_put_in_the_order_of_the_rows(library):
+    module = pytest.importorskip(library)
+    M = np.array([[-2.0, 3, 0], [3, -1, 1], [0, 1, -4]])
+    rows, columns, mixed = list("abc"), list("bac"), M[:, [1, 0, 2]]
+    frame = {
+        "pandas": lambda: module.DataFrame(mixed, rows, columns),
+        "xarray": lambda: module.DataArray(mixed, coords={"row": rows, "column": columns}),
+        "polars": lambda: module.DataFrame({"name": rows, **dict(zip(columns, mixed.T, strict=True))}),
+    }[library]()
+    assert (exact.qubo(frame).value, exact.maxcut(frame).value) == (-6, 4)
+    assert rounding.qubo(frame, dnnfast.minimize(*models.qubo(M))).value == -6
+    for model in models.qubo, models.biq, models.exbiq, models.maxcut, lambda F: models.qap(F, F):
+        np.testing.assert_array_equal(model(frame)[0], model(M)[0])
+
+
+def test_a_pauli_operator_is_solved_without_its_matrix():
+    qiskit = pytest.importorskip("qiskit.quantum_info")
+    terms = [("ZZI", 1), ("IZZ", 2), ("ZIZ", -1), ("IIZ", 0.5), ("III", 2), ("ZZI", 0.25), ("III", -0.5)]
+    operator = qiskit.SparsePauliOp.from_list(terms)
+    energies = operator.to_matrix().diagonal().real
+    solution = exact.qubo(operator)
+    assert solution.value == energies.min() == energies[(solution.x < 0) @ [1, 2, 4]]
+    chain = qiskit.SparsePauliOp.from_sparse_list([("ZZ", [k, k + 1], 1) for k in range(99)], 100)
+    assert exact.qubo(chain).value == -99
+    for label, factor, words in ("XZI", 1, "an X or a Y"), ("ZZZ", 1, "two Z"), ("IZZ", 1j, "not real"):
+        with pytest.raises(InputError, match=f"{label} has .*{words}"):
+            models.qubo(qiskit.SparsePauliOp(label, factor))
+    for model, value in (models.maxcut, chain), (models.biq, chain), (models.qubo, qiskit.Pauli("Z" * 99)):
+        with pytest.raises(InputError, match="Qiskit"):
+            model(value)

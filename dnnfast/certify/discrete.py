@@ -25,13 +25,13 @@ class Grid(NamedTuple):
     noise: Fraction = Fraction(0)
 
     @staticmethod
-    def of(values: Array) -> "Grid":
+    def of(values: Array, *, literally: bool = False) -> "Grid":
         """The grid of their last bit, unless they are rounded from a coarser one, as decimals are."""
         sizes = np.abs(values[values != 0])
         if np.array_equal(sizes, np.rint(sizes)):
             return Grid(Fraction(1))
         binary = Grid(Fraction(2) ** int(_odd_parts(sizes)[1].min()))
-        if Fraction(sizes.max()) <= _MOST_RATIO * binary.step or sizes.min() < 1e-290:
+        if literally or Fraction(sizes.max()) <= _MOST_RATIO * binary.step or sizes.min() < 1e-290:
             return binary
         step = _decimal_step(sizes) or _common_step(sizes)
         noise = Fraction(_ROUNDED + 2 * EPS) * Fraction(sizes.sum())

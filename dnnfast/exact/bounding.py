@@ -101,6 +101,9 @@ def visit(subtree: Subtree, node: Node, deadline: float) -> list[Node]:
         best = np.zeros((1, len(C)), bool)
     elif subtree.heuristic and len(C) <= small.LARGEST:
         best = small.best_cuts(C, block.step / block.unit)
+        if best is None and not subtree.tie_allowance:  # rounding hides the light edges, so a bound is no use
+            i, j = np.unravel_index(np.abs(C).argmax(), C.shape)
+            return [node._replace(warm=None).child(int(i), int(j), sign) for sign in (-1, 1)]
     if best is None:
         return _Visit(subtree, node, C, constant).run(deadline)
     for own in best:

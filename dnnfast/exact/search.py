@@ -65,6 +65,7 @@ class Search:
         self._size = sum(tree.block.edges.order**2 for tree in self.trees)
         self._open = self.trees
         self._printed = -math.inf
+        self._has_ties = False
         self.checkpoint = None
         if options.checkpoint is not None:
             constant = -problem.objective(self.reduction.constant)
@@ -144,6 +145,8 @@ class Search:
         for_ties = part * _TIE_TOLERANCE * problem.is_real
         constant = problem.terms.scale * problem.terms.offset
         tie_allowance = min(self._allowance(for_ties, 0), self._allowance(for_ties, constant))
+        if self._has_ties:
+            allowance = max(allowance, tie_allowance)
         seed = int(self.options.seed)
         return Subtree(tree.block, tree.value, allowance, tie_allowance, seed, self.options.heuristic)
 
@@ -156,6 +159,7 @@ class Search:
         return Fraction(_USED_FRACTION * float(gap)) * max(low, -high, 0) // self.problem.unit
 
     def _settle(self, task: Task) -> None:
+        self._has_ties |= 0 < task.subtree.tie_allowance <= task.subtree.allowance
         is_full = sum(tree.nbytes for tree in self._open) > self.options.memory
         task.tree.settle(task.node, task.subtree, depth_first=is_full)
 
@@ -207,6 +211,9 @@ class Search:
         if is_within and not proved:
             excess = float(value - self._lower_bound)
             message = f"optimal to a relative gap of {tolerance:g}; a solution may be better by {excess:.3g}"
+        elif proved and problem.grid.noise:
+            step = float(problem.grid.step)
+            message = f"the data count as multiples of {step:.6g}, which they are up to their rounding"
         return ExactSolution(
             self.decode(x), end.value, end.bound, self.sense, proved, status, end.nodes, end.seconds,
             tolerance, message, (*self.history, end),

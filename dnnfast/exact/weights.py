@@ -12,6 +12,7 @@ from ..certify.discrete import Grid
 from ..combinatorial import Terms
 from ..linalg.dense import Indices, Mask
 from ..support.conversion import WHOLE_LIMIT
+from . import small
 from .penalties import Penalties
 
 _FINE_STEP = 2**-16
@@ -52,13 +53,13 @@ class CutProblem:
 
     def __init__(self, terms: Terms, order: int, presolve: bool = True) -> None:
         self.terms = terms
-        grid = Grid.of(terms.values)
+        is_small = order <= small.LARGEST  # so that even ties in the last bit can be settled
+        grid = Grid.of(terms.values, literally=is_small)
         values = grid.multiples(terms.values) * ((terms.scale > 0) - (terms.scale < 0))
         self.grid = grid.scaled(terms.scale or Fraction(1))
-        #: Whether the data are neither integers that a float can count, nor on a coarse grid.
-        self.is_real = not grid.noise and (
-            grid.step < _FINE_STEP or bool(np.abs(terms.values).max(initial=0) > WHOLE_LIMIT)
-        )
+        is_fine = grid.step < _FINE_STEP or bool(np.abs(terms.values).max(initial=0) > WHOLE_LIMIT)
+        #: Whether a great many ties may be left to a tolerance, since no grid separates the values.
+        self.is_real = is_fine and not (grid.noise or is_small)
         self.unit = self.grid.step / 2
         self.offset = terms.scale * terms.offset
         self._penalties = None
