@@ -118,7 +118,9 @@ def test_blocks_that_share_a_vertex_are_solved_apart():
     cliques = scipy.sparse.lil_array((41, 41))
     for first in range(0, 40, 4):
         cliques[first : first + 5, first : first + 5] = 1.0
-    assert [block.order for block in Reduction(edges_of(2 * np.triu(cliques.toarray(), 1))).blocks] == [5] * 10
+    assert [block.order for block in Reduction(edges_of(2 * np.triu(cliques.toarray(), 1))).blocks] == [
+        5
+    ] * 10
     assert exact.maxcut(cliques).value == 60
 
 

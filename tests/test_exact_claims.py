@@ -22,7 +22,9 @@ NUMBERS = {
     "graded": lambda rng, shape: rng.standard_normal(shape) * 10.0 ** rng.integers(-20, 20, shape),
     "cancelling": lambda rng, shape: rng.choice([1e17, -1e17, 3, -3, 1, 0], shape),
     "last bits": lambda rng, shape: rng.choice([-1, 1], shape) * (2.0**52 + rng.integers(0, 4, shape)),
-    "near ties": lambda rng, shape: rng.choice([-0.1, 0.1, 0.3], shape) + 2.0**-54 * rng.integers(0, 2, shape),
+    "near ties": lambda rng, shape: (
+        rng.choice([-0.1, 0.1, 0.3], shape) + 2.0**-54 * rng.integers(0, 2, shape)
+    ),
     "single": lambda rng, shape: rng.standard_normal(shape).astype(np.float32),
     "unsigned": lambda rng, shape: rng.integers(128, 256, shape).astype(np.uint8),
     "extreme": lambda rng, shape: rng.choice([1e99, -1e99, 1e-300, -3e-300], shape),

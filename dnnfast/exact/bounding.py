@@ -54,9 +54,9 @@ _RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in sin
 class Subtree:
     """The work on some nodes of one block. What is left of them is `open`.
 
-    No cut that was discarded weighs more than `discarded` or `value`. A cut is sought only if it beats `value`
-    by more than `allowance`; `assignment` is the one that weighs `value`, if it was found here. The allowance
-    rises to `tie_allowance` where so many cuts are tied that no bound can tell them apart.
+    No discarded cut weighs more than `discarded` or `value`. A cut is sought only if it beats `value` by more
+    than `allowance`, which rises to `tie_allowance` where too many cuts are tied for a bound to separate.
+    `assignment` is the cut that weighs `value`, if it was found here.
     """
 
     block: Block
@@ -199,7 +199,7 @@ class _Visit:
         subtree, loop = self.subtree, self.loop
         if subtree.allowance >= subtree.tie_allowance or self.target - self.estimates[-1] > _NEAR * loop.unit:
             return None
-        samples = self._samples()
+        samples = self._samples(np.random.default_rng(len(self.estimates)))
         signs = np.where(samples == samples[:, :1], 1.0, -1.0)
         is_tied = np.abs(tabu.values(loop.C, signs) - self.target) < _TIE * loop.unit
         tied = np.unique(signs[is_tied], axis=0)
@@ -209,10 +209,10 @@ class _Visit:
             return 0, int(np.abs(tied.sum(axis=0)).argmin())
         return None
 
-    def _samples(self) -> Mask:
+    def _samples(self, rng: np.random.Generator) -> Mask:
         """Cuts from random hyperplanes."""
         R = self.loop.R
-        return self.rng.standard_normal((_HYPERPLANES, R.shape[1]), np.float32) @ R.T > 0
+        return rng.standard_normal((_HYPERPLANES, R.shape[1]), np.float32) @ R.T > 0
 
     def _gain(self, rounds: int) -> float:
         """The mean gain of the last rounds."""
@@ -230,7 +230,7 @@ class _Visit:
         """Whether hyperplane rounding and a tabu search find a record."""
         if not self.subtree.heuristic:
             return False
-        own = tabu_cut(self.loop.C, self._samples(), _COLD_STARTS if self.is_cold else 1, self.rng)
+        own = tabu_cut(self.loop.C, self._samples(self.rng), _COLD_STARTS if self.is_cold else 1, self.rng)
         return self.subtree.offer(self.node.assignment(own))
 
     def _warm_start(self) -> WarmStart:

@@ -103,7 +103,9 @@ class Reduction:
             j += [k] * len(earlier)
             weights += earlier.values()
         fits = sum(map(abs, weights)) < 2**61
-        return Edges(len(members), np.array(i, int), np.array(j, int), np.array(weights, int if fits else object))
+        return Edges(
+            len(members), np.array(i, int), np.array(j, int), np.array(weights, int if fits else object)
+        )
 
 
 def _biconnected(stars: list[Star]) -> Iterator[list[int]]:

@@ -1,7 +1,7 @@
 """The checkpoint of a search: each block's best cut, and its open nodes without their warm starts.
 
-Bounds are saved as floats in the user's units. Files of earlier releases lack "search.weights"; their digest and
-their bounds are those of the weights as floats.
+Bounds are saved as floats in the user's units. Files of earlier releases lack "search.weights"; their
+digest and their bounds are those of the weights as floats.
 """
 
 import hashlib
@@ -106,7 +106,7 @@ class SearchCheckpoint(CheckpointFile):
         return digest.hexdigest()
 
     def _may_be_ours(self, members: container.Members) -> bool:
-        """Whether a file of an earlier release has good cuts for these blocks, which is all that is taken from it.
+        """Whether a file of an earlier release has good cuts for these blocks. Only those are then used.
 
         That release rounded real weights in presolve, so its digest of them may differ.
         """

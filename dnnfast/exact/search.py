@@ -177,7 +177,9 @@ class Search:
         pair = sign * float(value) + 0.0, sign * rounded_down(self._lower_bound) + 0.0
         gap = Solution(None, *pair, self.sense, False).relative_gap
         nodes = sum(tree.nodes for tree in self.trees)
-        return SearchProgress(nodes, sum(map(len, self._open)), time.perf_counter() - self.started, *pair, gap)
+        return SearchProgress(
+            nodes, sum(map(len, self._open)), time.perf_counter() - self.started, *pair, gap
+        )
 
     def _report(self) -> bool:
         """Tell whoever listens. True if the callback asks to stop."""

@@ -27,6 +27,10 @@ def as_finite_square(value: object, name: str) -> Array:
 
 def may_repeat(value: Any) -> bool:
     """Whether this is a sparse matrix with repeated floats, whose sums may be rounded."""
-    if not scipy.sparse.issparse(value) or value.dtype.kind != "f":
+    if (
+        not scipy.sparse.issparse(value)
+        or value.dtype.kind != "f"
+        or getattr(value, "has_canonical_format", True)
+    ):
         return False
     return bool(scipy.sparse.coo_array(value).tocsr().nnz < value.nnz)

@@ -45,7 +45,7 @@ def as_qap(F: object, D: object) -> tuple[Array, Array]:
 def _cost(F: Array, D: Array) -> Array:
     """The symmetric part of F ⊗ D.
 
-    The margin of a certified bound covers rounding that is small beside the cost. Where the two halves cancel,
+    The margin of a certified bound covers rounding that is small beside the cost. Where the halves cancel
     or products underflow, it is not, so each entry is lowered by its own; X >= 0 makes that safe.
     """
     products = np.kron(F, D)

@@ -65,7 +65,9 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     if is_sparse and n > _SMALL:
         x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.is_enough)
     else:
-        x = tabu.search(F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.is_enough)
+        x = tabu.search(
+            F.toarray(), relaxation.samples(_HYPERPLANES) > 0, relaxation.rng, relaxation.is_enough
+        )
         x = anneal(F, x[None], relaxation.rng, relaxation.is_enough) if is_sparse else x
     return relaxation.solution(graph.decode(x != x[0]), -terms.at(x > 0), "max")
 
