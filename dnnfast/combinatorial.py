@@ -72,7 +72,17 @@ def exact_sum(values: Array) -> Fraction:
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class _Rounded:
+    _given: Terms | None = field(default=None, init=False, repr=False)  # so `replace` drops it
+
+    def standing_for(self, terms: Terms | None) -> Self:
+        """A copy whose numbers are rounded from these terms."""
+        object.__setattr__(copy := replace(self), "_given", terms)
+        return copy
+
+
+@dataclass(frozen=True, eq=False)
+class Graph(_Rounded):
     """The symmetric weights `W`, dense or sparse. `labels` and `vertex_weights` have one entry a vertex.
 
     The weights of the vertices count in a stable set, and those of the edges in a cut.
@@ -81,17 +91,11 @@ class Graph:
     W: Matrix
     labels: Labels = None
     vertex_weights: Array | None = None
-    _given: Terms | None = field(default=None, init=False, repr=False)
 
     @property
     def terms(self) -> Terms:
         """The weight of a cut."""
         return self._given or Terms.of(scipy.sparse.triu(self.W, 1), "cut")
-
-    def standing_for(self, terms: Terms | None) -> Self:
-        """A copy whose W is rounded from these terms."""
-        object.__setattr__(copy := replace(self), "_given", terms)
-        return copy
 
     def decode(self, x: np.ndarray) -> Assignment:
         """A 0/1 vector in the user's terms."""
@@ -99,14 +103,13 @@ class Graph:
 
 
 @dataclass(frozen=True, eq=False)
-class Qubo:
+class Qubo(_Rounded):
     """The energy xᵀFx + offset of a binary x, F symmetric. With `spin`, the user's variables are 2x − 1."""
 
     F: Matrix
     labels: Labels = None
     offset: float = 0.0
     spin: bool = False
-    _given: Terms | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def from_terms(cls, terms: Matrix, labels: Labels, offset: float, spin: bool, scale: float = 1.0) -> Self:
@@ -132,11 +135,6 @@ class Qubo:
     def terms(self) -> Terms:
         """The energy."""
         return self._given or Terms.of(self.F, "binary", self.offset)
-
-    def standing_for(self, terms: Terms | None) -> Self:
-        """A copy whose F and offset are rounded from these terms."""
-        object.__setattr__(copy := replace(self), "_given", terms)
-        return copy
 
     def __neg__(self) -> Self:
         given = self._given and self._given.negated()

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 import dnnfast
 from dnnfast import exact, io, models, rounding
+from dnnfast.engine.budget import Budget
 from dnnfast.exact.options import SearchOptions
 from dnnfast.exact.presolve import Reduction
 from dnnfast.exact.problems import solve_maxcut, solve_qubo
@@ -102,7 +103,7 @@ def test_qubo_equals_brute_force(helped, Q):
 def test_presolve_keeps_the_optimum_and_lifts_a_cut_that_attains_it(seed):
     rng = np.random.default_rng(seed)
     upper = np.triu(rng.choice([-6, -4, 4, 6], (13, 13)) * (rng.random((13, 13)) < 0.4), 1)
-    reduction = Reduction(edges_of(upper))
+    reduction = Reduction(edges_of(upper), Budget())
     points = [(np.arange(2**b.order)[:, None] >> np.arange(b.order)) % 2 > 0 for b in reduction.blocks]
     best = [max(own, key=block.cut) for block, own in zip(reduction.blocks, points, strict=True)]
     x = reduction.lift(best)
@@ -118,9 +119,9 @@ def test_blocks_that_share_a_vertex_are_solved_apart():
     cliques = scipy.sparse.lil_array((41, 41))
     for first in range(0, 40, 4):
         cliques[first : first + 5, first : first + 5] = 1.0
-    assert [block.order for block in Reduction(edges_of(2 * np.triu(cliques.toarray(), 1))).blocks] == [
-        5
-    ] * 10
+    assert [
+        block.order for block in Reduction(edges_of(2 * np.triu(cliques.toarray(), 1)), Budget()).blocks
+    ] == [5] * 10
     assert exact.maxcut(cliques).value == 60
 
 

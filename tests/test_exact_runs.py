@@ -8,6 +8,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.sparse
 
 import dnnfast
 from dnnfast import exact
@@ -46,6 +47,15 @@ def test_the_bound_is_valid_throughout_and_falls(whole):
 def test_a_time_limit_gives_a_cut_and_a_bound(graph, whole):
     solution = stopped(graph, time_limit=0)
     assert solution.status == "time_limit" and 0 < solution.value <= whole.value < solution.bound
+
+
+def test_presolve_heeds_the_time_limit_and_leaves_the_checkpoint(tmp_path):
+    path = scipy.sparse.eye_array(30_000, k=1) + scipy.sparse.eye_array(30_000, k=-1)
+    whole = exact.maxcut(path, checkpoint=tmp_path / "run.npz")
+    saved = (tmp_path / "run.npz").read_bytes()
+    solution = stopped(path, time_limit=0, checkpoint=tmp_path / "run.npz")
+    assert solution.status == "time_limit" and solution.value < whole.value == solution.bound
+    assert (tmp_path / "run.npz").read_bytes() == saved
 
 
 def test_ctrl_c_inside_a_node_keeps_that_node_open(graph, whole, monkeypatch):
@@ -102,8 +112,8 @@ def test_open_nodes_stay_within_their_memory(monkeypatch):
 def test_a_checkpoint_survives_kill_9(graph, whole, tmp_path):
     np.save(tmp_path / "W.npy", graph)
     program = (
-        "import os, numpy; from dnnfast import exact; from dnnfast.storage import checkpoint as c\n"
-        "c._FIRST_WAIT = c._LEAST_WAIT = c._WAIT_PER_COST = 0\n"
+        "import os, numpy; from dnnfast import exact; from dnnfast.engine import budget as c\n"
+        "c._FIRST_SAVE = c._LEAST_WAIT = c._WAIT_PER_COST = 0\n"
         "exact.maxcut(numpy.load('W.npy'), checkpoint='run.npz',"
         " callback=lambda now: now.nodes > 3 and os.kill(os.getpid(), 9))"
     )

@@ -72,7 +72,7 @@ def _decimal_step(sizes: Array) -> Fraction:
 def _common_step(sizes: Array) -> Fraction:
     """A number of which all are small multiples, such as 1/3 or π; 0 if there is none."""
     step = Fraction(sizes.min())
-    while sizes.max() <= _MOST_RATIO * min(step, 1):
+    while sizes.max() <= _MOST_RATIO * min(float(step), 1.0):
         others = _not_whole(sizes * float(1 / step))
         if not len(others):
             return step

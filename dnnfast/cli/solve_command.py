@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from .. import exact
 from ..errors import InputError
+from ..exact.options import Executor
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo
 from . import instances, outputs, problem_files
@@ -23,6 +24,7 @@ from .monitor import Monitor
 from .summary import Report
 
 _CONNECT_SECONDS = 10
+_FIELDS = "sense", "value", "bound", "gap", "relative_gap", "tolerance", "proved_optimal", "nodes", "seconds"
 
 
 class _Job(NamedTuple):
@@ -43,18 +45,7 @@ def solve(arguments: Namespace) -> Report:
     x = best.x if isinstance(best.x, dict) else best.x.tolist()
     report = Report(arguments, job.description, best.status, best.message)
     report.read_as(job.format, job.notes, job.sense)
-    figures = (
-        "sense",
-        "value",
-        "bound",
-        "gap",
-        "relative_gap",
-        "tolerance",
-        "proved_optimal",
-        "nodes",
-        "seconds",
-    )
-    report.add(**{name: getattr(best, name) for name in figures}, solution=x)
+    report.add(**{name: getattr(best, name) for name in _FIELDS}, solution=x)
     nodes = f"{best.nodes:,} node{'s' * (best.nodes != 1)}"
     report.line("status", f"{best._outcome} after {nodes}, {best.seconds:.2f} s")
     if best.message:
@@ -100,7 +91,7 @@ def _negated(best: exact.ExactSolution) -> exact.ExactSolution:
 
 
 @contextmanager
-def _executor(arguments: Namespace) -> Iterator[Any]:
+def _executor(arguments: Namespace) -> Iterator[Executor | None]:
     if arguments.scheduler is not None:
         with _connect(arguments.scheduler) as client:
             yield client

@@ -12,7 +12,6 @@ Single precision only steers. What discards a node comes from `certify.signs`, o
 """
 
 import math
-import time
 import zlib
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -20,6 +19,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..certify.signs import bound_over_signs
+from ..engine.budget import Budget
 from ..linalg.dense import Array, Mask
 from ..methods.cutting.loop import CutLoop
 from ..methods.cutting.pool import Pool
@@ -33,7 +33,7 @@ _MOST_STEPS = 25  # they grow with the root of the condition of C, up to this
 _LEAST_VIOLATION = 0.02  # of bᵀXb >= 1, for a cut to be worth its cost
 _LOOK_BACK, _LOOK_AHEAD = 2, 6  # the mean gain of so many rounds is assumed to last for so many
 _COLD_PATIENCE = 3  # times as many rounds for a node that inherits nothing, as all below it gain from them
-_BARRIER_SHARE = 0.3  # of the barrier: what lowering it is expected to add to the bound
+_BARRIER_GAIN = 0.3  # of the barrier: what lowering it is expected to add to the bound
 _BARRIER_REACH = 0.7  # of the barrier: it is lowered once the estimate falls short by less
 _BARRIER_DECAY = 0.7  # in one round
 _POLISH = 3  # times the steps of an update come before a proof, which needs a smaller gradient
@@ -47,7 +47,7 @@ _NEAR = 0.05  # times the mean norm of a row of C: ties are sought once the esti
 _TIE = 1e-6  # times that norm: cuts this close are tied in single precision
 _FEW_TIES = 4  # among the samples; so many are separated by branching
 _FEW_LEVELS = 6  # and any number are, so few levels above the nodes whose cuts are all tried
-_RESOLUTION = 1e-3  # a gap below this share of the heaviest edge is lost in single precision
+_RESOLUTION = 1e-3  # a gap below this fraction of the heaviest edge is lost in single precision
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Subtree:
         return done
 
 
-def visit(subtree: Subtree, node: Node, deadline: float) -> list[Node]:
+def visit(subtree: Subtree, node: Node, budget: Budget) -> list[Node]:
     """What is left of a node: nothing, two children, or itself if the time is up."""
     if subtree.discards(node.bound):
         return []
@@ -102,20 +102,24 @@ def visit(subtree: Subtree, node: Node, deadline: float) -> list[Node]:
     elif subtree.heuristic and len(C) <= small.LARGEST:
         best = small.best_cuts(C, block.step / block.unit)
         if best is None and not subtree.tie_allowance:  # rounding hides the light edges, so a bound is no use
-            i, j = np.unravel_index(np.abs(C).argmax(), C.shape)
-            return [node._replace(warm=None).child(int(i), int(j), sign) for sign in (-1, 1)]
+            i, j = _heaviest_edge(C)
+            return [node._replace(warm=None).child(i, j, sign) for sign in (-1, 1)]
     if best is None:
-        return _Visit(subtree, node, C, constant).run(deadline)
+        return _Visit(subtree, node, C, constant).run(budget)
     for own in best:
         subtree.offer(node.assignment(own))
     return []
 
 
-def tabu_cut(C: Array, starts: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """The sides of a good cut of the graph with weights C, from the best `count` of the starts."""
+def tabu_cut(C: Array, starts: np.ndarray, count: int, rng: np.random.Generator) -> Mask:
+    """A good cut of the graph with weights C, from the best `count` of the starts."""
     F = C - np.diag(C.sum(axis=1))
     best = np.argsort(tabu.values(F, starts), kind="stable")[:count]
     return tabu.search(F, starts[best], rng, lambda _: False) > 0.5
+
+
+def _heaviest_edge(C: Array) -> tuple[int, int]:
+    return divmod(int(np.abs(C).argmax()), len(C))
 
 
 class _Visit:
@@ -140,7 +144,7 @@ class _Visit:
     def _scaled(self, weight: Fraction | int) -> float:
         return float(weight / self.subtree.block.unit)
 
-    def run(self, deadline: float) -> list[Node]:
+    def run(self, budget: Budget) -> list[Node]:
         loop, n, failures = self.loop, len(self.loop.C), 0
         steps = round(min(_STEPS / math.sqrt(loop.spread), _MOST_STEPS))
         for _ in range(max(2, int(_VISIT / steps / n**3))):
@@ -157,7 +161,7 @@ class _Visit:
                 return [] if self._is_discarded() else self._children(pair)
             if failures > _FAILED_PROOFS or (self._has_stalled() and not self._round()):
                 return [] if self._is_discarded() else self._children()
-            if time.perf_counter() > deadline:
+            if not budget.in_time():
                 self._round()
                 break
             loop.separate(_LEAST_VIOLATION, _TRIANGLES * n, _LARGER * n, _TRIES * n)
@@ -223,7 +227,7 @@ class _Visit:
     def _has_stalled(self) -> bool:
         patience = _COLD_PATIENCE if self.is_cold else 1
         hoped = self._gain(_LOOK_BACK * patience) * _LOOK_AHEAD * patience
-        reach = self.estimates[-1] + hoped + _BARRIER_SHARE * self.loop.barrier
+        reach = self.estimates[-1] + hoped + _BARRIER_GAIN * self.loop.barrier
         return not reach >= self.target or len(self.estimates) >= _MOST_ROUNDS
 
     def _round(self) -> bool:
@@ -244,10 +248,10 @@ class _Visit:
         if pair:
             i, j = pair
         elif self._scaled(self.bound - self.subtree.level) < self.resolution:
-            i, j = np.unravel_index(sizes.argmax(), sizes.shape)
+            i, j = _heaviest_edge(sizes)
         else:  # the vertex that the cuts weigh on most, and one like it whose side it leaves open
             loads = warm.pool.loads(len(X)) + _RESOLUTION * sizes.sum(axis=1)
-            i = loads.argmax()
-            j = np.where(np.arange(len(X)) == i, -np.inf, loads * (1 - np.abs(X[i]))).argmax()
+            i = int(loads.argmax())
+            j = int(np.where(np.arange(len(X)) == i, -np.inf, loads * (1 - np.abs(X[i]))).argmax())
         parent, likely = Node(self.node.labels, self.bound, warm), 1 if X[i, j] > 0 else -1
-        return [parent.child(int(i), int(j), sign) for sign in (-likely, likely)]
+        return [parent.child(i, j, sign) for sign in (-likely, likely)]

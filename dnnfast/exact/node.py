@@ -25,7 +25,9 @@ class Block(NamedTuple):
     def of(edges: Edges) -> "Block":
         """A cut weighs Σ degreeᵢ xᵢ − Σ 2wᵢⱼ xᵢxⱼ, so the step is the common divisor of those numbers."""
         step = math.gcd(*edges.degrees().tolist(), 2 * math.gcd(*edges.weights.tolist()))
-        bits = int(np.abs(edges.weights).max(initial=0)).bit_length()
+        bits = int(np.abs(edges.weights).sum()).bit_length()
+        if bits < 62:
+            edges = edges._replace(weights=edges.weights.astype(np.int64))
         return Block(edges, step or 1, 2 ** max(bits - _FLOAT_BITS, 0))
 
     def root(self) -> "Node":

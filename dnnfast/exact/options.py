@@ -5,10 +5,18 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Protocol
 
+from ..engine.budget import Budget
 from ..errors import InputError
 from .solution import SearchProgress
+
+
+class Executor(Protocol):
+    """A `concurrent.futures.Executor`, or a Dask client."""
+
+    @property
+    def submit(self) -> Callable[..., object]: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +25,10 @@ class SearchOptions:
 
     time_limit: float | None = None
     gap: float = 0.0
-    executor: Any = None
+    executor: Executor | None = None
     checkpoint: str | os.PathLike[str] | None = None
     seed: int = 0
-    callback: Callable[[SearchProgress], Any] | None = None
+    callback: Callable[[SearchProgress], object] | None = None
     verbose: bool = False
     presolve: bool = True
     heuristic: bool = True
@@ -39,3 +47,7 @@ class SearchOptions:
         ):
             if not holds:
                 raise InputError(f"{name} must be {expected}, but got {getattr(self, name)!r:.80}")
+
+    def budget(self) -> Budget:
+        """Start the clock."""
+        return Budget(math.inf if self.time_limit is None else self.time_limit)

@@ -10,32 +10,43 @@ A vertex is removed once its best side can be told from its neighbours' by a gra
 Blocks share at most one vertex, and a cut is the same with its sides swapped, so they are solved apart.
 """
 
+import itertools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..engine.budget import Budget
 from ..linalg.dense import Mask
 from ..support.memory import require_memory
 from .weights import Edges
 
 Star = dict[int, int]  # the weight of a vertex's edge to each neighbour
+_STEPS_PER_LOOK = 10_000  # vertices between two looks at the clock, so that a small graph is always finished
 
 
 class Reduction:
-    """The maximum cut is `constant` plus those of the `blocks`. All cuts must be even, and they stay so."""
+    """The maximum cut is `constant` plus those of the `blocks`. All cuts must be even, and they stay so.
 
-    def __init__(self, edges: Edges, presolve: bool = True) -> None:
+    Without a budget, or once that is spent, the graph is left as it is, and `is_done` is false.
+    """
+
+    def __init__(self, edges: Edges, budget: Budget | None) -> None:
         self.constant = 0
         self._stars: list[Star] = [{} for _ in range(edges.order)]
         self._removed: list[tuple[int, Star]] = []
-        for u, v, weight in zip(edges.i.tolist(), edges.j.tolist(), edges.weights.tolist(), strict=True):
-            if weight:
-                self._stars[u][v] = self._stars[v][u] = weight
-        if presolve:
-            self._remove_vertices()
-        # Each block's first vertex is the only one that it may share with an earlier block.
-        self._members = list(_biconnected(self._stars))[::-1] if presolve else [list(range(edges.order))]
-        self.blocks = [self._edges(members) for members in self._members]
+        self.is_done = False
+        if budget is not None:
+            with budget.catching_ctrl_c():
+                self.is_done = self._remove_vertices(edges, budget)
+        if self.is_done:
+            # Each block's first vertex is the only one that it may share with an earlier block.
+            self._members = list(_biconnected(self._stars))[::-1]
+            self.blocks = [self._edges(members) for members in self._members]
+        else:
+            self.constant = 0
+            self._removed = []
+            self._members = [list(range(edges.order))]
+            self.blocks = [edges]
 
     def lift(self, assignments: Sequence[Mask]) -> Mask:
         """A cut of the whole graph, with vertex 0 at False, from one of each block."""
@@ -46,24 +57,32 @@ class Reduction:
             whole[vertex] = sum(-weight if whole[u] else weight for u, weight in star.items()) > 0
         return whole ^ whole[0]
 
-    def _remove_vertices(self) -> None:
-        waiting = dict.fromkeys(range(len(self._stars)))  # a set that keeps its order
+    def _remove_vertices(self, edges: Edges, budget: Budget) -> bool:
+        """False if the budget ran out."""
+        for u, v, weight in zip(edges.i.tolist(), edges.j.tolist(), edges.weights.tolist(), strict=True):
+            if weight:
+                self._stars[u][v] = self._stars[v][u] = weight
+        waiting = dict.fromkeys(range(edges.order))  # a set that keeps its order
+        steps = itertools.count(1)
         while waiting:
             batch, waiting = waiting, {}
             for vertex in batch:
-                if star := self._stars[vertex]:
-                    sizes = list(map(abs, star.values()))
-                    if sum(sizes) <= 2 * max(sizes):
-                        self._contract(star, list(star)[sizes.index(max(sizes))])
-                    elif len(star) == 3:
-                        self._replace_by_triangle(star)
-                    else:
-                        continue
-                    for neighbour in star:
-                        del self._stars[neighbour][vertex]
-                    self._removed.append((vertex, star))
-                    self._stars[vertex] = {}
-                    waiting |= dict.fromkeys(star)
+                if next(steps) % _STEPS_PER_LOOK == 0 and not budget.in_time():
+                    return False
+                star = self._stars[vertex]
+                sizes = list(map(abs, star.values()))
+                if star and sum(sizes) <= 2 * max(sizes):
+                    self._contract(star, list(star)[sizes.index(max(sizes))])
+                elif len(star) == 3:
+                    self._replace_by_triangle(star)
+                else:
+                    continue
+                for neighbour in star:
+                    del self._stars[neighbour][vertex]
+                self._removed.append((vertex, star))
+                self._stars[vertex] = {}
+                waiting |= dict.fromkeys(star)
+        return True
 
     def _contract(self, star: Star, into: int) -> None:
         """The star's centre takes the side of `into`, or the other side if their edge is positive."""
@@ -96,16 +115,15 @@ class Reduction:
     def _edges(self, members: list[int]) -> Edges:
         require_memory(len(members), matrices=12, what="the largest block that presolve leaves")
         place = {vertex: k for k, vertex in enumerate(members)}
-        i, j, weights = [], [], []
+        i: list[int] = []
+        j: list[int] = []
+        weights: list[int] = []
         for k, vertex in enumerate(members[1:], 1):  # the first may have a great many other neighbours
             earlier = {place[u]: weight for u, weight in self._stars[vertex].items() if place.get(u, k) < k}
             i += earlier
             j += [k] * len(earlier)
             weights += earlier.values()
-        fits = sum(map(abs, weights)) < 2**61
-        return Edges(
-            len(members), np.array(i, int), np.array(j, int), np.array(weights, int if fits else object)
-        )
+        return Edges(len(members), np.array(i, np.intp), np.array(j, np.intp), np.array(weights, object))
 
 
 def _biconnected(stars: list[Star]) -> Iterator[list[int]]:

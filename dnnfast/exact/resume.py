@@ -17,30 +17,33 @@ from ..storage.checkpoint import CheckpointFile
 from ..support.files import PathLike
 from .node import Node
 from .tree import Tree
-from .weights import Edges
+from .weights import CutProblem, Edges
 
 
 class SearchCheckpoint(CheckpointFile):
-    """For the objective `constant` + `unit` × the cuts of the trees."""
+    """For the trees of a search to the relative gap `tolerance`, whose cuts lack the weight `presolved`."""
 
-    def __init__(self, path: PathLike, trees: list[Tree], constant: Fraction, unit: Fraction) -> None:
+    def __init__(
+        self, path: PathLike, trees: list[Tree], problem: CutProblem, presolved: int, tolerance: float
+    ) -> None:
         super().__init__(path)
         self._trees = trees
-        self._constant = constant
-        self._unit = unit
-        digest = hashlib.sha256(repr((constant, unit)).encode())
+        self._constant = -problem.objective(presolved)
+        self._unit = problem.unit
+        self._tolerance = tolerance
+        digest = hashlib.sha256(repr((self._constant, self._unit)).encode())
         for order, *arrays in (tree.block.edges for tree in trees):
             digest.update(repr((order, [array.tolist() for array in arrays])).encode())
         self._digest = digest.hexdigest()
 
-    def save(self, tolerance: float) -> None:
+    def save(self) -> None:
         trees = self._trees
         nodes = [node for tree in trees for node in tree.open_nodes()]
         discarded = [self._float(t.discarded) if t.discarded > t.value else -math.inf for t in trees]
         self.write(
             {
                 "search.weights": self._digest,
-                "search.tolerance": tolerance,
+                "search.tolerance": self._tolerance,
                 "search.sides": np.concatenate([np.zeros(0, bool), *(tree.best[0] for tree in trees)]),
                 "search.discarded": np.array(discarded),
                 "search.nodes": np.array([tree.nodes for tree in trees], np.int64),
@@ -50,7 +53,7 @@ class SearchCheckpoint(CheckpointFile):
             }
         )
 
-    def restore(self, tolerance: float) -> bool:
+    def restore(self) -> bool:
         """Fill the empty trees. False if there is no file yet."""
         if (members := self.read()) is None:
             return False
@@ -60,13 +63,13 @@ class SearchCheckpoint(CheckpointFile):
             is_ours = str(members.get("search.digest")) == self._digest_of_floats()
         try:
             if is_ours or self._may_be_ours(members):
-                self._fill(members, tolerance, is_ours)
+                self._fill(members, is_ours)
                 return True
         except (ValueError, TypeError, LookupError, OverflowError) as error:
             raise self.refusal(f"cannot resume: {container.damaged(self.name, error)}") from None
         raise self.refusal(f"{self.name} is the checkpoint of another problem")
 
-    def _fill(self, members: container.Members, tolerance: float, is_ours: bool) -> None:
+    def _fill(self, members: container.Members, is_ours: bool) -> None:
         labels = members["search.labels"]
         bounds = members["search.bounds"].tolist()
         for k, (tree, assignment) in enumerate(zip(self._trees, self._assignments(members), strict=True)):
@@ -80,7 +83,8 @@ class SearchCheckpoint(CheckpointFile):
                 for bound in (float(members["search.discarded"][k]), *bounds[:count])
             )
             # What a search with a wider gap has discarded may hold a better cut.
-            if is_ours and (discarded <= tree.value or float(members["search.tolerance"]) <= tolerance):
+            is_strict = discarded <= tree.value or float(members["search.tolerance"]) <= self._tolerance
+            if is_ours and is_strict:
                 tree.discarded = discarded
                 tree.nodes = int(members["search.nodes"][k])
                 tree.plant([Node(*pair) for pair in zip(rows, own, strict=True)])

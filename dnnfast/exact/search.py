@@ -1,4 +1,4 @@
-"""Run a search: the clock, the order of the blocks, the progress, and what the end proves.
+"""Run a search: the order of the blocks, the progress, and what the end proves.
 
 presolve, and give each block a tree with a first cut and a root
 until no node is open:
@@ -7,15 +7,15 @@ until no node is open:
 """
 
 import math
-import time
 from collections.abc import Callable, Generator
+from contextlib import closing
 from fractions import Fraction
 
 import numpy as np
 
 from ..certify.discrete import rounded_down
 from ..combinatorial import Assignment
-from ..engine.options import asks_to_stop
+from ..engine.budget import Budget
 from ..linalg import threads
 from ..linalg.dense import Mask
 from ..result import Status
@@ -33,6 +33,7 @@ from .weights import CutProblem
 
 _TIE_TOLERANCE = 1e-6  # the relative gap that is left where real data have a great many tied solutions
 _USED_FRACTION = 0.99  # of the tolerance goes to the trees, and the rest is left for rounding
+_FIRST_CUTS = 100  # so many blocks get a good cut, however little time there is
 _HISTORY_SPACING = 1.01  # a falling bound is recorded once the time has grown by this factor
 _HEADER = f"{'nodes':>8} {'open':>7} {'seconds':>8} {'value':>17} {'bound':>17} {'gap':>9}"
 _ADVICE = {
@@ -51,59 +52,49 @@ class Search:
         decode: Callable[[Mask], Assignment],
         sense: Sense,
         options: SearchOptions,
-        started: float,
+        budget: Budget,
     ) -> None:
         self.problem = problem
         self.decode = decode
         self.sense = sense
         self.options = options
-        self.started = started
-        self.reduction = Reduction(problem.edges, options.presolve)
+        self.budget = budget
+        self.reduction = Reduction(problem.edges, budget if options.presolve else None)
         self.trees = [Tree(Block.of(edges)) for edges in self.reduction.blocks]
-        self.tolerance = float(options.gap)
         self.history: list[SearchProgress] = []
         self._size = sum(tree.block.edges.order**2 for tree in self.trees)
         self._open = self.trees
         self._printed = -math.inf
         self._has_ties = False
         self.checkpoint = None
-        if options.checkpoint is not None:
-            constant = -problem.objective(self.reduction.constant)
-            self.checkpoint = SearchCheckpoint(options.checkpoint, self.trees, constant, problem.unit)
-        if not (self.checkpoint and self.checkpoint.restore(self.tolerance)):
+        if options.checkpoint is not None and not budget.stopped:  # the file is about the presolved blocks
+            self.checkpoint = SearchCheckpoint(
+                options.checkpoint, self.trees, problem, self.reduction.constant, float(options.gap)
+            )
+            budget.checkpoint_with(self.checkpoint.save)
+        if not (self.checkpoint and self.checkpoint.restore()):
             for tree in self.trees:
                 tree.plant([tree.block.root()])
         self._count()
 
     def run(self) -> ExactSolution:
-        stopped: Status | None = Status.INTERRUPTED
-        with threads.limited():
-            steps = self._here() if self.options.executor is None else self._spread()
-            try:
-                self._find_first_cuts()
-                while not self._report() and self._open:
-                    if self._time_left <= 0:
-                        stopped = Status.TIME_LIMIT
-                        break
-                    next(steps)
-                stopped = stopped if self._open else None
-            except KeyboardInterrupt:  # only a second one loses the result
-                pass
-            finally:
-                steps.close()  # which cancels the tasks that are out
+        steps = self._here() if self.options.executor is None else self._spread()
+        with threads.limited(), self.budget.catching_ctrl_c(), closing(steps):  # which cancels its tasks
+            self._find_first_cuts()
+            self._report()
+            while self._open and self.budget.allows_iteration():
+                next(steps)
+                self._report()
         self._count()
         if self.checkpoint:
-            self.checkpoint.save(self.tolerance)
-        return self._solution(stopped)
-
-    @property
-    def _time_left(self) -> float:
-        limit = self.options.time_limit
-        return math.inf if limit is None else self.started + limit - time.perf_counter()
+            self.checkpoint.save()
+        return self._solution()
 
     def _find_first_cuts(self) -> None:
         rng = np.random.default_rng(self.options.seed)
-        for tree in self.trees if self.options.heuristic else ():
+        for k, tree in enumerate(self.trees if self.options.heuristic and not self.budget.stopped else ()):
+            if k >= _FIRST_CUTS and not self.budget.in_time():
+                break
             subtree = self._subtree(tree)
             W = tree.block.contracted(tree.block.root())[0]
             subtree.offer(tabu_cut(W, rng.random((1, len(W))) < 0.5, 1, rng))
@@ -113,7 +104,7 @@ class Search:
         while True:
             task = self._next_task()
             assert task is not None
-            self._settle(task._replace(subtree=explore(task.subtree, 0.0, self._time_left)))
+            self._settle(task._replace(subtree=explore(task.subtree, 0.0, self.budget.seconds_left)))
             yield
 
     def _spread(self) -> Generator[None, None, None]:
@@ -121,8 +112,8 @@ class Search:
         try:
             while True:
                 while pool.has_room and (task := self._next_task()):
-                    pool.submit(task, sum(tree.waiting for tree in self._open), self._time_left)
-                for task in pool.finished(self._time_left):
+                    pool.submit(task, sum(tree.waiting for tree in self._open), self.budget.seconds_left)
+                for task in pool.finished(self.budget.seconds_left):
                     self._settle(task)
                 yield
         finally:
@@ -156,7 +147,7 @@ class Search:
             return 0
         low = self.problem.objective(self._bound) - constant
         high = self.problem.objective(self._value) - constant
-        return Fraction(_USED_FRACTION * float(gap)) * max(low, -high, 0) // self.problem.unit
+        return Fraction(_USED_FRACTION * float(gap)) * max(low, -high, Fraction(0)) // self.problem.unit
 
     def _settle(self, task: Task) -> None:
         self._has_ties |= 0 < task.subtree.tie_allowance <= task.subtree.allowance
@@ -177,12 +168,10 @@ class Search:
         pair = sign * float(value) + 0.0, sign * rounded_down(self._lower_bound) + 0.0
         gap = Solution(None, *pair, self.sense, False).relative_gap
         nodes = sum(tree.nodes for tree in self.trees)
-        return SearchProgress(
-            nodes, sum(map(len, self._open)), time.perf_counter() - self.started, *pair, gap
-        )
+        return SearchProgress(nodes, sum(map(len, self._open)), self.budget.seconds, *pair, gap)
 
-    def _report(self) -> bool:
-        """Tell whoever listens. True if the callback asks to stop."""
+    def _report(self) -> None:
+        """Update the history, the printer, the checkpoint and the callback."""
         self._count()
         now = self._progress(self.problem.objective(self._value))
         last = self.history[-1] if self.history else None
@@ -191,11 +180,10 @@ class Search:
         if self.options.verbose and (last is None or now.seconds > self._printed + 1):
             print(f"{_HEADER}\n" * (last is None) + str(now), flush=True)
             self._printed = now.seconds
-        if self.checkpoint and self.checkpoint.due():
-            self.checkpoint.save(self.tolerance)
-        return asks_to_stop(self.options.callback, now)
+        self.budget.count()
+        self.budget.report(self.options.callback, now)
 
-    def _solution(self, stopped: Status | None) -> ExactSolution:
+    def _solution(self) -> ExactSolution:
         """Judge the x that is returned, by its value on the user's numbers and the bound alone."""
         problem = self.problem
         x = problem.solution(self.reduction.lift([tree.best[0] for tree in self.trees]))
@@ -204,11 +192,11 @@ class Search:
         if self.options.verbose:
             print(end, flush=True)
         proved = problem.grid.proves(value, self._lower_bound)
-        tolerance = self.tolerance
+        tolerance = float(self.options.gap)
         if problem.is_real and not (proved or self._open):
             tolerance = max(tolerance, _TIE_TOLERANCE)
         is_within = tolerance > 0 and end.relative_gap <= tolerance and self._lower_bound <= value
-        status = Status.OPTIMAL if proved or is_within else stopped or Status.STALLED
+        status = Status.OPTIMAL if proved or is_within else self.budget.stopped or Status.STALLED
         message = _ADVICE.get(status, "")
         if is_within and not proved:
             excess = float(value - self._lower_bound)

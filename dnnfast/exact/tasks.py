@@ -9,6 +9,7 @@ from concurrent import futures
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..engine.budget import Budget
 from ..linalg import threads
 from .bounding import Subtree, visit
 from .node import Node
@@ -27,11 +28,12 @@ def task_seconds(workers: int, waiting: int) -> float:
 
 def explore(start: Subtree, seconds: float, time_limit: float = math.inf) -> Subtree:
     """Visit nodes for so many seconds, and at least one. Only the time limit cuts a visit short."""
-    subtree, now = replace(start, open=list(start.open)), time.perf_counter()
+    subtree = replace(start, open=list(start.open))
+    budget = Budget(time_limit)
     with threads.limited():
         while subtree.open:
-            subtree.open += visit(subtree, subtree.open.pop(), now + time_limit)
-            if time.perf_counter() >= now + min(seconds, time_limit):
+            subtree.open += visit(subtree, subtree.open.pop(), budget)
+            if budget.seconds >= min(seconds, time_limit):
                 break
     return subtree
 

@@ -19,10 +19,10 @@ class Sampler(DimodSampler, dimod.Sampler):
         return {name: [] for name in _PARAMETERS}
 
     @property
-    def properties(self) -> dict[str, Any]:
+    def properties(self) -> dict[str, object]:
         return {}
 
-    def sample(self, bqm: Any, **parameters: Any) -> Any:
+    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         """One sample, the lowest found. The parameters are those of `dnnfast.exact.qubo`.
 
         `info` has `bound`, below which no energy lies, `proved_optimal`, `status`, `tolerance`, `message`,

@@ -1,7 +1,5 @@
 """Relaxations of min xᵀFx over binary x, on X = [[Y, x], [xᵀ, 1]]."""
 
-from typing import Any
-
 import numpy as np
 
 from ..constraints import Constraints
@@ -13,10 +11,23 @@ from ..support.sparse_input import as_structured
 from .matrices import entries_of
 
 
-def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
-    """The doubly nonnegative relaxation: diag(Y) = x, the corner is 1, and X >= 0.
+def biq(F: object, triangles: bool = False) -> tuple[Array, Constraints]:
+    """Relax min xᵀFx over binary x: diag(Y) = x, the corner is 1, and X is PSD and nonnegative.
 
-    `triangles` adds the triangle inequalities on every triple of indices, which include those of `exbiq`.
+    Parameters
+    ----------
+    F : symmetric matrix
+    triangles : bool
+        Add the triangle inequalities of every three indices, which include those of `exbiq`.
+
+    Returns
+    -------
+    cost, constraints
+
+    Examples
+    --------
+    >>> biq([[-1, 2], [2, -3]])[0].shape
+    (3, 3)
     """
     checked = as_structured(entries_of(F, "F"), "F")  # in place, so that the cost is its only copy
     cost = np.pad(checked.dense() if isinstance(checked, Structured) else checked, (0, 1))
@@ -24,8 +35,23 @@ def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
     return cost, Constraints(*_equalities(len(cost)), B, B and B.right_side(), trace_bound=len(cost))
 
 
-def exbiq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
-    """`biq` with the paper's inequalities for each pair: Yᵢⱼ <= xᵢ, Yᵢⱼ <= xⱼ and Yᵢⱼ >= xᵢ + xⱼ − 1."""
+def exbiq(F: object, triangles: bool = False) -> tuple[Array, Constraints]:
+    """Relax as `biq` does, and add for each pair Yᵢⱼ <= xᵢ, Yᵢⱼ <= xⱼ and Yᵢⱼ >= xᵢ + xⱼ − 1.
+
+    Parameters
+    ----------
+    F, triangles
+        As for `biq`.
+
+    Returns
+    -------
+    cost, constraints
+
+    Examples
+    --------
+    >>> exbiq([[-1, 2], [2, -3]])[1].B.size
+    3
+    """
     cost, constraints = biq(F, triangles)
     if triangles:
         return cost, constraints
@@ -43,7 +69,24 @@ def _equalities(order: int) -> tuple[SparseRows, Array]:
 
 
 def beasley(n: int, *, density: float = 0.1, seed: int = 0) -> Array:
-    """A random symmetric F of Beasley's type: each entry is, with this probability, an integer in ±100."""
+    """Generate a random symmetric F of Beasley's type.
+
+    Parameters
+    ----------
+    n : int
+    density : float
+        The probability that an entry is drawn from the integers in ±100, and is not 0.
+    seed : int
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> beasley(50).shape
+    (50, 50)
+    """
     require_memory(n, matrices=4)
     rng = np.random.default_rng(seed)
     F = np.triu(rng.integers(-100, 101, (n, n)) * (rng.random((n, n)) < density))

@@ -1,7 +1,7 @@
 """Graphs, in the forms that their users have."""
 
 import sys
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy.sparse
@@ -9,6 +9,7 @@ import scipy.sparse
 from ..combinatorial import Graph, Matrix, Terms
 from ..errors import InputError
 from ..linalg.dense import Array
+from ..linalg.structured import Structured
 from ..support.checks import LARGEST, as_sparse, as_vector
 from ..support.memory import require_memory
 from ..support.sparse_input import as_structured
@@ -36,7 +37,7 @@ def as_graph(value: object, name: str, *, weighted: bool = True) -> Graph:
     return Graph(W, graph.labels, weights).standing_for(given)
 
 
-def _without_loops(value: object, name: str) -> Matrix:
+def _without_loops(value: Matrix, name: str) -> Matrix:
     """The symmetric weights. A loop is never cut, and a heavy one would hide asymmetry and round sums."""
     if not scipy.sparse.issparse(value) or value.ndim != 2 or not 0 < value.shape[0] == value.shape[1]:
         W = as_finite_square(value, name)
@@ -47,7 +48,7 @@ def _without_loops(value: object, name: str) -> Matrix:
     loops = W.diagonal()
     if loops.any() and np.abs(loops).max() <= LARGEST:
         W = W - scipy.sparse.diags_array(loops)
-    return as_structured(W, name).sparse
+    return cast(Structured, as_structured(W, name)).sparse
 
 
 def _from_networkx(graph: Any, name: str, weighted: bool) -> Graph:

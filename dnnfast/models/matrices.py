@@ -1,9 +1,8 @@
 """The matrix of a QUBO, a graph or an assignment problem, as its user holds it."""
 
-from typing import Any
-
 import scipy.sparse
 
+from ..combinatorial import Matrix
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..support.checks import as_square, require_finite
@@ -11,7 +10,7 @@ from ..support.labels import split_labels
 from .pauli import is_from_qiskit
 
 
-def entries_of(value: object, name: str) -> Any:
+def entries_of(value: object, name: str) -> object:
     """A labelled matrix with its columns in the order of its rows. Any other stays as it is."""
     if is_from_qiskit(value):
         raise InputError(f"{name} is Qiskit's {type(value).__name__}; give it to models.qubo or exact.qubo")
@@ -25,7 +24,7 @@ def as_finite_square(value: object, name: str) -> Array:
     return matrix
 
 
-def may_repeat(value: Any) -> bool:
+def may_repeat(value: Matrix) -> bool:
     """Whether this is a sparse matrix with repeated floats, whose sums may be rounded."""
     if (
         not scipy.sparse.issparse(value)
@@ -33,4 +32,5 @@ def may_repeat(value: Any) -> bool:
         or getattr(value, "has_canonical_format", True)
     ):
         return False
-    return bool(scipy.sparse.coo_array(value).tocsr().nnz < value.nnz)
+    entries = scipy.sparse.coo_array(value)
+    return bool(entries.tocsr().nnz < entries.nnz)

@@ -14,8 +14,8 @@ def is_from_qiskit(value: object) -> bool:
     return any(kind.__module__.partition(".")[0] == "qiskit" for kind in type(value).__mro__)
 
 
-def ising_terms(operator: Any) -> Terms:
-    """The energy of a `SparsePauliOp`. Spin k is the eigenvalue of Z on qubit k."""
+def ising_terms(operator: Any) -> tuple[Terms, int]:
+    """The energy of a `SparsePauliOp`, and its number of qubits. Spin k is the eigenvalue of Z on qubit k."""
     if not hasattr(operator, "paulis") or not operator.num_qubits:
         raise InputError(f"Q is Qiskit's {type(operator).__name__}; expected a SparsePauliOp on some qubits")
     try:
@@ -39,4 +39,4 @@ def ising_terms(operator: Any) -> Terms:
     first = z[degrees > 0].argmax(axis=1)
     last = n - 1 - z[degrees > 0, ::-1].argmax(axis=1)
     M = scipy.sparse.coo_array((values[degrees > 0], (first, last)), shape=(n, n))
-    return Terms.of(M, "spin", exact_sum(values[degrees == 0]))
+    return Terms.of(M, "spin", exact_sum(values[degrees == 0])), n

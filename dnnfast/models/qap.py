@@ -1,8 +1,7 @@
 """The doubly nonnegative relaxation of the quadratic assignment problem."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..constraints import Constraints
 from ..errors import InputError
@@ -12,10 +11,22 @@ from ..support.memory import require_memory
 from .matrices import as_finite_square
 
 
-def qap(F: Any, D: Any) -> tuple[Array, Constraints]:
+def qap(F: ArrayLike, D: ArrayLike) -> tuple[Array, Constraints]:
     """Relax the minimum of Σ F[i, j] D[p(i), p(j)] over the permutations p.
 
-    X, of order n², stands for x xᵀ, where x[i n + k] = 1 if p(i) = k.
+    Parameters
+    ----------
+    F, D : square matrices of order n
+
+    Returns
+    -------
+    cost, constraints
+        X, of order n², stands for x xᵀ, where x[i n + k] = 1 if p(i) = k.
+
+    Examples
+    --------
+    >>> qap([[0, 1], [2, 0]], [[0, 3], [5, 0]])[0].shape
+    (4, 4)
     """
     F, D = as_qap(F, D)
     n = len(F)
@@ -48,7 +59,7 @@ def _cost(F: Array, D: Array) -> Array:
     The margin of a certified bound covers rounding that is small beside the cost. Where the halves cancel
     or products underflow, it is not, so each entry is lowered by its own; X >= 0 makes that safe.
     """
-    products = np.kron(F, D)
+    products = np.asarray(np.kron(F, D), float)
     cost = symmetric_part(products)
     if norm(products) <= 2 * norm(cost) > 0:
         return cost

@@ -20,15 +20,26 @@ from .matrices import as_finite_square, may_repeat
 from .pauli import is_from_qiskit, ising_terms
 
 
-def qubo(Q: Any, triangles: bool = False) -> tuple[Array, Constraints]:
-    """The `exbiq` relaxation of min xᵀQx over binary x.
+def qubo(Q: object, triangles: bool = False) -> tuple[Array, Constraints]:
+    """Relax min xᵀQx over binary x, as `exbiq` does.
 
-    Q is a square matrix, which need not be symmetric, or a dict `{(i, j): value}` as dimod's `to_qubo`
-    gives. Its labels number the rows in sorted order or, if they do not compare, as they first appear.
+    Parameters
+    ----------
+    Q : square matrix, dict, dimod BinaryQuadraticModel or Qiskit SparsePauliOp
+        The labels of a dict `{(i, j): value}` number the rows in sorted order or, if they do not compare, as
+        they first appear. A model's variables keep their order, a spin s becomes x = (s + 1) / 2, and the
+        cost holds the offset, so that the bound is an energy. An operator has only terms I, Z and ZZ.
+    triangles : bool
+        Add the triangle inequalities of every three indices.
 
-    Q may also be a dimod `BinaryQuadraticModel`, whose variables keep their order. A spin s becomes
-    x = (s + 1) / 2, and the cost holds the offset, so the objective and the bound are the model's energies.
-    So it is with Qiskit's `SparsePauliOp`, if its terms have at most two Z and no X or Y.
+    Returns
+    -------
+    cost, constraints
+
+    Examples
+    --------
+    >>> qubo({("a", "a"): -1, ("a", "b"): 4})[0][0].tolist()
+    [-1.0, 2.0, 0.0]
     """
     return relaxed(as_qubo(Q), exbiq, triangles)
 
@@ -42,13 +53,13 @@ def relaxed(
     return cost, constraints
 
 
-def as_qubo(Q: Any) -> Qubo:
+def as_qubo(Q: object) -> Qubo:
     """Whatever `qubo` takes, checked, with a dense symmetric F."""
     dimod = sys.modules.get("dimod")  # a caller who holds such a model has imported it
     if dimod is not None and isinstance(Q, dimod.BinaryQuadraticModel):
         Q = _from_dimod(Q)
     elif is_from_qiskit(Q):
-        Q = _from_terms(ising_terms(Q), Q.num_qubits, None)
+        Q = _from_terms(*ising_terms(Q), None)
     elif isinstance(Q, tuple) and len(Q) == 2 and isinstance(Q[0], Mapping):
         raise InputError("Q is a pair (dict, offset); pass the dict, and add the offset to the results")
     elif isinstance(Q, Mapping) and not scipy.sparse.issparse(Q):  # a dok_array is a dict as well
@@ -88,7 +99,7 @@ def _from_terms(terms: Terms, order: int, labels: Labels) -> Qubo:
     return Qubo.from_terms(M, labels, float(terms.offset), terms.kind == "spin").standing_for(terms)
 
 
-def _from_dict(Q: Mapping[Any, Any]) -> tuple[Array, list[Hashable]]:
+def _from_dict(Q: Mapping[Any, object]) -> tuple[Array, list[Hashable]]:
     if not Q:
         raise InputError("Q is an empty dict; expected at least one term {(i, j): value}")
     for key in Q:

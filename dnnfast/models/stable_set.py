@@ -1,7 +1,5 @@
 """Schrijver's theta+, an upper bound on the size of a stable set."""
 
-from typing import Any
-
 import numpy as np
 
 from ..constraints import Constraints
@@ -11,15 +9,27 @@ from ..support.checks import as_array
 from .graph import as_graph
 
 
-def theta_plus(adjacency: Any) -> tuple[Array, Constraints]:
-    """Minimise −Σ Xᵢⱼ with trace 1, Xᵢⱼ = 0 on every edge, and X >= 0. The minimum is −theta+.
+def theta_plus(adjacency: object) -> tuple[Array, Constraints]:
+    """Relax the stable set: minimise −Σ Xᵢⱼ with trace 1, Xᵢⱼ = 0 on every edge, and X >= 0.
 
-    `adjacency` is a symmetric matrix or a networkx graph. Where its vertices have weights w, the objective
-    is −Σ √(wᵢwⱼ) Xᵢⱼ, which bounds the weight of a stable set.
+    Parameters
+    ----------
+    adjacency : symmetric matrix or networkx graph
+        If the nodes have an attribute "weight", w, the objective is −Σ √(wᵢwⱼ) Xᵢⱼ.
+
+    Returns
+    -------
+    cost, constraints
+        The minimum is −theta+.
+
+    Examples
+    --------
+    >>> theta_plus([[0, 1], [1, 0]])[1].b.tolist()
+    [1.0, 0.0]
     """
     graph = as_graph(adjacency, "adjacency", weighted=False)
-    adjacency = as_array(graph.W, "adjacency")
-    n, (i, j) = len(adjacency), np.nonzero(np.triu(adjacency, 1))
+    n = graph.W.shape[0]
+    i, j = np.nonzero(np.triu(as_array(graph.W, "adjacency"), 1))
     nodes, rows = np.arange(n), np.r_[np.zeros(n, int), 1 + np.arange(len(i))]
     A = SparseRows.from_terms(n, 1 + len(i), rows, np.r_[nodes, i], np.r_[nodes, j], 1.0)
     cost = -np.ones((n, n))

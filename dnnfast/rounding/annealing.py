@@ -8,17 +8,17 @@ On a graph with locality, such as a grid, each run is right in other places, and
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
+from ..combinatorial import Matrix
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel, terms_of
 
 _SWEEPS = 20_000  # of the slow run
-_QUICK_RUNS, _QUICK_SHARE = 36, 0.02  # and the sweeps of each, as a share of those
+_QUICK_RUNS, _QUICK_FRACTION = 36, 0.02  # and the sweeps of each, as a fraction of those
 _MOST_VISITS = 5e8  # to a variable in the slow run; a few seconds
 _VISITS_PER_CALL = 1e6  # keeps a compiled call short
 _FLIP_COST = 20  # so many neighbours cost a sweep as much, in updates after flips, as a visit does
@@ -26,12 +26,12 @@ _FLIP_COST = 20  # so many neighbours cost a sweep as much, in updates after fli
 # and has frozen at the last. A short quench follows, for couplings far below the typical.
 _HOT, _COLD = 0.4, 0.08
 _REHEATS = (0.26, 1.0)  # in turns: one keeps most of the best point, the other loosens even strong couplings
-_QUENCH_SHARE, _QUENCHED = 0.02, 1e-3
+_QUENCH_FRACTION, _QUENCHED = 0.02, 1e-3
 _SPARE_VARIATES = 2**16
 
 
 def anneal(
-    F: Any, points: np.ndarray, rng: np.random.Generator, good_enough: Callable[[float], bool]
+    F: Matrix, points: np.ndarray, rng: np.random.Generator, good_enough: Callable[[float], bool]
 ) -> Array:
     """The best x found from the best of the given 0/1 rows, for a symmetric F."""
     F = scipy.sparse.csr_array(F)
@@ -46,7 +46,7 @@ def anneal(
     variates = rng.standard_exponential(2 * n + _SPARE_VARIATES)
 
     def cooled(x: Array, heat: float, sweeps: float) -> Array:
-        quench = np.geomspace(_COLD, _QUENCHED, int(_QUENCH_SHARE * sweeps) + 2)
+        quench = np.geomspace(_COLD, _QUENCHED, int(_QUENCH_FRACTION * sweeps) + 2)
         temperatures = unit * np.r_[np.linspace(heat, _COLD, int(sweeps)), quench, 0.0]
         sign, slope = 1 - 2 * x, couplings @ x + linear
         for part in np.array_split(temperatures, int(n * sweeps / _VISITS_PER_CALL) + 1):
@@ -57,7 +57,7 @@ def anneal(
         return float(x @ (F @ x))
 
     best = min((point.astype(float) for point in points), key=value)
-    quick = [(heat, _QUICK_SHARE * slow) for heat in np.resize(_REHEATS, _QUICK_RUNS)]
+    quick = [(heat, _QUICK_FRACTION * slow) for heat in np.resize(_REHEATS, _QUICK_RUNS)]
     for heat, sweeps in [(_HOT, slow), *quick]:
         if good_enough(value(best)):
             break
@@ -65,7 +65,7 @@ def anneal(
     return best
 
 
-def _merged(F: Any, x: Array, other: Array) -> Array:
+def _merged(F: Matrix, x: Array, other: Array) -> Array:
     """x with the values of `other` in each connected region of their difference where those are no worse."""
     differ = np.flatnonzero(x != other)
     _, region = connected_components(F[differ][:, differ], directed=False)

@@ -1,9 +1,9 @@
 """Rounding for the quadratic assignment problem: a linear assignment, then a tabu search over swaps."""
 
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import models
 from ..certify.discrete import Grid
@@ -18,8 +18,27 @@ _MOVES_PER_FACILITY = 100
 _MOST_TERMS = 2e7  # summed by one start; keeps the search under a second
 
 
-def qap(F: Any, D: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Minimise Σ F[i, j] D[x[i], x[j]] over permutations x, from the result for `models.qap(F, D)`."""
+def qap(F: ArrayLike, D: ArrayLike, result: Result, *, seed: int = 0) -> Solution:
+    """Round a relaxation to a permutation x with a low Σ F[i, j] D[x[i], x[j]].
+
+    Parameters
+    ----------
+    F, D : square matrices
+    result : Result
+        Of `models.qap(F, D)`.
+    seed : int
+
+    Returns
+    -------
+    Solution
+
+    Examples
+    --------
+    >>> from dnnfast import minimize
+    >>> F, D = [[0, 1], [2, 0]], [[0, 3], [5, 0]]
+    >>> qap(F, D, minimize(*models.qap(F, D))).value
+    11.0
+    """
     from scipy.optimize import linear_sum_assignment
 
     F, D = as_qap(F, D)

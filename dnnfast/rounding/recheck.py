@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..certify.dual_bound import certified_bound
 from ..certify.on_factor import factored_bound
+from ..combinatorial import Matrix
 from ..constraints import Constraints
 from ..engine.warm_start import point_of
 from ..errors import InputError
@@ -19,7 +19,7 @@ from ..problem.factored_problem import FactoredProblem
 from ..result import Result
 from ..support.sparse_input import as_structured
 
-Model = tuple[Any, Constraints]
+Model = tuple[Matrix, Constraints]
 
 # These only decide between an error and an answer. The bound that is returned holds in any case.
 _SAME_OBJECTIVE = 1e-9
@@ -43,10 +43,12 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
     return min(bound, result.bound)
 
 
-def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+def _on_matrices(
+    result: Result, G: Array | Structured, constraints: Constraints, name: str
+) -> tuple[float, float]:
     """The bound, and the norm of the cost."""
     problem = Problem(
-        G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound
+        G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound or math.inf
     )
     _require_objective(result, -problem.G * result.X, name)
     z = scipy.sparse.coo_array(result.z) if problem.separable else result.z
@@ -54,11 +56,13 @@ def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: 
     return certified_bound(problem, point), problem.G_norm
 
 
-def _on_factor(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+def _on_factor(
+    result: Result, G: Array | Structured, constraints: Constraints, name: str
+) -> tuple[float, float]:
     """The same, without forming X, S or Z."""
     assert result.bound is not None
     G = G if isinstance(G, Structured) else structure_of(G)
-    problem = FactoredProblem(G, constraints, 0.0, constraints.trace_bound, given_sparse=True)
+    problem = FactoredProblem(G, constraints, 0.0, constraints.trace_bound or math.inf, given_sparse=True)
     _require_objective(result, -G.times(result.R) * result.R, name)
     point = problem.from_user(point_of(result, problem) or problem.first_point())
     return factored_bound(problem, point, result.bound), problem.G_norm

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..certify.discrete import Grid
+from ..combinatorial import Assignment
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..result import Result
@@ -45,8 +46,8 @@ class Solution:
 
     def __repr__(self) -> str:
         proof = ", proved optimal" if self.proved_optimal else ""
-        figures = f"value={self.value:.10g}, bound={self.bound:.10g}, gap={self.gap:.4g}"
-        return f"Solution({self.sense}, {figures}{proof})"
+        numbers = f"value={self.value:.10g}, bound={self.bound:.10g}, gap={self.gap:.4g}"
+        return f"Solution({self.sense}, {numbers}{proof})"
 
 
 class Relaxation:
@@ -81,7 +82,7 @@ class Relaxation:
         """Whether a search may stop at a value that it has computed in floating point."""
         return value <= self.bound or self._grid.proves(value, self.bound)
 
-    def solution(self, x: Any, value: Fraction, sense: Sense) -> Solution:
+    def solution(self, x: Assignment, value: Fraction, sense: Sense) -> Solution:
         """`value` is that of the minimisation, without rounding."""
         sign = 1.0 if sense == "min" else -1.0
         proved = self._grid.proves(value, self.bound)

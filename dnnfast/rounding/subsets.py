@@ -1,7 +1,5 @@
 """Rounding for the problems that choose a subset: QUBO, max-cut and stable set."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
@@ -19,16 +17,32 @@ from .solution import Relaxation, Solution
 
 _HYPERPLANES = 200
 # Tabu search reads all n variables for each flip, which pays only where a flip changes about that many. With
-# a smaller share of nonzero entries, annealing does better in the same time.
+# a smaller fraction of nonzero entries, annealing does better in the same time.
 _SPARSE = 1 / 8
 _SMALL = 250  # vertices, up to which tabu search is quick all the same, and mostly finds the optimum
 
 
-def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Minimise xᵀQx, from the result for `models.qubo(Q)`, `models.biq(Q)` or `models.exbiq(Q)`.
+def qubo(Q: object, result: Result, *, seed: int = 0) -> Solution:
+    """Round a relaxation to a binary x with a low xᵀQx.
 
-    `x` is a vector of 0 and 1 or, where Q has labels, a dict from each label to its value. For a dimod model
-    those are its own values, and `value` and `bound` are its energies.
+    Parameters
+    ----------
+    Q : anything that `models.qubo` takes
+    result : Result
+        Of `models.qubo(Q)`, `models.biq(Q)` or `models.exbiq(Q)`.
+    seed : int
+
+    Returns
+    -------
+    Solution
+        `x` is a vector of 0 and 1, or a dict for a dict. A dimod model gets its own values and energies.
+
+    Examples
+    --------
+    >>> from dnnfast import minimize
+    >>> Q = [[-1, 5], [0, -2]]
+    >>> qubo(Q, minimize(*models.qubo(Q))).value
+    -2.0
     """
     energy = as_qubo(Q)
     F = energy.F
@@ -49,19 +63,36 @@ def qubo(Q: Any, result: Result, *, seed: int = 0) -> Solution:
     return relaxation.solution(energy.decode(x), terms.at(x > 0), "min")
 
 
-def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Maximise the cut, from the result for `models.maxcut(W)`. `x` gives each vertex its side, 0 or 1.
+def maxcut(W: object, result: Result, *, seed: int = 0) -> Solution:
+    """Round a relaxation to a heavy cut.
 
-    It is a vector or, for a networkx graph, a dict by vertex.
+    Parameters
+    ----------
+    W : symmetric matrix or networkx graph
+    result : Result
+        Of `models.maxcut(W)`.
+    seed : int
+
+    Returns
+    -------
+    Solution
+        `x` gives each vertex its side, 0 or 1. It is a vector or, for a networkx graph, a dict.
+
+    Examples
+    --------
+    >>> from dnnfast import minimize
+    >>> W = [[0, 1, 2], [1, 0, 3], [2, 3, 0]]
+    >>> maxcut(W, minimize(*models.maxcut(W))).value
+    5.0
     """
     graph = as_graph(W, "W")
     variants = (models.maxcut(graph, triangles, sparse=True) for triangles in (False, True))
     terms = graph.terms
-    W = scipy.sparse.csr_array(graph.W)
-    n = W.shape[0]
-    F = W - scipy.sparse.diags_array(W.sum(axis=1))  # xᵀFx is minus the weight of the cut
+    edges = scipy.sparse.csr_array(graph.W)
+    n = edges.shape[0]
+    F = edges - scipy.sparse.diags_array(edges.sum(axis=1))  # xᵀFx is minus the weight of the cut
     relaxation = Relaxation(result, n, "maxcut", variants, _grid(terms), seed)
-    is_sparse = W.nnz <= _SPARSE * n * n
+    is_sparse = edges.nnz <= _SPARSE * n * n
     if is_sparse and n > _SMALL:
         x = anneal(F, relaxation.samples(tabu.STARTS) > 0, relaxation.rng, relaxation.is_enough)
     else:
@@ -72,10 +103,27 @@ def maxcut(W: Any, result: Result, *, seed: int = 0) -> Solution:
     return relaxation.solution(graph.decode(x != x[0]), -terms.at(x > 0), "max")
 
 
-def stable_set(adjacency: Any, result: Result, *, seed: int = 0) -> Solution:
-    """Find a large stable set, from the result for `models.theta_plus(adjacency)`. `x` is 1 on the set.
+def stable_set(adjacency: object, result: Result, *, seed: int = 0) -> Solution:
+    """Round a relaxation to a large stable set, or a heavy one if the vertices have weights.
 
-    It is a vector or, for a networkx graph, a dict by vertex.
+    Parameters
+    ----------
+    adjacency : symmetric matrix or networkx graph
+    result : Result
+        Of `models.theta_plus(adjacency)`.
+    seed : int
+
+    Returns
+    -------
+    Solution
+        `x` is 1 on the set. It is a vector or, for a networkx graph, a dict.
+
+    Examples
+    --------
+    >>> from dnnfast import minimize
+    >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+    >>> stable_set(path, minimize(*models.theta_plus(path))).x.tolist()
+    [1, 0, 1]
     """
     graph = as_graph(adjacency, "adjacency", weighted=False)
     edges = as_array(graph.W, "adjacency") != 0

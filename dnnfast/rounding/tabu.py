@@ -10,7 +10,7 @@ from ..linalg.jit import kernel
 STARTS = 24
 _MOVES_PER_VARIABLE = 40
 _MOST_ENTRIES_READ = 2e7  # by one start; keeps a search under a second and each compiled call short
-# A flip is frozen for up to 10 moves plus one of these shares of n. Dense problems want a short time and
+# A flip is frozen for up to 10 moves plus one of these fractions of n. Dense problems want a short time and
 # sparse graphs a long one, so the starts take turns.
 _TENURES = (0.01, 0.1, 0.25)
 

@@ -8,26 +8,24 @@ Half its gradient is (C − Σ μ b bᵀ) R − τ R (RᵀR + εI)⁻¹, and μ 
 order 100, so the whole loop is compiled, unlike the L-BFGS in `linalg`, which Python drives.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ...linalg.dense import Array
+from ...linalg.dense import Array, Indices
 from ...linalg.jit import kernel
 from ...linalg.simd import fma, lanes_of, load, splat_as, store, total
-from .pool import WIDTH
+from .pool import WIDTH, Cuts
 
 RIDGE = 1e-6  # ε over the order: above the rounding of RᵀR in single precision
 _BACKTRACKS = 8
-_SUFFICIENT = 1e-4  # Armijo's share of the predicted decrease
+_SUFFICIENT = 1e-4  # Armijo's fraction of the predicted decrease
 _NOISE = 10  # a value is good to this many units of rounding
-_OVERSHOOT = 0.8  # within that noise, a step is accepted if the slope turns round to less than this share
+_OVERSHOOT = 0.8  # within that noise, a step is accepted if the slope turns round to less than this fraction
 
 
 @kernel
 def descend(
-    squares: Array, cuts: Any, multipliers: Array, sigma: float, tau: float, work: Array, memory: Any,
-    steps: int,
+    squares: Array, cuts: Cuts, multipliers: Array, sigma: float, tau: float, work: Array,
+    memory: tuple[Array, Array, Indices], steps: int,
 ) -> tuple[float, float, float]:  # fmt: skip
     """Take L-BFGS steps, and update R and the multipliers in place.
 
@@ -65,7 +63,7 @@ def descend(
 
 @kernel
 def _evaluate(
-    squares: Array, cuts: Any, multipliers: Array, sigma: float, tau: float, R: Array, G: Array, mu: Array,
+    squares: Array, cuts: Cuts, multipliers: Array, sigma: float, tau: float, R: Array, G: Array, mu: Array,
     pull: Array,
 ) -> tuple[float, float, float]:  # fmt: skip
     """The function at R, ⟨C, X⟩ and Σ μ g. G gets half the gradient on the spheres."""
@@ -98,7 +96,7 @@ def _evaluate(
 
 @kernel
 def _penalise(
-    cuts: Any, multipliers: Array, sigma: float, C: Array, X: Array, M: Array, mu: Array
+    cuts: Cuts, multipliers: Array, sigma: float, C: Array, X: Array, M: Array, mu: Array
 ) -> tuple[float, float]:
     """Write μ and the upper triangle of M = C − Σ μ b bᵀ. Return the penalty and Σ μ g.
 
@@ -132,7 +130,7 @@ def _penalise(
 
 
 @kernel
-def _terms(rows: Any, k: int) -> Any:
+def _terms(rows: np.ndarray, k: int) -> tuple[np.number, ...]:
     return rows[k, 0], rows[k, 1], rows[k, 2], rows[k, 3], rows[k, 4], rows[k, 5], rows[k, 6]
 
 

@@ -10,9 +10,10 @@ gradient shows. With it S R = τ R (RᵀR)⁻¹, so S is positive there, at a pr
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ...certify.signs import less_cuts
 from ...linalg.dense import Array, norm
@@ -72,11 +73,11 @@ class CutLoop:
         self.objective = self.gradient_norm = self.residual = math.inf
         self._norms = np.maximum(norms / norms.mean(), _LEAST_NORM)
         self._pool = Pool.empty() if pool is None else Pool(pool.literals, pool.multipliers / self.unit)
-        random: Any = rng.standard_normal((n, columns_for(n) if R is None else R.shape[1]), np.float32)
+        random: np.ndarray = rng.standard_normal((n, columns_for(n) if R is None else R.shape[1]), np.float32)
         self.R = unit_rows(random if R is None else R + _NOISE / math.sqrt(random.shape[1]) * random)
         self.use(np.float32)
 
-    def use(self, dtype: Any) -> None:
+    def use(self, dtype: DTypeLike) -> None:
         """Go on in this precision."""
         n, r = self.R.shape
         self._squares, self._work = _aligned((3, n, n), dtype), _aligned((7, n, r), dtype)
@@ -131,7 +132,7 @@ def unit_rows(R: Array) -> Array:
     return R / np.linalg.norm(R, axis=1, keepdims=True)
 
 
-def _aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+def _aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that begin on a cache line, so that no vector straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)

@@ -5,7 +5,7 @@ signs s, as bᵀs is odd. Three terms give a triangle, five a pentagon and seven
 a row of literals: +(v + 1) or −(v + 1) for vertex v, in rising order of v, the first positive, then zeros.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from ...linalg.dense import Array, Indices
 from ...linalg.jit import kernel
 
 WIDTH = 7  # the most terms of a cut; with nine the trees were no faster
+Cuts = tuple[Indices, Indices, Array]  # the size, the vertices and the signs of each
 
 
 class Pool(NamedTuple):
@@ -51,7 +52,7 @@ def renamed(literals: Indices, names: Indices) -> Indices:
 
 
 @kernel
-def unpack(literals: Indices, X: Array) -> Any:
+def unpack(literals: Indices, X: Array) -> tuple[Cuts, Array]:
     """Each cut's size, vertices and signs, in the precision of X, and the number of cuts on each vertex."""
     sizes, counts = np.zeros(len(literals), np.int32), np.zeros(len(X), X.dtype)
     vertices, signs = np.zeros(literals.shape, np.uint32), np.zeros(literals.shape, X.dtype)

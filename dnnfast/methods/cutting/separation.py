@@ -7,8 +7,8 @@ from ...linalg.jit import kernel
 from ...linalg.simd import absolute, fma, lanes_of, largest, load, maximum, splat_as, store
 from .pool import WIDTH, Pool
 
-_MOST_TRIPLES = 1e9  # in one scan, about a tenth of a second; a larger X shows a random share of its rows
-_GROWN = 0.5  # the share of tries that add two terms to a pentagon; the others replace two
+_MOST_TRIPLES = 1e9  # in one scan, about a tenth of a second; a larger X shows a random part of its rows
+_GROWN = 0.5  # the fraction of tries that add two terms to a pentagon; the others replace two
 _LEAST_GAIN = 1e-3  # of a swap, so that rounding cannot make it cycle
 _SWEEPS = 3  # of swaps over the terms of a cut; later ones rarely gain
 

@@ -12,7 +12,7 @@ from ...problem import Point, Problem
 from .loop import Snapshot, unit_rows
 from .pool import WIDTH, Pool
 
-_ROUNDING = 1e-12  # of an equality, whose entries are about 1
+_EQUALITY_ERROR = 1e-12  # of an equality, whose entries are about 1
 _ILL_CONDITIONED = 1e8  # equalities that fix the diagonal no better than this are left to a general method
 
 
@@ -47,7 +47,7 @@ class SignForm:
         T = scipy.sparse.csr_array(dense)
         # The equalities must hold for any X̂ with a unit diagonal, such as a random one, and be independent.
         probe = gram(unit_rows(np.random.default_rng(0).standard_normal((n, 3))))
-        if np.abs(A.apply(np.ascontiguousarray(T @ probe @ T.T)) - problem.b).max() > _ROUNDING:
+        if np.abs(A.apply(np.ascontiguousarray(T @ probe @ T.T)) - problem.b).max() > _EQUALITY_ERROR:
             return None
         terms = scipy.sparse.csr_array((A.coef, np.arange(len(A.coef)), A.starts))
         diagonals = (terms @ (T[A.i] * T[A.j])).toarray().T

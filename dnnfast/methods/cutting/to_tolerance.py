@@ -28,14 +28,14 @@ _TRIANGLES = 4  # new ones in a round, for each vertex
 _LEAST_VIOLATION = 0.02  # or the error, if that is smaller
 _SIGMA_FACTOR = 6  # times that of branch and cut, since a round has more steps to cope with it
 _SIGMA_RANGE, _SIGMA_CHANGE = 30, 1.1  # the factors by which σ may move in all, and in a round
-_BALANCE = 0.5  # the error of the rows is kept at this share of the gradient's, which understates η
+_BALANCE = 0.5  # the error of the rows is kept at this fraction of the gradient's, which understates η
 _BARRIER, _BARRIER_DECAY = 3.0, 0.7  # it falls to this many times the error, by this factor a round at most
 _WARM_BARRIER = 1e-3  # of the usual first one, so that a warm start is not pushed far away
 _SINGLE_PRECISION = 1e-4  # the error down to which it serves
 _CUT_PERIOD = 8  # rounds between tests of a rounded X
 _JUMP_REMAINDER = 0.01  # of R is kept when it jumps to the cut, so that it can still leave
 _JUMP_SPACING = 1.4  # the rounds grow by this factor between jumps, in case the cut is not the solution
-_GAIN, _PATIENCE = 0.8, 300  # the error must fall to this share in so many rounds
+_GAIN, _PATIENCE = 0.8, 300  # the error must fall to this fraction in so many rounds
 
 
 def triangle_steps(form: SignForm, start: Point | None, tol: float) -> Generator[Step, None, Point]:
