@@ -119,7 +119,8 @@ class Qubo(_Rounded):
         """
         if not spin and scale == 1:
             return cls(terms, labels, offset)
-        F, constant = terms, offset
+        F = terms
+        constant = offset
         if spin:
             linear = terms.diagonal()
             couplings = terms - scipy.sparse.diags_array(linear)

@@ -33,14 +33,16 @@ def bound_over_signs(
 
     It allows for the rounding here, and for one in each entry of C. It need not hold for s = ±`excluded`.
     """
-    n, terms = len(C), np.count_nonzero(literals, axis=1)
+    n = len(C)
+    terms = np.count_nonzero(literals, axis=1)
     multipliers = np.where(terms % 2 == 1, np.maximum(multipliers, 0.0), 0.0)
     size = float(np.abs(C).sum() + np.abs(y).sum() + multipliers @ terms**2)
     if not 0 < size < math.inf:
         return 0.0 if size == 0 else -math.inf
     # A power of two scales without rounding. What underflows after it is far below the margin.
     exponent = math.frexp(size)[1]
-    y, multipliers = np.ldexp(y, -exponent), np.ldexp(multipliers, -exponent)
+    y = np.ldexp(y, -exponent)
+    multipliers = np.ldexp(multipliers, -exponent)
     S = less_cuts(np.ldexp(C, -exponent), literals, multipliers)
     S.flat[:: n + 1] -= y
     # Eigenvalues only propose μ and δ. The proof is the factorisation.

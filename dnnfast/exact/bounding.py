@@ -126,7 +126,10 @@ class _Visit:
     """Estimates and the target are lower bounds on sᵀCs, so they rise as the bound on the cut falls."""
 
     def __init__(self, subtree: Subtree, node: Node, C: Array, constant: Fraction) -> None:
-        self.subtree, self.node, self.constant, self.bound = subtree, node, constant, node.bound
+        self.subtree = subtree
+        self.node = node
+        self.constant = constant
+        self.bound = node.bound
         self.estimates = list(node.warm.estimates) if node.warm else []
         self.resolution = _RESOLUTION * np.abs(C).max()
         self.is_fine = self._scaled(subtree.block.step) < self.resolution
@@ -145,7 +148,9 @@ class _Visit:
         return float(weight / self.subtree.block.unit)
 
     def run(self, budget: Budget) -> list[Node]:
-        loop, n, failures = self.loop, len(self.loop.C), 0
+        loop = self.loop
+        n = len(self.loop.C)
+        failures = 0
         steps = round(min(_STEPS / math.sqrt(loop.spread), _MOST_STEPS))
         for _ in range(max(2, int(_VISIT / steps / n**3))):
             self.estimates.append(loop.improve(_UPDATES, steps))
@@ -200,7 +205,8 @@ class _Visit:
 
         Too many such cuts cannot all be visited, and then the allowance for ties applies instead.
         """
-        subtree, loop = self.subtree, self.loop
+        subtree = self.subtree
+        loop = self.loop
         if subtree.allowance >= subtree.tie_allowance or self.target - self.estimates[-1] > _NEAR * loop.unit:
             return None
         samples = self._samples(np.random.default_rng(len(self.estimates)))
@@ -244,7 +250,9 @@ class _Visit:
 
     def _children(self, pair: tuple[int, int] | None = None) -> list[Node]:
         """Merge a pair on the same side and on opposite sides; the likelier child comes last."""
-        warm, X, sizes = self._warm_start(), self.loop.X, np.abs(self.loop.C)
+        warm = self._warm_start()
+        X = self.loop.X
+        sizes = np.abs(self.loop.C)
         if pair:
             i, j = pair
         elif self._scaled(self.bound - self.subtree.level) < self.resolution:
@@ -253,5 +261,6 @@ class _Visit:
             loads = warm.pool.loads(len(X)) + _RESOLUTION * sizes.sum(axis=1)
             i = int(loads.argmax())
             j = int(np.where(np.arange(len(X)) == i, -np.inf, loads * (1 - np.abs(X[i]))).argmax())
-        parent, likely = Node(self.node.labels, self.bound, warm), 1 if X[i, j] > 0 else -1
+        parent = Node(self.node.labels, self.bound, warm)
+        likely = 1 if X[i, j] > 0 else -1
         return [parent.child(i, j, sign) for sign in (-likely, likely)]

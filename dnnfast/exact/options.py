@@ -35,7 +35,10 @@ class SearchOptions:
     memory: int = 256 * 10**6  # bytes of open nodes, beyond which the search goes depth first
 
     def __post_init__(self) -> None:
-        limit, gap, seed, executor = self.time_limit, self.gap, self.seed, self.executor
+        limit = self.time_limit
+        gap = self.gap
+        seed = self.seed
+        executor = self.executor
         takes_tasks = hasattr(executor, "submit") and not isinstance(executor, type)
         for name, holds, expected in (
             ("time_limit", limit is None or (isinstance(limit, Real) and limit >= 0), "seconds, 0 or more"),

@@ -31,7 +31,8 @@ class Penalties:
     def respected(self, x: Mask) -> Mask:
         """x without any forbidden pair. Its true energy is at most the one that x has after the lowering."""
         x = x.copy()
-        starts, others = self._forbidden.indptr, self._forbidden.indices
+        starts = self._forbidden.indptr
+        others = self._forbidden.indices
         for k in self._by_gain:
             x[k] &= not x[others[starts[k] : starts[k + 1]]].any()
         return x

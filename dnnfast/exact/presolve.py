@@ -65,7 +65,8 @@ class Reduction:
         waiting = dict.fromkeys(range(edges.order))  # a set that keeps its order
         steps = itertools.count(1)
         while waiting:
-            batch, waiting = waiting, {}
+            batch = waiting
+            waiting = {}
             for vertex in batch:
                 if next(steps) % _STEPS_PER_LOOK == 0 and not budget.in_time():
                     return False
@@ -128,12 +129,14 @@ class Reduction:
 
 def _biconnected(stars: list[Star]) -> Iterator[list[int]]:
     """Hopcroft and Tarjan's search. A block comes after all that hang from it, with its top vertex first."""
-    depth, low = [-1] * len(stars), [0] * len(stars)
+    depth = [-1] * len(stars)
+    low = [0] * len(stars)
     unassigned: list[int] = []
     for root in range(len(stars)):
         if depth[root] >= 0:
             continue
-        depth[root], path = 0, [(root, iter(stars[root]), 0)]
+        depth[root] = 0
+        path = [(root, iter(stars[root]), 0)]
         while path:
             vertex, neighbours, position = path[-1]
             for u in neighbours:

@@ -124,7 +124,8 @@ class Search:
         if not trees:
             return None
         tree = trees[0] if len(trees) == 1 else max(trees, key=lambda tree: tree.bound - tree.value)
-        node, subtree = tree.take(), self._subtree(tree)
+        node = tree.take()
+        subtree = self._subtree(tree)
         subtree.open.append(node)
         return Task(tree, node, subtree)
 

@@ -16,7 +16,8 @@ from .node import Node
 from .tree import Tree
 
 # A task costs the caller a few milliseconds, so it must last longer the more workers there are to serve.
-_LEAST_SECONDS, _SECONDS_PER_WORKER = 0.4, 0.005
+_LEAST_SECONDS = 0.4
+_SECONDS_PER_WORKER = 0.005
 TASKS_PER_WORKER = 2  # one runs and one waits, so that no worker waits for the caller
 _POLL = 0.2  # seconds between looks at the clock and at the number of workers
 
@@ -51,7 +52,9 @@ class TaskPool:
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
         self._pending: dict[futures.Future[Subtree], Task] = {}
         self._failed: list[Task] = []
-        self._workers, self._counted, self._warned = 1, -math.inf, False
+        self._workers = 1
+        self._counted = -math.inf
+        self._warned = False
 
     @property
     def workers(self) -> int:
@@ -62,7 +65,8 @@ class TaskPool:
                 count = sum(client.nthreads().values()) if client else self._executor._max_workers
             except Exception:
                 count = os.cpu_count()
-            self._workers, self._counted = max(count or 1, 1), time.perf_counter()
+            self._workers = max(count or 1, 1)
+            self._counted = time.perf_counter()
         return self._workers
 
     @property

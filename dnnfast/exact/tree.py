@@ -16,7 +16,9 @@ class Tree:
     """
 
     def __init__(self, block: Block) -> None:
-        self.block, self.nodes, self.nbytes = block, 0, 0
+        self.block = block
+        self.nodes = 0
+        self.nbytes = 0
         #: The best cut, and its weight.
         self.best = np.zeros(block.edges.order, bool), 0
         #: No cut in a discarded node weighs more than this or the best cut.
@@ -65,7 +67,8 @@ class Tree:
     def settle(self, node: Node, subtree: Subtree, depth_first: bool) -> None:
         """Replace a node that was taken by what has become of it."""
         self.keep_record(subtree)
-        self.discarded, self.nodes = max(self.discarded, subtree.discarded), self.nodes + subtree.nodes
+        self.discarded = max(self.discarded, subtree.discarded)
+        self.nodes = self.nodes + subtree.nodes
         for left in subtree.open:
             self._add(left, depth_first)
         self.nbytes -= self._taken.pop(id(node)).nbytes

@@ -62,8 +62,10 @@ def exbiq(F: object, triangles: bool = False) -> tuple[Array, Constraints]:
 
 
 def _equalities(order: int) -> tuple[SparseRows, Array]:
-    n, i = order - 1, np.arange(order - 1)
-    rows, other = np.r_[i, i, n], np.r_[i, np.full(n + 1, n)]
+    n = order - 1
+    i = np.arange(order - 1)
+    rows = np.r_[i, i, n]
+    other = np.r_[i, np.full(n + 1, n)]
     A = SparseRows.from_terms(order, order, rows, rows, other, np.r_[np.ones(n), -np.ones(n), 1.0])
     return A, np.r_[np.zeros(n), 1.0]
 

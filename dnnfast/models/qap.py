@@ -31,7 +31,8 @@ def qap(F: ArrayLike, D: ArrayLike) -> tuple[Array, Constraints]:
     F, D = as_qap(F, D)
     n = len(F)
     require_memory(n * n, matrices=8)
-    identity, ones = np.eye(n), np.ones((n, n))
+    identity = np.eye(n)
+    ones = np.ones((n, n))
     # No item takes two places, and no place takes two items.
     upper = np.where(np.kron(identity, ones) + np.kron(ones, identity) == 1, 0.0, np.inf)
     # xᵀEx is the spread of the row and column sums of x. As E is PSD, ⟨E, X⟩ = 0 confines X to a face
@@ -39,7 +40,8 @@ def qap(F: ArrayLike, D: ArrayLike) -> tuple[Array, Constraints]:
     E = n * (np.kron(identity, ones) + np.kron(ones, identity)) - 2
     i, j = np.nonzero(E)
     diagonal = np.arange(n * n)
-    row, coef = np.r_[np.zeros(n * n), np.ones(len(i))], np.r_[np.ones(n * n), E[i, j]]
+    row = np.r_[np.zeros(n * n), np.ones(len(i))]
+    coef = np.r_[np.ones(n * n), E[i, j]]
     A = SparseRows.from_terms(n * n, 2, row, np.r_[diagonal, i], np.r_[diagonal, j], coef)
     return _cost(F, D), Constraints(A, [n, 0.0], upper=upper, trace_bound=n)
 

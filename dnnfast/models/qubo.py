@@ -94,7 +94,9 @@ def _from_dimod(model: Any) -> Qubo:
 
 
 def _from_terms(terms: Terms, order: int, labels: Labels) -> Qubo:
-    i, j, halves = terms.i, terms.j, terms.values / 2
+    i = terms.i
+    j = terms.j
+    halves = terms.values / 2
     M = summed(np.r_[halves, halves], np.r_[i, j], np.r_[j, i], (order, order))
     return Qubo.from_terms(M, labels, float(terms.offset), terms.kind == "spin").standing_for(terms)
 

@@ -30,7 +30,8 @@ def theta_plus(adjacency: object) -> tuple[Array, Constraints]:
     graph = as_graph(adjacency, "adjacency", weighted=False)
     n = graph.W.shape[0]
     i, j = np.nonzero(np.triu(as_array(graph.W, "adjacency"), 1))
-    nodes, rows = np.arange(n), np.r_[np.zeros(n, int), 1 + np.arange(len(i))]
+    nodes = np.arange(n)
+    rows = np.r_[np.zeros(n, int), 1 + np.arange(len(i))]
     A = SparseRows.from_terms(n, 1 + len(i), rows, np.r_[nodes, i], np.r_[nodes, j], 1.0)
     cost = -np.ones((n, n))
     if graph.vertex_weights is not None:

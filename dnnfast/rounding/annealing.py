@@ -24,9 +24,11 @@ _VISITS_PER_CALL = 1e6  # keeps a compiled call short
 _FLIP_COST = 20  # so many neighbours cost a sweep as much, in updates after flips, as a visit does
 # In units of a variable's typical coupling to all the others. A spin glass begins to freeze near the first
 # and has frozen at the last. A short quench follows, for couplings far below the typical.
-_HOT, _COLD = 0.4, 0.08
+_HOT = 0.4
+_COLD = 0.08
 _REHEATS = (0.26, 1.0)  # in turns: one keeps most of the best point, the other loosens even strong couplings
-_QUENCH_FRACTION, _QUENCHED = 0.02, 1e-3
+_QUENCH_FRACTION = 0.02
+_QUENCHED = 1e-3
 _SPARE_VARIATES = 2**16
 
 
@@ -35,7 +37,8 @@ def anneal(
 ) -> Array:
     """The best x found from the best of the given 0/1 rows, for a symmetric F."""
     F = scipy.sparse.csr_array(F)
-    n, linear = F.shape[0], F.diagonal()
+    n = F.shape[0]
+    linear = F.diagonal()
     couplings = scipy.sparse.csr_array(2 * (F - scipy.sparse.diags_array(linear)))
     graph = couplings.indptr.astype(np.int64), couplings.indices.astype(np.uint32), couplings.data
     strengths = np.sqrt(couplings.power(2).sum(axis=1)) / 2
@@ -48,7 +51,8 @@ def anneal(
     def cooled(x: Array, heat: float, sweeps: float) -> Array:
         quench = np.geomspace(_COLD, _QUENCHED, int(_QUENCH_FRACTION * sweeps) + 2)
         temperatures = unit * np.r_[np.linspace(heat, _COLD, int(sweeps)), quench, 0.0]
-        sign, slope = 1 - 2 * x, couplings @ x + linear
+        sign = 1 - 2 * x
+        slope = couplings @ x + linear
         for part in np.array_split(temperatures, int(n * sweeps / _VISITS_PER_CALL) + 1):
             _sweep(*graph, sign, slope, part, rng.integers(len(variates) - n, size=len(part)), variates)
         return (1 - sign) / 2
@@ -70,7 +74,8 @@ def _merged(F: Matrix, x: Array, other: Array) -> Array:
     differ = np.flatnonzero(x != other)
     _, region = connected_components(F[differ][:, differ], directed=False)
     gains = np.bincount(region, ((x - other) * (F @ (x + other)))[differ])
-    merged, taken = x.copy(), differ[gains[region] >= 0]
+    merged = x.copy()
+    taken = differ[gains[region] >= 0]
     merged[taken] = other[taken]
     return merged
 
@@ -83,7 +88,8 @@ def _sweep(
     """One Metropolis sweep at each temperature. Flipping i adds sign[i] to x[i], and sign[i] * slope[i]."""
     n = len(sign)
     for sweep in range(len(temperatures)):
-        temperature, allowed = temperatures[sweep], variates[offsets[sweep] :]
+        temperature = temperatures[sweep]
+        allowed = variates[offsets[sweep] :]
         for i in range(np.uint64(n)):
             step = sign[i]
             if step * slope[i] < temperature * allowed[i]:

@@ -71,9 +71,12 @@ def _grid(F: Array, D: Array) -> Grid:
 @kernel
 def _walk(F: Array, D: Array, x: Indices, free_at: Indices, tenures: Indices, best: Indices) -> None:
     """Make the best swap that does not put both facilities back where they lately were."""
-    n, above_best = len(x), 0.0
+    n = len(x)
+    above_best = 0.0
     for move in range(len(tenures)):
-        first, second, change = 0, 0, np.inf
+        first = 0
+        second = 0
+        change = np.inf
         for r in range(n):
             for s in range(r + 1, n):
                 a, b = x[r], x[s]
@@ -85,7 +88,9 @@ def _walk(F: Array, D: Array, x: Indices, free_at: Indices, tenures: Indices, be
                         gain += (F[r, k] - F[s, k]) * (D[b, c] - D[a, c])
                 free = free_at[r, b] <= move or free_at[s, a] <= move
                 if gain < change and (free or above_best + gain < 0):
-                    first, second, change = r, s, gain
+                    first = r
+                    second = s
+                    change = gain
         if first == second:
             continue
         free_at[first, x[first]] = free_at[second, x[second]] = move + 1 + tenures[move]

@@ -35,7 +35,8 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
     fitting = ((cost, rows) for cost, rows in variants if shapes == ((rows.A.size,), (rows.B.size,)))
     if (model := next(fitting, None)) is None:
         raise _foreign(name, "it has multipliers for other constraints")
-    cost, constraints = as_structured(model[0], "the cost"), model[1]
+    cost = as_structured(model[0], "the cost")
+    constraints = model[1]
     check = _on_matrices if factors is None else _on_factor
     bound, size = check(result, -cost, constraints, name)
     if not bound >= result.bound - _SAME_BOUND * (abs(bound) + size):

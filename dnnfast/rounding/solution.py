@@ -67,7 +67,8 @@ class Relaxation:
             raise InputError(f"result.X has order {result.order}, but models.{model} has order {order} here")
         self._R = result.R
         require_finite(self._R, "result.R")
-        self.rng, self.bound = np.random.default_rng(seed), proven_bound(result, variants, model)
+        self.rng = np.random.default_rng(seed)
+        self.bound = proven_bound(result, variants, model)
         self._grid = grid
 
     def samples(self, count: int) -> Array:

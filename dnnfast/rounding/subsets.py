@@ -145,7 +145,8 @@ def _grid(terms: Terms) -> Grid:
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:
     """The maximal stable set that takes vertices by falling priority."""
-    x, blocked = np.zeros(len(edges)), np.zeros(len(edges), bool)
+    x = np.zeros(len(edges))
+    blocked = np.zeros(len(edges), bool)
     for vertex in np.argsort(-priority, kind="stable"):
         if not blocked[vertex]:
             x[vertex] = 1.0

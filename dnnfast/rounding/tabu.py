@@ -24,7 +24,8 @@ def search(
     F: Array, points: np.ndarray, rng: np.random.Generator, good_enough: Callable[[float], bool]
 ) -> Array:
     """The best x found from the best few of the given 0/1 rows, for a symmetric F."""
-    n, points = len(F), np.asarray(points, float)
+    n = len(F)
+    points = np.asarray(points, float)
     starts = points[np.argsort(values(F, points), kind="stable")[:STARTS]]
     moves = max(n, min(_MOVES_PER_VARIABLE * n, int(_MOST_ENTRIES_READ / n)))
     best, lowest = starts[0].copy(), float(values(F, starts[0]))
@@ -49,7 +50,8 @@ def _walk(
     Flipping i adds sign[i] to x[i] and sign[i] * slope[i] to the value. Ties go to the first from a random
     offset on, so that a plateau is not crossed in circles.
     """
-    n, above_best = len(sign), 0.0
+    n = len(sign)
+    above_best = 0.0
     for move in range(len(tenures)):
         chosen, change = offsets[move], np.inf
         for first, last in ((offsets[move], n), (0, offsets[move])):
@@ -58,10 +60,14 @@ def _walk(
                 if gain < change and (free_at[i] <= move or above_best + gain < 0):
                     chosen, change = np.int64(i), gain
         above_best += sign[chosen] * slope[chosen]
-        row, twice, own = F[chosen], 2 * sign[chosen], slope[chosen]
+        row = F[chosen]
+        twice = 2 * sign[chosen]
+        own = slope[chosen]
         for j in range(n):
             slope[j] += twice * row[j]
-        slope[chosen], sign[chosen], free_at[chosen] = own, -sign[chosen], move + 1 + tenures[move]
+        slope[chosen] = own
+        sign[chosen] = -sign[chosen]
+        free_at[chosen] = move + 1 + tenures[move]
         if above_best < 0:
             above_best = 0.0
             for j in range(n):

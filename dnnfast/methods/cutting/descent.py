@@ -34,11 +34,13 @@ def descend(
     """
     R, D, G, trial, G_trial, direction, pull = work[0], work[1], work[2], work[3], work[4], work[5], work[6]
     pairs, curvatures, stored = memory
-    mu, noise = np.empty_like(multipliers), _NOISE * np.finfo(R.dtype).eps
+    mu = np.empty_like(multipliers)
+    noise = _NOISE * np.finfo(R.dtype).eps
     value, objective, slackness = _evaluate(squares, cuts, multipliers, sigma, tau, R, G, mu, pull)
     for _ in range(steps):
         _two_loops(G, D, pairs, curvatures, stored[0], direction)
-        slope, length = 2 * _dot(G, direction), 1.0
+        slope = 2 * _dot(G, direction)
+        length = 1.0
         if not slope < 0:
             stored[0] = 0
             continue
@@ -54,7 +56,9 @@ def descend(
             length *= min(0.5, max(0.1, 0.5 * slope * length / (slope * length + value - new)))
         slot = stored[0] % len(curvatures)
         sy, yDy = _advance(R, trial, G, G_trial, D, pairs[slot, 0], pairs[slot, 1])
-        curvatures[slot, 0], curvatures[slot, 1], value = sy, yDy, new
+        curvatures[slot, 0] = sy
+        curvatures[slot, 1] = yDy
+        value = new
         stored[0] = stored[0] + 1 if sy > 0 and yDy > 0 else 0
     for k in range(len(mu)):
         multipliers[k] = mu[k]
@@ -83,7 +87,8 @@ def _evaluate(
     if tau > 0:
         penalty -= tau * _barrier(R, pull)
         _add(-tau, pull, G)
-    r, lanes = R.shape[1], lanes_of(R)
+    r = R.shape[1]
+    lanes = lanes_of(R)
     for i in range(len(R)):
         dot = splat_as(R, 0.0)
         for c in range(i * r, (i + 1) * r, lanes):
@@ -104,7 +109,10 @@ def _penalise(
     """
     sizes, vertices, signs = cuts
     for k in range(len(mu)):
-        v, s, size, pairs = _terms(vertices, k), _terms(signs, k), sizes[k], X.dtype.type(0)
+        v = _terms(vertices, k)
+        s = _terms(signs, k)
+        size = sizes[k]
+        pairs = X.dtype.type(0)
         for t in range(1, WIDTH):
             if t < 3 or t < size:
                 column = X.dtype.type(0)
@@ -114,14 +122,19 @@ def _penalise(
         mu[k] = pairs
     penalty = slackness = 0.0
     for k in range(len(mu)):
-        slack, old = 2.0 * mu[k] + (sizes[k] - 1), np.float64(multipliers[k])
+        slack = 2.0 * mu[k] + (sizes[k] - 1)
+        old = np.float64(multipliers[k])
         mu[k] = new = max(old - sigma * slack, 0.0)
-        penalty, slackness = penalty + (new - old) * (new + old), slackness + new * slack
+        penalty = penalty + (new - old) * (new + old)
+        slackness = slackness + new * slack
     for i in range(len(C)):
         for j in range(len(C)):
             M[i, j] = C[i, j]
     for k in range(len(mu)):
-        v, s, size, weight = _terms(vertices, k), _terms(signs, k), sizes[k], mu[k]
+        v = _terms(vertices, k)
+        s = _terms(signs, k)
+        size = sizes[k]
+        weight = mu[k]
         for t in range(1, WIDTH):
             if t < 3 or t < size:
                 for u in range(t):
@@ -137,14 +150,21 @@ def _terms(rows: np.ndarray, k: int) -> tuple[np.number, ...]:
 @kernel
 def _barrier(R: Array, pull: Array) -> float:
     """log det K for K = RᵀR + εI, by Gauss-Jordan elimination. `pull` gets R K⁻¹, half its gradient."""
-    r, lanes, zero, ridge = R.shape[1], lanes_of(R), splat_as(R, 0.0), RIDGE * len(R)
-    K, row, logarithm = np.empty((r, r), R.dtype), np.empty(r, R.dtype), 0.0
+    r = R.shape[1]
+    lanes = lanes_of(R)
+    zero = splat_as(R, 0.0)
+    ridge = RIDGE * len(R)
+    K = np.empty((r, r), R.dtype)
+    row = np.empty(r, R.dtype)
+    logarithm = 0.0
     np.dot(R.T, R, K)
     for j in range(r):
         K[j, j] += ridge
     for j in range(r):
         pivot = max(K[j, j], ridge)
-        logarithm, K[j, j], scale = logarithm + np.log(pivot), pivot + 1, splat_as(R, -1 / pivot)
+        logarithm = logarithm + np.log(pivot)
+        K[j, j] = pivot + 1
+        scale = splat_as(R, -1 / pivot)
         for c in range(0, r, lanes):
             store(row, c, fma(scale, load(K, j * r + c), zero))
         for i in range(r):
@@ -179,7 +199,9 @@ def _add(weight: float, a: Array, out: Array) -> None:
 @kernel
 def _two_loops(G: Array, D: Array, pairs: Array, curvatures: Array, count: int, out: Array) -> None:
     """The L-BFGS direction. `curvatures` has ⟨s, y⟩, ⟨y, D y⟩ and room for a weight, for each pair."""
-    slots, zero, lanes = len(pairs), splat_as(G, 0.0), lanes_of(G)
+    slots = len(pairs)
+    zero = splat_as(G, 0.0)
+    lanes = lanes_of(G)
     for c in range(0, G.size, lanes):
         store(out, c, load(G, c))
     for k in range(count - 1, max(count - slots, 0) - 1, -1):
@@ -198,7 +220,10 @@ def _two_loops(G: Array, D: Array, pairs: Array, curvatures: Array, count: int, 
 @kernel
 def _retract(R: Array, length: float, direction: Array, out: Array) -> None:
     """out = R + length * direction, with its rows scaled to unit length."""
-    r, lanes, step, zero = R.shape[1], lanes_of(R), splat_as(R, length), splat_as(R, 0.0)
+    r = R.shape[1]
+    lanes = lanes_of(R)
+    step = splat_as(R, length)
+    zero = splat_as(R, 0.0)
     for i in range(len(R)):
         squares = zero
         for c in range(i * r, (i + 1) * r, lanes):
@@ -217,7 +242,8 @@ def _advance(
     minus = splat_as(R, -1.0)
     sy = yDy = zero = splat_as(R, 0.0)
     for c in range(0, R.size, lanes_of(R)):
-        step, change = fma(minus, load(R, c), load(R_new, c)), fma(minus, load(G, c), load(G_new, c))
+        step = fma(minus, load(R, c), load(R_new, c))
+        change = fma(minus, load(G, c), load(G_new, c))
         sy, yDy = fma(step, change, sy), fma(fma(change, load(D, c), zero), change, yDy)
         store(s, c, step)
         store(y, c, change)

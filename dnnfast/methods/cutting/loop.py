@@ -56,7 +56,10 @@ class CutLoop:
     def __init__(
         self, C: Array, rng: np.random.Generator, R: Array | None = None, pool: Pool | None = None
     ) -> None:
-        n, peak, self.C, self._rng = len(C), np.abs(C).max(), C, rng
+        n = len(C)
+        peak = np.abs(C).max()
+        self.C = C
+        self._rng = rng
         norms = np.linalg.norm(C / peak, axis=1)
         #: The mean norm of a row of C. The compiled loops see C, the multipliers and τ divided by it.
         self.unit = float(peak * norms.mean())
@@ -80,11 +83,14 @@ class CutLoop:
     def use(self, dtype: DTypeLike) -> None:
         """Go on in this precision."""
         n, r = self.R.shape
-        self._squares, self._work = _aligned((3, n, n), dtype), _aligned((7, n, r), dtype)
-        self._squares[0], self._work[0] = self.C / self.unit, unit_rows(self.R.astype(dtype))
+        self._squares = _aligned((3, n, n), dtype)
+        self._work = _aligned((7, n, r), dtype)
+        self._squares[0] = self.C / self.unit
+        self._work[0] = unit_rows(self.R.astype(dtype))
         self._memory = _aligned((_PAIRS, 2, n, r), dtype), np.zeros((_PAIRS, 3)), np.zeros(1, np.int64)
         self._padded_X = _aligned((n, padded(n, _LANES)), dtype)
-        self.R, self.X = self._work[0], self._squares[1]
+        self.R = self._work[0]
+        self.X = self._squares[1]
 
     def iterate(self) -> Snapshot:
         """With just the cuts that have a multiplier."""
@@ -94,7 +100,8 @@ class CutLoop:
 
     def improve(self, updates: int, steps: int) -> float:
         """Update the multipliers, each time after some steps. Returns an estimate of the bound they give."""
-        literals, multipliers = self._pool.literals, self._pool.multipliers.astype(self.R.dtype)
+        literals = self._pool.literals
+        multipliers = self._pool.multipliers.astype(self.R.dtype)
         cuts, counts = unpack(literals, self.X)
         self._work[1] = 1 / (self._norms + 2 * self.sigma / self.R.shape[1] * counts)[:, None]
         tau = self.barrier / self.unit / min(self.R.shape)
@@ -103,14 +110,18 @@ class CutLoop:
             objective, slackness, gradient_norm = descend(
                 self._squares, cuts, multipliers, self.sigma, tau, self._work, self._memory, steps
             )
-        self._pool, self.residual = Pool(literals, multipliers), norm(multipliers - before) / self.sigma
-        self.objective, self.gradient_norm = objective * self.unit, gradient_norm * self.unit
+        self._pool = Pool(literals, multipliers)
+        self.residual = norm(multipliers - before) / self.sigma
+        self.objective = objective * self.unit
+        self.gradient_norm = gradient_norm * self.unit
         return (objective - slackness) * self.unit - self.barrier
 
     def polish(self, steps: int) -> float:
         """One update with a smaller σ, which passes less of the error in R on to the multipliers."""
-        sigma, self.sigma = self.sigma, _POLISH_SIGMA * self.sigma
-        estimate, self.sigma = self.improve(1, steps), sigma
+        sigma = self.sigma
+        self.sigma = _POLISH_SIGMA * self.sigma
+        estimate = self.improve(1, steps)
+        self.sigma = sigma
         return estimate
 
     def separate(self, least_violation: float, triangles: int, larger: int = 0, tries: int = 0) -> None:

@@ -54,13 +54,17 @@ def renamed(literals: Indices, names: Indices) -> Indices:
 @kernel
 def unpack(literals: Indices, X: Array) -> tuple[Cuts, Array]:
     """Each cut's size, vertices and signs, in the precision of X, and the number of cuts on each vertex."""
-    sizes, counts = np.zeros(len(literals), np.int32), np.zeros(len(X), X.dtype)
-    vertices, signs = np.zeros(literals.shape, np.uint32), np.zeros(literals.shape, X.dtype)
+    sizes = np.zeros(len(literals), np.int32)
+    counts = np.zeros(len(X), X.dtype)
+    vertices = np.zeros(literals.shape, np.uint32)
+    signs = np.zeros(literals.shape, X.dtype)
     for k in range(len(literals)):
         for t in range(WIDTH):
             literal = literals[k, t]
             if literal != 0:
-                sizes[k], vertices[k, t], signs[k, t] = t + 1, abs(literal) - 1, 2 * (literal > 0) - 1
+                sizes[k] = t + 1
+                vertices[k, t] = abs(literal) - 1
+                signs[k, t] = 2 * (literal > 0) - 1
                 counts[vertices[k, t]] += 1
     return (sizes, vertices, signs), counts
 
@@ -70,7 +74,8 @@ def _normalise(cut: Indices) -> None:
     """Sort a cut, cancel opposite literals and make the first positive. A trivial cut becomes zeros."""
     size = 0
     for t in range(WIDTH):
-        literal, at = cut[t], size
+        literal = cut[t]
+        at = size
         cut[t] = 0
         if literal == 0:
             break
@@ -84,7 +89,8 @@ def _normalise(cut: Indices) -> None:
         else:
             for u in range(size, at, -1):
                 cut[u] = cut[u - 1]
-            cut[at], size = literal, size + 1
+            cut[at] = literal
+            size = size + 1
     vertices = 1
     for t in range(1, size):
         vertices += cut[t] != cut[t - 1]
@@ -97,12 +103,16 @@ def _normalise(cut: Indices) -> None:
 def _union(old: Indices, of_old: Array, new: Indices, of_new: Array) -> tuple[Indices, Array]:
     """Cuts are told apart by a hash. A collision would only lose a cut, never make a wrong one."""
     most = len(old) + len(new)
-    cuts, weights = np.empty((most, WIDTH), np.int32), np.empty(most)
-    sizes, keys, ends = np.empty(most, np.int64), np.empty(most, np.int64), np.zeros(WIDTH + 2, np.int64)
+    cuts = np.empty((most, WIDTH), np.int32)
+    weights = np.empty(most)
+    sizes = np.empty(most, np.int64)
+    keys = np.empty(most, np.int64)
+    ends = np.zeros(WIDTH + 2, np.int64)
     slots = 4
     while slots < 4 * most:
         slots *= 2
-    table, count = np.zeros(slots, np.int32), 0
+    table = np.zeros(slots, np.int32)
+    count = 0
     for k in range(most):
         is_old = k < len(old)
         weight = of_old[k] if is_old else of_new[k - len(old)]
@@ -114,22 +124,28 @@ def _union(old: Indices, of_old: Array, new: Indices, of_new: Array) -> tuple[In
             _normalise(cuts[count])
         key = size = 0
         for t in range(WIDTH):
-            key, size = (key + cuts[count, t]) * 0x2545F4914F6CDD1D, size + (cuts[count, t] != 0)
+            key = (key + cuts[count, t]) * 0x2545F4914F6CDD1D
+            size = size + (cuts[count, t] != 0)
         slot = (key >> 32) & (slots - 1)
         while table[slot] and keys[table[slot] - 1] != key:
             slot = (slot + 1) & (slots - 1)
         if table[slot]:
             weights[table[slot] - 1] += weight
         elif size:
-            keys[count], sizes[count], weights[count], table[slot] = key, size, weight, count + 1
+            keys[count] = key
+            sizes[count] = size
+            weights[count] = weight
+            table[slot] = count + 1
             ends[size + 1] += 1
             count += 1
     for size in range(WIDTH):
         ends[size + 1] += ends[size]
-    literals, multipliers = np.empty((count, WIDTH), np.int32), np.empty(count)
+    literals = np.empty((count, WIDTH), np.int32)
+    multipliers = np.empty(count)
     for k in range(count):
         at = ends[sizes[k]]
-        multipliers[at], ends[sizes[k]] = weights[k], at + 1
+        multipliers[at] = weights[k]
+        ends[sizes[k]] = at + 1
         for t in range(WIDTH):
             literals[at, t] = cuts[k, t]
     return literals, multipliers

@@ -42,7 +42,9 @@ def _scan_pairs(X: Array, first: int, stride: int, least: float) -> tuple[Indice
     """The pairs j < k in a violated triangle with some i < j, and the largest such violation."""
     n, width = X.shape
     most = (n // stride + 1) * n
-    pairs, violations, count = np.empty((most, 2), np.int32), np.empty(most), 0
+    pairs = np.empty((most, 2), np.int32)
+    violations = np.empty(most)
+    count = 0
     one, minus = splat_as(X, 1.0), splat_as(X, -1.0)
     for k in range(first, n, stride):
         for j in range(1, k):
@@ -53,7 +55,9 @@ def _scan_pairs(X: Array, first: int, stride: int, least: float) -> tuple[Indice
                 differences = maximum(differences, absolute(fma(minus, a, b)))
             jk = splat_as(X, X[k, j])
             violation = 2 * (largest(maximum(fma(minus, jk, sums), fma(one, jk, differences))) - 1)
-            pairs[count, 0], pairs[count, 1], violations[count] = j, k, violation
+            pairs[count, 0] = j
+            pairs[count, 1] = k
+            violations[count] = violation
             count += violation > least
     return pairs[:count], violations[:count]
 
@@ -62,7 +66,8 @@ def _scan_pairs(X: Array, first: int, stride: int, least: float) -> tuple[Indice
 def _complete(X: Array, pairs: Indices) -> Indices:
     """The most violated triangle on each pair."""
     cuts = np.zeros((len(pairs), WIDTH), np.int32)
-    u, free = np.empty(X.shape[1], X.dtype), np.ones(X.shape[1], X.dtype)
+    u = np.empty(X.shape[1], X.dtype)
+    free = np.ones(X.shape[1], X.dtype)
     for p in range(len(pairs)):
         j, k = pairs[p, 0], pairs[p, 1]
         free[j] = free[k] = 0
@@ -71,7 +76,9 @@ def _complete(X: Array, pairs: Indices) -> Indices:
         same, opposite = _peak(X, u, free, k + 1), _peak(X, u, free, -k - 1)
         second, peak = (k + 1, same) if same - X[j, k] > opposite + X[j, k] else (-k - 1, opposite)
         _add_row(X, second, u)
-        cuts[p, 0], cuts[p, 1], cuts[p, 2] = j + 1, second, _best_literal(u, free, peak)
+        cuts[p, 0] = j + 1
+        cuts[p, 1] = second
+        cuts[p, 2] = _best_literal(u, free, peak)
         free[j] = free[k] = 1
     return cuts
 
@@ -84,10 +91,15 @@ def _grow(
 
     With u = X b, a new term ±eᵥ adds 1 ± 2uᵥ to bᵀXb, so the best one is where |u| peaks.
     """
-    cuts, violations, count = np.zeros((len(draws), WIDTH), np.int32), np.empty(len(draws)), 0
-    u, free = np.empty(X.shape[1], X.dtype), np.empty(X.shape[1], X.dtype)
+    cuts = np.zeros((len(draws), WIDTH), np.int32)
+    violations = np.empty(len(draws))
+    count = 0
+    u = np.empty(X.shape[1], X.dtype)
+    free = np.empty(X.shape[1], X.dtype)
     for draw in range(len(draws)):
-        cut, source, size = cuts[count], active[int(draws[draw, 0] * len(active))], 0
+        cut = cuts[count]
+        source = active[int(draws[draw, 0] * len(active))]
+        size = 0
         for c in range(0, len(u), lanes_of(X)):
             store(u, c, splat_as(X, 0.0))
             store(free, c, splat_as(X, 1.0))
@@ -99,30 +111,37 @@ def _grow(
             choice = int(draws[draw, 3] * (size + 2) * (size + 1))
             for t in range(2):  # drop two terms, which the next lines replace
                 choice, out = divmod(choice, size + 2 - t)
-                cut[out], cut[size + 1 - t] = cut[size + 1 - t], 0
+                cut[out] = cut[size + 1 - t]
+                cut[size + 1 - t] = 0
         for t in range(size):
             _add_row(X, cut[t], u)
             free[abs(cut[t]) - 1] = 0
         vertex = int(draws[draw, 1] * len(X))
         while not free[vertex]:
             vertex = (vertex + 1) % len(X)
-        cut[size], free[vertex] = -vertex - 1 if u[vertex] > 0 else vertex + 1, 0
+        cut[size] = -vertex - 1 if u[vertex] > 0 else vertex + 1
+        free[vertex] = 0
         peak = _peak(X, u, free, cut[size])
         _add_row(X, cut[size], u)
         cut[size + 1] = _best_literal(u, free, peak)
         if cut[size + 1] == 0:
             continue
         _add_row(X, cut[size + 1], u)
-        free[abs(cut[size + 1]) - 1], size, idle = 0, size + 2, 1
+        free[abs(cut[size + 1]) - 1] = 0
+        size = size + 2
+        idle = 1
         for step in range(_SWEEPS * size):
             t = step % size
-            vertex, peak = abs(cut[t]) - 1, _peak(X, u, free, -cut[t])
+            vertex = abs(cut[t]) - 1
+            peak = _peak(X, u, free, -cut[t])
             idle += 1
             if peak > 1 + _LEAST_GAIN - (u[vertex] if cut[t] > 0 else -u[vertex]) and peak > 0:
                 _add_row(X, -cut[t], u)
-                cut[t], idle = _best_literal(u, free, peak), 1
+                cut[t] = _best_literal(u, free, peak)
+                idle = 1
                 _add_row(X, cut[t], u)
-                free[vertex], free[abs(cut[t]) - 1] = 1, 0
+                free[vertex] = 1
+                free[abs(cut[t]) - 1] = 0
             if idle >= size:
                 break
         violations[count] = 1.0
@@ -134,7 +153,8 @@ def _grow(
 
 @kernel
 def _add_row(X: Array, literal: int, u: Array) -> None:
-    sign, row = splat_as(X, 2 * (literal > 0) - 1), (abs(literal) - 1) * len(u)
+    sign = splat_as(X, 2 * (literal > 0) - 1)
+    row = (abs(literal) - 1) * len(u)
     for c in range(0, len(u), lanes_of(X)):
         store(u, c, fma(sign, load(X, row + c), load(u, c)))
 
@@ -142,7 +162,8 @@ def _add_row(X: Array, literal: int, u: Array) -> None:
 @kernel
 def _peak(X: Array, u: Array, free: Array, literal: int) -> float:
     """The largest |u| among the free vertices, if the literal's row were added to u."""
-    sign, row = splat_as(X, 2 * (literal > 0) - 1), (abs(literal) - 1) * len(u)
+    sign = splat_as(X, 2 * (literal > 0) - 1)
+    row = (abs(literal) - 1) * len(u)
     peak = zero = splat_as(X, 0.0)
     for c in range(0, len(u), lanes_of(X)):
         peak = maximum(peak, fma(absolute(fma(sign, load(X, row + c), load(u, c))), load(free, c), zero))
@@ -152,7 +173,9 @@ def _peak(X: Array, u: Array, free: Array, literal: int) -> float:
 @kernel
 def _best_literal(u: Array, free: Array, peak: float) -> int:
     """The free literal that lowers bᵀXb by this peak of |u|, or 0 if the peak is 0."""
-    lanes, zero, near = lanes_of(u), splat_as(u, 0.0), peak * (1 - 4 * np.finfo(u.dtype).eps)
+    lanes = lanes_of(u)
+    zero = splat_as(u, 0.0)
+    near = peak * (1 - 4 * np.finfo(u.dtype).eps)
     for c in range(0, len(u), lanes):
         if largest(fma(absolute(load(u, c)), load(free, c), zero)) > near:
             for v in range(c, c + lanes):

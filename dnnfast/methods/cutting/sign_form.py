@@ -35,7 +35,9 @@ class SignForm:
     @staticmethod
     def of(problem: Problem) -> "SignForm | None":
         """None if the problem has any other constraint, or lacks one of these."""
-        B, A, n = problem.separable, problem.A, problem.order
+        B = problem.separable
+        A = problem.A
+        n = problem.order
         if not (problem.is_linear and isinstance(B, AllTriangles) and B.right_side().equals(problem.d)):
             return None
         box_is_implied = problem.box.lower.max() <= (0 if B.binary else -1) and problem.box.upper.min() >= 1
@@ -56,7 +58,8 @@ class SignForm:
         except np.linalg.LinAlgError:
             return None
         C = -(T.T @ problem.G @ T)
-        constant, C = float(C.trace()), (C + C.T) / 2 - np.diag(C.diagonal())
+        constant = float(C.trace())
+        C = (C + C.T) / 2 - np.diag(C.diagonal())
         suits = C.any() and np.abs(to_y).max() < _ILL_CONDITIONED
         return SignForm(problem, B, T, np.ascontiguousarray(C), constant, to_y) if suits else None
 
@@ -66,9 +69,11 @@ class SignForm:
         return 8.0 if self.triangles.binary else 2.0
 
     def point(self, iterate: Snapshot) -> Point:
-        problem, T = self.problem, self.T
+        problem = self.problem
+        T = self.T
         (R, diagonal), pool = iterate.stationary(), iterate.pool
-        rows, z = _rows_of(pool.literals), pool.multipliers * self._z_per_multiplier
+        rows = _rows_of(pool.literals)
+        z = pool.multipliers * self._z_per_multiplier
         order = rows.argsort()
         S = -problem.G
         self.triangles.rows(rows).add_adjoint(-z, S)

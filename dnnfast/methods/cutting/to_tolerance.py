@@ -46,11 +46,14 @@ def triangle_steps(form: SignForm, start: Point | None, tol: float) -> Generator
 
 def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:
     loop = _first_loop(form, start)
-    n, first_sigma, next_jump = len(form.C), loop.sigma, 0.0
+    n = len(form.C)
+    first_sigma = loop.sigma
+    next_jump = 0.0
     for k in itertools.count(1):
         steps = min(_FIRST_STEPS + _MORE_STEPS * k, max(_ROUND_WORK / (n * loop.R.size), 5))
         estimate = _figures(form, loop, loop.improve(1, int(steps)))
-        iterate, error = loop.iterate(), estimate.error
+        iterate = loop.iterate()
+        error = estimate.error
         if k % _CUT_PERIOD == 0:
             signs = np.where(loop.X[0] > 0, 1.0, -1.0)
             if signs @ form.C @ signs - loop.objective <= GAP_FACTOR * tol * abs(estimate.objective):
@@ -70,7 +73,8 @@ def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:
 
 
 def _first_loop(form: SignForm, start: Point | None) -> CutLoop:
-    C, rng = form.C, np.random.default_rng(0)
+    C = form.C
+    rng = np.random.default_rng(0)
     shape = len(C), columns_for(len(C))
     if start is None:
         loop = CutLoop(C, rng, unit_rows(rng.standard_normal(shape)))
@@ -83,7 +87,8 @@ def _first_loop(form: SignForm, start: Point | None) -> CutLoop:
 
 def _figures(form: SignForm, loop: CutLoop, bound: float) -> Figures:
     """Estimates, in which the norm of C stands for that of S."""
-    objective, bound = loop.objective + form.constant, bound + form.constant
+    objective = loop.objective + form.constant
+    bound = bound + form.constant
     unit = min(1.0, loop.unit)
     gap = abs(objective - bound) / (unit + abs(objective) + abs(bound))
     eta = loop.gradient_norm / (unit * (1 + norm(loop.X)) + 2 * loop.unit * math.sqrt(len(loop.X)))
