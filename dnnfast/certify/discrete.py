@@ -18,24 +18,24 @@ _DIGITS = 11  # of a decimal at most, so that the float's other digits confirm i
 _MOST_RATIO = 10**6  # of a number to any other step, and to 1
 
 
-class Grid(NamedTuple):
+class ValueGrid(NamedTuple):
     """Numbers that are multiples of `step`, but for distances that add up to `noise` at most."""
 
     step: Fraction
     noise: Fraction = Fraction(0)
 
     @staticmethod
-    def of(values: Array, *, literally: bool = False) -> "Grid":
+    def of(values: Array, *, literally: bool = False) -> "ValueGrid":
         """The grid of their last bit, unless they are rounded from a coarser one, as decimals are."""
         sizes = np.abs(values[values != 0])
         if np.array_equal(sizes, np.rint(sizes)):
-            return Grid(Fraction(1))
-        binary = Grid(Fraction(2) ** int(_odd_parts(sizes)[1].min()))
+            return ValueGrid(Fraction(1))
+        binary = ValueGrid(Fraction(2) ** int(_odd_parts(sizes)[1].min()))
         if literally or Fraction(sizes.max()) <= _MOST_RATIO * binary.step or sizes.min() < 1e-290:
             return binary
         step = _decimal_step(sizes) or _common_step(sizes)
         noise = Fraction(_ROUNDED + 2 * EPS) * Fraction(sizes.sum())
-        return Grid(step, noise) if 8 * noise < step else binary
+        return ValueGrid(step, noise) if 8 * noise < step else binary
 
     def multiples(self, values: Array) -> np.ndarray:
         """The values over the step, as an array of Python's integers."""
@@ -44,8 +44,8 @@ class Grid(NamedTuple):
         odd, exponents = _odd_parts(values)
         return odd.astype(object) << (exponents + self.step.denominator.bit_length() - 1).astype(object)
 
-    def scaled(self, factor: Fraction) -> "Grid":
-        return Grid(self.step * abs(factor), self.noise * abs(factor))
+    def scaled(self, factor: Fraction) -> "ValueGrid":
+        return ValueGrid(self.step * abs(factor), self.noise * abs(factor))
 
     def proves(self, value: Fraction | float, bound: Fraction | float) -> bool:
         """Whether no sum of these numbers lies below `value`, given that none lies below `bound`."""

@@ -27,7 +27,7 @@ from .options import SearchOptions
 from .presolve import Reduction
 from .resume import SearchCheckpoint
 from .solution import ExactSolution, SearchProgress
-from .tasks import Task, TaskPool, explore
+from .tasks import SubtreeTask, TaskPool, explore
 from .tree import Tree
 from .weights import CutProblem
 
@@ -119,7 +119,7 @@ class Search:
         finally:
             pool.cancel()
 
-    def _next_task(self) -> Task | None:
+    def _next_task(self) -> SubtreeTask | None:
         trees = [tree for tree in self._open if tree.waiting]
         if not trees:
             return None
@@ -127,7 +127,7 @@ class Search:
         node = tree.take()
         subtree = self._subtree(tree)
         subtree.open.append(node)
-        return Task(tree, node, subtree)
+        return SubtreeTask(tree, node, subtree)
 
     def _subtree(self, tree: Tree) -> Subtree:
         """The blocks share the gap that is allowed. A constant does not widen the one for ties."""
@@ -150,7 +150,7 @@ class Search:
         high = self.problem.objective(self._value) - constant
         return Fraction(_USED_FRACTION * float(gap)) * max(low, -high, Fraction(0)) // self.problem.unit
 
-    def _settle(self, task: Task) -> None:
+    def _settle(self, task: SubtreeTask) -> None:
         self._has_ties |= 0 < task.subtree.tie_allowance <= task.subtree.allowance
         is_full = sum(tree.nbytes for tree in self._open) > self.options.memory
         task.tree.settle(task.node, task.subtree, depth_first=is_full)

@@ -39,7 +39,7 @@ def explore(start: Subtree, seconds: float, time_limit: float = math.inf) -> Sub
     return subtree
 
 
-class Task(NamedTuple):
+class SubtreeTask(NamedTuple):
     tree: Tree
     node: Node
     subtree: Subtree
@@ -50,8 +50,8 @@ class TaskPool:
 
     def __init__(self, executor: Any) -> None:
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        self._pending: dict[futures.Future[Subtree], Task] = {}
-        self._failed: list[Task] = []
+        self._pending: dict[futures.Future[Subtree], SubtreeTask] = {}
+        self._failed: list[SubtreeTask] = []
         self._workers = 1
         self._counted = -math.inf
         self._warned = False
@@ -73,14 +73,14 @@ class TaskPool:
     def has_room(self) -> bool:
         return not self._failed and len(self._pending) < TASKS_PER_WORKER * self.workers
 
-    def submit(self, task: Task, waiting: int, time_limit: float) -> None:
+    def submit(self, task: SubtreeTask, waiting: int, time_limit: float) -> None:
         seconds = task_seconds(self.workers, waiting)
         try:
             self._pending[self._executor.submit(explore, task.subtree, seconds, time_limit)] = task
         except Exception as error:
             self._fail(task, error)
 
-    def finished(self, time_limit: float) -> Iterator[Task]:
+    def finished(self, time_limit: float) -> Iterator[SubtreeTask]:
         """The tasks that end within a moment, each with its explored subtree."""
         wait = 0.0 if self._failed else max(min(_POLL, time_limit), 0.0)
         futures.wait(self._pending, wait, futures.FIRST_COMPLETED)
@@ -101,7 +101,7 @@ class TaskPool:
         for future in self._pending:
             future.cancel()
 
-    def _fail(self, task: Task, error: BaseException) -> None:
+    def _fail(self, task: SubtreeTask, error: BaseException) -> None:
         self._failed.append(task)
         if not self._warned:
             self._warned = True

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.discrete import Grid
+from ..certify.discrete import ValueGrid
 from ..combinatorial import Terms
 from ..linalg.dense import Indices, Mask
 from ..support.conversion import WHOLE_LIMIT
@@ -54,7 +54,7 @@ class CutProblem:
     def __init__(self, terms: Terms, order: int, presolve: bool = True) -> None:
         self.terms = terms
         is_small = order <= small.LARGEST  # so that even ties in the last bit can be settled
-        grid = Grid.of(terms.values, literally=is_small)
+        grid = ValueGrid.of(terms.values, literally=is_small)
         values = grid.multiples(terms.values) * ((terms.scale > 0) - (terms.scale < 0))
         self.grid = grid.scaled(terms.scale or Fraction(1))
         is_fine = grid.step < _FINE_STEP or bool(np.abs(terms.values).max(initial=0) > WHOLE_LIMIT)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import models
-from ..certify.discrete import Grid
+from ..certify.discrete import ValueGrid
 from ..linalg.dense import Array, Indices
 from ..linalg.jit import kernel
 from ..models.qap import as_qap
@@ -60,12 +60,12 @@ def qap(F: ArrayLike, D: ArrayLike, result: Result, *, seed: int = 0) -> Solutio
     return relaxation.solution(best, total, "min")
 
 
-def _grid(F: Array, D: Array) -> Grid:
+def _grid(F: Array, D: Array) -> ValueGrid:
     """That of the products, in which each entry of F and of D is used once."""
-    flows = Grid.of(F)
-    distances = Grid.of(D)
+    flows = ValueGrid.of(F)
+    distances = ValueGrid.of(D)
     noise = flows.noise * (Fraction(np.abs(D).max()) + distances.noise)
-    return Grid(flows.step * distances.step, noise + distances.noise * Fraction(np.abs(F).max()))
+    return ValueGrid(flows.step * distances.step, noise + distances.noise * Fraction(np.abs(F).max()))
 
 
 @kernel

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..certify.discrete import Grid
+from ..certify.discrete import ValueGrid
 from ..combinatorial import Assignment
 from ..errors import InputError
 from ..linalg.dense import Array
@@ -57,7 +57,7 @@ class Relaxation:
     """
 
     def __init__(
-        self, result: Result, order: int, model: str, variants: Iterable[Model], grid: Grid, seed: int
+        self, result: Result, order: int, model: str, variants: Iterable[Model], grid: ValueGrid, seed: int
     ) -> None:
         if not isinstance(result, Result):
             raise InputError(f"result must be the Result of minimize, but got a {type(result).__name__}")

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from .. import models
-from ..certify.discrete import Grid
+from ..certify.discrete import ValueGrid
 from ..combinatorial import Terms, exact_sum
 from ..linalg.dense import Array
 from ..models.graph import as_graph
@@ -129,7 +129,7 @@ def stable_set(adjacency: object, result: Result, *, seed: int = 0) -> Solution:
     edges = as_array(graph.W, "adjacency") != 0
     n = len(edges)
     weights = np.ones(n) if graph.vertex_weights is None else np.maximum(graph.vertex_weights, 0.0)
-    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(graph)], Grid.of(weights), seed)
+    relaxation = Relaxation(result, n, "theta_plus", [models.theta_plus(graph)], ValueGrid.of(weights), seed)
     priorities = np.vstack([relaxation.diagonal(), np.abs(relaxation.samples(tabu.STARTS - 1))])
     points = np.array([_greedy(edges, priority) for priority in priorities])
     # An edge inside the set costs just what its lighter end gains, so dropping that end loses nothing.
@@ -139,8 +139,8 @@ def stable_set(adjacency: object, result: Result, *, seed: int = 0) -> Solution:
     return relaxation.solution(graph.decode(x), -exact_sum(x * weights), "max")
 
 
-def _grid(terms: Terms) -> Grid:
-    return Grid.of(terms.values).scaled(terms.scale)
+def _grid(terms: Terms) -> ValueGrid:
+    return ValueGrid.of(terms.values).scaled(terms.scale)
 
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:

@@ -10,7 +10,7 @@ import scipy.sparse
 
 import dnnfast
 from dnnfast import InputError, exact, models, rounding
-from dnnfast.certify.discrete import Grid
+from dnnfast.certify.discrete import ValueGrid
 from dnnfast.certify.signs import bound_over_signs
 from dnnfast.combinatorial import Graph, Qubo
 from dnnfast.exact import bounding
@@ -184,7 +184,7 @@ def test_multiples_of_any_step_are_proved_as_integers_are(scale):
     ],
 )
 def test_a_grid_swallows_only_rounding(values, step):
-    grid = Grid.of(np.array(values))
+    grid = ValueGrid.of(np.array(values))
     multiples = grid.multiples(np.array(values))
     assert grid.step == step
     assert sum(abs(Fraction(v) - k * step) for v, k in zip(values, multiples, strict=True)) <= grid.noise

@@ -125,8 +125,8 @@ def _penalise(
         slack = 2.0 * mu[k] + (sizes[k] - 1)
         old = np.float64(multipliers[k])
         mu[k] = new = max(old - sigma * slack, 0.0)
-        penalty = penalty + (new - old) * (new + old)
-        slackness = slackness + new * slack
+        penalty += (new - old) * (new + old)
+        slackness += new * slack
     for i in range(len(C)):
         for j in range(len(C)):
             M[i, j] = C[i, j]
@@ -162,7 +162,7 @@ def _barrier(R: Array, pull: Array) -> float:
         K[j, j] += ridge
     for j in range(r):
         pivot = max(K[j, j], ridge)
-        logarithm = logarithm + np.log(pivot)
+        logarithm += np.log(pivot)
         K[j, j] = pivot + 1
         scale = splat_as(R, -1 / pivot)
         for c in range(0, r, lanes):

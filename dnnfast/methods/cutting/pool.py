@@ -90,7 +90,7 @@ def _normalise(cut: Indices) -> None:
             for u in range(size, at, -1):
                 cut[u] = cut[u - 1]
             cut[at] = literal
-            size = size + 1
+            size += 1
     vertices = 1
     for t in range(1, size):
         vertices += cut[t] != cut[t - 1]
@@ -125,7 +125,7 @@ def _union(old: Indices, of_old: Array, new: Indices, of_new: Array) -> tuple[In
         key = size = 0
         for t in range(WIDTH):
             key = (key + cuts[count, t]) * 0x2545F4914F6CDD1D
-            size = size + (cuts[count, t] != 0)
+            size += cuts[count, t] != 0
         slot = (key >> 32) & (slots - 1)
         while table[slot] and keys[table[slot] - 1] != key:
             slot = (slot + 1) & (slots - 1)

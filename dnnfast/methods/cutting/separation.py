@@ -128,7 +128,7 @@ def _grow(
             continue
         _add_row(X, cut[size + 1], u)
         free[abs(cut[size + 1]) - 1] = 0
-        size = size + 2
+        size += 2
         idle = 1
         for step in range(_SWEEPS * size):
             t = step % size

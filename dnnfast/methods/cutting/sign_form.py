@@ -71,7 +71,8 @@ class SignForm:
     def point(self, iterate: Snapshot) -> Point:
         problem = self.problem
         T = self.T
-        (R, diagonal), pool = iterate.stationary(), iterate.pool
+        R, diagonal = iterate.stationary()
+        pool = iterate.pool
         rows = _rows_of(pool.literals)
         z = pool.multipliers * self._z_per_multiplier
         order = rows.argsort()

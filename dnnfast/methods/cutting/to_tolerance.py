@@ -88,7 +88,7 @@ def _first_loop(form: SignForm, start: Point | None) -> CutLoop:
 def _figures(form: SignForm, loop: CutLoop, bound: float) -> Figures:
     """Estimates, in which the norm of C stands for that of S."""
     objective = loop.objective + form.constant
-    bound = bound + form.constant
+    bound += form.constant
     unit = min(1.0, loop.unit)
     gap = abs(objective - bound) / (unit + abs(objective) + abs(bound))
     eta = loop.gradient_norm / (unit * (1 + norm(loop.X)) + 2 * loop.unit * math.sqrt(len(loop.X)))
