@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from .. import exact
 from ..errors import InputError
+from ..exact.options import Executor
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo
 from . import instances, outputs, problem_files
@@ -23,6 +24,7 @@ from .monitor import Monitor
 from .summary import Report
 
 _CONNECT_SECONDS = 10
+_FIELDS = "sense", "value", "bound", "gap", "relative_gap", "tolerance", "proved_optimal", "nodes", "seconds"
 
 
 class _Job(NamedTuple):
@@ -43,26 +45,14 @@ def solve(arguments: Namespace) -> Report:
     x = best.x if isinstance(best.x, dict) else best.x.tolist()
     report = Report(arguments, job.description, best.status, best.message)
     report.read_as(job.format, job.notes, job.sense)
-    figures = (
-        "sense",
-        "value",
-        "bound",
-        "gap",
-        "relative_gap",
-        "tolerance",
-        "proved_optimal",
-        "nodes",
-        "seconds",
-    )
-    report.add(**{name: getattr(best, name) for name in figures}, solution=x)
-    report.line(
-        "status", f"{best.status} after {best.nodes:,} node{'s' * (best.nodes != 1)}, {best.seconds:.2f} s"
-    )
+    report.add(**{name: getattr(best, name) for name in _FIELDS}, solution=x)
+    nodes = f"{best.nodes:,} node{'s' * (best.nodes != 1)}"
+    report.line("status", f"{best._outcome} after {nodes}, {best.seconds:.2f} s")
     if best.message:
         report.line("", report.fields["message"])
     report.line("bound", bound_text(best.bound, job.sense))
     report.line("best found", f"{best.value:.15g}" + (", proved optimal" if best.proved_optimal else ""))
-    if best.gap:
+    if not best.proved_optimal:
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if best.value else ""))
     outputs.write_solution(arguments.solution, x, report)
     if arguments.plot:
@@ -101,7 +91,7 @@ def _negated(best: exact.ExactSolution) -> exact.ExactSolution:
 
 
 @contextmanager
-def _executor(arguments: Namespace) -> Iterator[Any]:
+def _executor(arguments: Namespace) -> Iterator[Executor | None]:
     if arguments.scheduler is not None:
         with _connect(arguments.scheduler) as client:
             yield client

@@ -9,13 +9,15 @@ from concurrent import futures
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..engine.budget import Budget
 from ..linalg import threads
 from .bounding import Subtree, visit
 from .node import Node
 from .tree import Tree
 
 # A task costs the caller a few milliseconds, so it must last longer the more workers there are to serve.
-_LEAST_SECONDS, _SECONDS_PER_WORKER = 0.4, 0.005
+_LEAST_SECONDS = 0.4
+_SECONDS_PER_WORKER = 0.005
 TASKS_PER_WORKER = 2  # one runs and one waits, so that no worker waits for the caller
 _POLL = 0.2  # seconds between looks at the clock and at the number of workers
 
@@ -27,16 +29,17 @@ def task_seconds(workers: int, waiting: int) -> float:
 
 def explore(start: Subtree, seconds: float, time_limit: float = math.inf) -> Subtree:
     """Visit nodes for so many seconds, and at least one. Only the time limit cuts a visit short."""
-    subtree, now = replace(start, open=list(start.open)), time.perf_counter()
+    subtree = replace(start, open=list(start.open))
+    budget = Budget(time_limit)
     with threads.limited():
         while subtree.open:
-            subtree.open += visit(subtree, subtree.open.pop(), now + time_limit)
-            if time.perf_counter() >= now + min(seconds, time_limit):
+            subtree.open += visit(subtree, subtree.open.pop(), budget)
+            if budget.seconds >= min(seconds, time_limit):
                 break
     return subtree
 
 
-class Assignment(NamedTuple):
+class SubtreeTask(NamedTuple):
     tree: Tree
     node: Node
     subtree: Subtree
@@ -47,9 +50,11 @@ class TaskPool:
 
     def __init__(self, executor: Any) -> None:
         self._executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor
-        self._pending: dict[futures.Future[Subtree], Assignment] = {}
-        self._failed: list[Assignment] = []
-        self._workers, self._counted, self._warned = 1, -math.inf, False
+        self._pending: dict[futures.Future[Subtree], SubtreeTask] = {}
+        self._failed: list[SubtreeTask] = []
+        self._workers = 1
+        self._counted = -math.inf
+        self._warned = False
 
     @property
     def workers(self) -> int:
@@ -60,21 +65,22 @@ class TaskPool:
                 count = sum(client.nthreads().values()) if client else self._executor._max_workers
             except Exception:
                 count = os.cpu_count()
-            self._workers, self._counted = max(count or 1, 1), time.perf_counter()
+            self._workers = max(count or 1, 1)
+            self._counted = time.perf_counter()
         return self._workers
 
     @property
     def has_room(self) -> bool:
         return not self._failed and len(self._pending) < TASKS_PER_WORKER * self.workers
 
-    def submit(self, task: Assignment, waiting: int, time_limit: float) -> None:
+    def submit(self, task: SubtreeTask, waiting: int, time_limit: float) -> None:
         seconds = task_seconds(self.workers, waiting)
         try:
             self._pending[self._executor.submit(explore, task.subtree, seconds, time_limit)] = task
         except Exception as error:
             self._fail(task, error)
 
-    def finished(self, time_limit: float) -> Iterator[Assignment]:
+    def finished(self, time_limit: float) -> Iterator[SubtreeTask]:
         """The tasks that end within a moment, each with its explored subtree."""
         wait = 0.0 if self._failed else max(min(_POLL, time_limit), 0.0)
         futures.wait(self._pending, wait, futures.FIRST_COMPLETED)
@@ -95,7 +101,7 @@ class TaskPool:
         for future in self._pending:
             future.cancel()
 
-    def _fail(self, task: Assignment, error: BaseException) -> None:
+    def _fail(self, task: SubtreeTask, error: BaseException) -> None:
         self._failed.append(task)
         if not self._warned:
             self._warned = True

@@ -1,7 +1,5 @@
 """Relaxations of min xᵀFx over binary x, on X = [[Y, x], [xᵀ, 1]]."""
 
-from typing import Any
-
 import numpy as np
 
 from ..constraints import Constraints
@@ -10,21 +8,50 @@ from ..linalg.structured import Structured
 from ..operators import AllTriangles, PairTriangles, SparseRows
 from ..support.memory import require_memory
 from ..support.sparse_input import as_structured
+from .matrices import entries_of
 
 
-def biq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
-    """The doubly nonnegative relaxation: diag(Y) = x, the corner is 1, and X >= 0.
+def biq(F: object, triangles: bool = False) -> tuple[Array, Constraints]:
+    """Relax min xᵀFx over binary x: diag(Y) = x, the corner is 1, and X is PSD and nonnegative.
 
-    `triangles` adds the triangle inequalities on every triple of indices, which include those of `exbiq`.
+    Parameters
+    ----------
+    F : symmetric matrix
+    triangles : bool
+        Add the triangle inequalities of every three indices, which include those of `exbiq`.
+
+    Returns
+    -------
+    cost, constraints
+
+    Examples
+    --------
+    >>> biq([[-1, 2], [2, -3]])[0].shape
+    (3, 3)
     """
-    checked = as_structured(F, "F")  # which reads an array in place, so that the cost is its only copy
+    checked = as_structured(entries_of(F, "F"), "F")  # in place, so that the cost is its only copy
     cost = np.pad(checked.dense() if isinstance(checked, Structured) else checked, (0, 1))
     B = AllTriangles(len(cost), binary=True) if triangles else None
     return cost, Constraints(*_equalities(len(cost)), B, B and B.right_side(), trace_bound=len(cost))
 
 
-def exbiq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
-    """`biq` with the paper's inequalities for each pair: Yᵢⱼ <= xᵢ, Yᵢⱼ <= xⱼ and Yᵢⱼ >= xᵢ + xⱼ − 1."""
+def exbiq(F: object, triangles: bool = False) -> tuple[Array, Constraints]:
+    """Relax as `biq` does, and add for each pair Yᵢⱼ <= xᵢ, Yᵢⱼ <= xⱼ and Yᵢⱼ >= xᵢ + xⱼ − 1.
+
+    Parameters
+    ----------
+    F, triangles
+        As for `biq`.
+
+    Returns
+    -------
+    cost, constraints
+
+    Examples
+    --------
+    >>> exbiq([[-1, 2], [2, -3]])[1].B.size
+    3
+    """
     cost, constraints = biq(F, triangles)
     if triangles:
         return cost, constraints
@@ -35,14 +62,33 @@ def exbiq(F: Any, triangles: bool = False) -> tuple[Array, Constraints]:
 
 
 def _equalities(order: int) -> tuple[SparseRows, Array]:
-    n, i = order - 1, np.arange(order - 1)
-    rows, other = np.r_[i, i, n], np.r_[i, np.full(n + 1, n)]
+    n = order - 1
+    i = np.arange(order - 1)
+    rows = np.r_[i, i, n]
+    other = np.r_[i, np.full(n + 1, n)]
     A = SparseRows.from_terms(order, order, rows, rows, other, np.r_[np.ones(n), -np.ones(n), 1.0])
     return A, np.r_[np.zeros(n), 1.0]
 
 
 def beasley(n: int, *, density: float = 0.1, seed: int = 0) -> Array:
-    """A random symmetric F of Beasley's type: each entry is, with this probability, an integer in ±100."""
+    """Generate a random symmetric F of Beasley's type.
+
+    Parameters
+    ----------
+    n : int
+    density : float
+        The probability that an entry is drawn from the integers in ±100, and is not 0.
+    seed : int
+
+    Returns
+    -------
+    ndarray
+
+    Examples
+    --------
+    >>> beasley(50).shape
+    (50, 50)
+    """
     require_memory(n, matrices=4)
     rng = np.random.default_rng(seed)
     F = np.triu(rng.integers(-100, 101, (n, n)) * (rng.random((n, n)) < density))

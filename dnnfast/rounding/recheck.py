@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..certify.dual_bound import certified_bound
 from ..certify.on_factor import factored_bound
+from ..combinatorial import Matrix
 from ..constraints import Constraints
 from ..engine.warm_start import point_of
 from ..errors import InputError
@@ -19,7 +19,7 @@ from ..problem.factored import Factored, as_factored
 from ..result import Result
 from ..support.sparse_input import as_structured
 
-Model = tuple[Any, Constraints]
+Model = tuple[Matrix, Constraints]
 
 # These only decide between an error and an answer. The bound that is returned holds in any case.
 _SAME_OBJECTIVE = 1e-9
@@ -35,7 +35,8 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
     fitting = ((cost, rows) for cost, rows in variants if shapes == ((rows.A.size,), (rows.B.size,)))
     if (model := next(fitting, None)) is None:
         raise _foreign(name, "it has multipliers for other constraints")
-    cost, constraints = as_structured(model[0], "the cost"), model[1]
+    cost = as_structured(model[0], "the cost")
+    constraints = model[1]
     check = _on_matrices if factors is None else _on_factor
     bound, size = check(result, -cost, constraints, name)
     if not bound >= result.bound - _SAME_BOUND * (abs(bound) + size):
@@ -43,10 +44,12 @@ def proven_bound(result: Result, variants: Iterable[Model], name: str) -> float:
     return min(bound, result.bound)
 
 
-def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+def _on_matrices(
+    result: Result, G: Array | Structured, constraints: Constraints, name: str
+) -> tuple[float, float]:
     """The bound, and the norm of the cost."""
     problem = Problem.of(
-        G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound
+        G.dense() if isinstance(G, Structured) else G, constraints, 0.0, constraints.trace_bound or math.inf
     )
     _require_objective(result, -problem.G * result.X, name)
     z = scipy.sparse.coo_array(result.z) if problem.oracle else result.z
@@ -54,11 +57,13 @@ def _on_matrices(result: Result, G: Array | Structured, constraints: Any, name: 
     return certified_bound(problem, point), problem.G_norm
 
 
-def _on_factor(result: Result, G: Array | Structured, constraints: Any, name: str) -> tuple[float, float]:
+def _on_factor(
+    result: Result, G: Array | Structured, constraints: Constraints, name: str
+) -> tuple[float, float]:
     """The same, without forming X, S or Z."""
     assert result.bound is not None
     G = G if isinstance(G, Structured) else structure_of(G)
-    problem = Problem.of(G, constraints, 0.0, constraints.trace_bound)
+    problem = Problem.of(G, constraints, 0.0, constraints.trace_bound or math.inf)
     _require_objective(result, -G.times(result.R) * result.R, name)
     point = as_factored(point_of(result, problem) or Factored.origin(problem))
     return factored_bound(problem, point, result.bound), problem.G_norm

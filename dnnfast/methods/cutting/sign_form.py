@@ -12,7 +12,7 @@ from ...problem import Point, Problem
 from .loop import Snapshot, unit_rows
 from .pool import WIDTH, Pool
 
-_ROUNDING = 1e-12  # of an equality, whose entries are about 1
+_EQUALITY_ERROR = 1e-12  # of an equality, whose entries are about 1
 _ILL_CONDITIONED = 1e8  # equalities that fix the diagonal no better than this are left to a general method
 
 
@@ -35,7 +35,9 @@ class SignForm:
     @staticmethod
     def of(problem: Problem) -> "SignForm | None":
         """None if the problem has any other constraint, or lacks one of these."""
-        B, A, n = problem.oracle, problem.A, problem.order
+        B = problem.oracle
+        A = problem.A
+        n = problem.order
         if not (problem.is_linear and isinstance(B, AllTriangles) and B.right_side().equals(problem.d)):
             return None
         box_is_implied = problem.box.lower.max() <= (0 if B.binary else -1) and problem.box.upper.min() >= 1
@@ -47,7 +49,7 @@ class SignForm:
         T = scipy.sparse.csr_array(dense)
         # The equalities must hold for any X̂ with a unit diagonal, such as a random one, and be independent.
         probe = gram(unit_rows(np.random.default_rng(0).standard_normal((n, 3))))
-        if np.abs(A.apply(np.ascontiguousarray(T @ probe @ T.T)) - problem.b).max() > _ROUNDING:
+        if np.abs(A.apply(np.ascontiguousarray(T @ probe @ T.T)) - problem.b).max() > _EQUALITY_ERROR:
             return None
         terms = scipy.sparse.csr_array((A.coef, np.arange(len(A.coef)), A.starts))
         diagonals = (terms @ (T[A.i] * T[A.j])).toarray().T
@@ -56,7 +58,8 @@ class SignForm:
         except np.linalg.LinAlgError:
             return None
         C = -(T.T @ problem.G @ T)
-        constant, C = float(C.trace()), (C + C.T) / 2 - np.diag(C.diagonal())
+        constant = float(C.trace())
+        C = (C + C.T) / 2 - np.diag(C.diagonal())
         suits = C.any() and np.abs(to_y).max() < _ILL_CONDITIONED
         return SignForm(problem, B, T, np.ascontiguousarray(C), constant, to_y) if suits else None
 
@@ -66,9 +69,12 @@ class SignForm:
         return 8.0 if self.triangles.binary else 2.0
 
     def point(self, iterate: Snapshot) -> Point:
-        problem, T = self.problem, self.T
-        (R, diagonal), pool = iterate.stationary(), iterate.pool
-        rows, z = _rows_of(pool.literals), pool.multipliers * self._z_per_multiplier
+        problem = self.problem
+        T = self.T
+        R, diagonal = iterate.stationary()
+        pool = iterate.pool
+        rows = _rows_of(pool.literals)
+        z = pool.multipliers * self._z_per_multiplier
         order = rows.argsort()
         S = -problem.G
         self.triangles.rows(rows).add_adjoint(-z, S)

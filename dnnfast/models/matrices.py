@@ -1,0 +1,36 @@
+"""The matrix of a QUBO, a graph or an assignment problem, as its user holds it."""
+
+import scipy.sparse
+
+from ..combinatorial import Matrix
+from ..errors import InputError
+from ..linalg.dense import Array
+from ..support.checks import as_square, require_finite
+from ..support.labels import split_labels
+from .pauli import is_from_qiskit
+
+
+def entries_of(value: object, name: str) -> object:
+    """A labelled matrix with its columns in the order of its rows. Any other stays as it is."""
+    if is_from_qiskit(value):
+        raise InputError(f"{name} is Qiskit's {type(value).__name__}; give it to models.qubo or exact.qubo")
+    return split_labels(value, name).values
+
+
+def as_finite_square(value: object, name: str) -> Array:
+    """A checked dense copy."""
+    matrix = as_square(entries_of(value, name), name)
+    require_finite(matrix, name)
+    return matrix
+
+
+def may_repeat(value: Matrix) -> bool:
+    """Whether this is a sparse matrix with repeated floats, whose sums may be rounded."""
+    if (
+        not scipy.sparse.issparse(value)
+        or value.dtype.kind != "f"
+        or getattr(value, "has_canonical_format", True)
+    ):
+        return False
+    entries = scipy.sparse.coo_array(value)
+    return bool(entries.tocsr().nnz < entries.nnz)
