@@ -146,7 +146,7 @@ def test_what_is_no_text_file_is_named(saved, tmp_path, reader):
         (saved(" \n", "blank"), "blank: .* no (data|numbers)"),
         (saved(b"1 1\n\x01\x02\xfe", "junk"), "junk: line 2: expected text"),
         (saved(b"\x1f\x8b\x08\x00", "packed"), "packed: damaged, or not a gzip file"),
-        (saved(b"\xfd7zXZ\x00", "xz"), "xz: this is a compressed file"),
+        (saved(b"\x28\xb5\x2f\xfd", "zstd"), "zstd: this is an archive, or packed"),
         (saved("1 1\n".encode("utf-16")[:-1], "cut"), "cut: truncated"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.files import PathLike, atomic_write
-from ..support.memory import require_bytes
+from ..support.memory import require_free
 
 FORMAT = "dnnfast result"
 VERSION = 2  # adds results that hold a factor R in place of X; all others are written as version 1
+
+_OBJECT_BYTES = 16  # for each byte of an array that is turned into a list
 
 Members = dict[str, Any]
 
@@ -37,13 +39,21 @@ def read(path: PathLike) -> Members:
             if file.read(2) != b"PK":
                 raise InputError(f"{name} is not a saved dnnfast result: it is not an .npz file")
             with zipfile.ZipFile(file) as archive:
+                require_free(sum(map(_memory, archive.infolist())), f"the result in {name}")
                 _check_header(archive, name)
-                require_bytes(sum(info.file_size for info in archive.infolist()), f"the result in {name}")
                 return {key: _member(archive, key) for key in _member(archive, "members").tolist()}
     except InputError:
         raise
+    except MemoryError:
+        raise InputError(f"there is not enough free memory to read {name}") from None
     except Exception as error:  # zipfile and NumPy's header parser raise a dozen kinds
         raise damaged(name, error) from None
+
+
+def _memory(member: zipfile.ZipInfo) -> int:
+    """The bytes that a member takes once it is loaded. Lists and texts become Python objects."""
+    is_list = member.filename.startswith(("history.", "changes.", "members", "X.index", "X.columns"))
+    return member.file_size * (_OBJECT_BYTES if is_list else 1)
 
 
 def _name(path: PathLike) -> str:

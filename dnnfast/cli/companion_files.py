@@ -12,10 +12,11 @@ from .. import io
 from ..errors import InputError
 from ..io.cells import readings
 from ..io.delimited import parse_grid
+from ..io.faults import ChoiceNeeded, reading
 from ..io.labels import align, is_numbering, strangers
 from ..io.matrix import binary_format
 from ..io.square import mirror
-from ..io.text import ChoiceNeeded, read_text, reading
+from ..io.text import read_text
 from ..repair.names import listed
 from .flags import TABLE_OPTIONS, given
 

@@ -1,7 +1,8 @@
 """From a file and the options to a model, and the way back to the problem's own terms."""
 
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,10 +12,12 @@ import numpy as np
 import scipy.sparse
 
 from .. import io, models, rounding
+from ..combinatorial import Graph, Qubo
 from ..constraints import Constraints
 from ..errors import InputError
 from ..io.detect import detect_format
-from ..io.text import reading
+from ..io.faults import ProblemChanged, reading
+from ..io.matrix import parse_table
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo, relaxed
 from ..repair.names import Names
@@ -58,7 +61,13 @@ def understood(arguments: Namespace) -> Iterator[tuple[str, str | None]]:
     in_doubt = next((form for form in ("biqmac", "rudy") if arguments.model in MODELS_OF[form]), None)
     try:
         form = arguments.format or detect_format(arguments.file, in_doubt)
-        yield form, _model(arguments, form)
+        model = _model(arguments, form)
+        with warnings.catch_warnings():
+            if model is not None or form != "matrix":
+                warnings.simplefilter("error", ProblemChanged)
+            yield form, model
+    except ProblemChanged as change:
+        raise InputError(str(change)) from None
     except InputError as error:
         raise problem_files.with_advice(error, arguments) from None
 
@@ -71,8 +80,14 @@ def checking(path: str, content: problem_files.Content) -> Iterator[None]:
             yield
         except InputError as error:
             table = content.table
-            names = names_of(table) if table else range(1, getattr(content.data, "shape", [0])[0] + 1)
+            names = names_of(table) if table else _numbers(content.data)
             raise Names(names).translated(error) from None
+
+
+def _numbers(data: Any) -> Sequence[Hashable]:
+    """The labels of a QUBO or a graph, or else its numbers from 1."""
+    matrix = data.F if isinstance(data, Qubo) else data.W if isinstance(data, Graph) else data
+    return getattr(data, "labels", None) or range(1, matrix.shape[0] + 1)
 
 
 def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
@@ -115,7 +130,8 @@ def build(model: str, data: Any, triangles: bool = False, maximize: bool = False
         return Instance(description, *relaxation, "max", partial(rounding.maxcut, graph))
     edges = as_array(graph.W, "adjacency") != 0
     graph = replace(graph, W=~edges & ~np.eye(n, dtype=bool) if model == "clique" else edges)
-    description = f"largest {model.replace('-', ' ')} among {n:,} vertices, theta+"
+    size = "largest" if graph.vertex_weights is None else "heaviest"
+    description = f"{size} {model.replace('-', ' ')} among {n:,} vertices, theta+"
     return Instance(description, *models.theta_plus(graph), "max", partial(rounding.stable_set, graph))
 
 
@@ -130,8 +146,15 @@ def _model(arguments: Namespace, form: str) -> str | None:
     if model not in allowed:
         choice = f"whose models are {', '.join(map(str, allowed))}" if allowed[0] else "which has one model"
         raise InputError(f"--model {model} does not apply: {found}, {choice}")
+    if form == "dimacs" and arguments.command == "solve" and arguments.model is None:
+        raise InputError(
+            f"solve takes a QUBO or max-cut, but {found}; 'dnnfast bound' finds its largest or heaviest "
+            "stable set or clique. Only if its maximum cut is meant, give --model maxcut"
+        )
+    if form == "matrix" and model is None and arguments.command in ("bound", "solve"):
+        with reading(arguments.file, quiet=True):  # it may be no matrix at all
+            parse_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
     if form == "matrix" and model is None and arguments.command == "bound":
-        io.read_table(arguments.file, **given(arguments, *TABLE_OPTIONS))  # it may be no matrix at all
         raise InputError(
             f"{arguments.file} holds a matrix, which could be a QUBO or a graph; "
             "give --model qubo to minimise x'Qx, or --model maxcut, stable-set or clique"

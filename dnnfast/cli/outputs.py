@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from ..io.delimited import write_labelled
 from ..io.matrix import SUFFIXES, check_output, write_matrix
 from ..result import Result
 from ..support.files import atomic_write, check_writable
@@ -62,9 +63,11 @@ def write(
 
 def write_solution(path: str | None, x: list[int] | dict[Any, int], report: Report) -> None:
     if path:
-        lines = [f"{label}\t{entry}" for label, entry in x.items()] if isinstance(x, dict) else x
         with atomic_write(path) as file:
-            file.write("".join(f"{line}\n" for line in lines).encode())
+            if isinstance(x, dict):
+                write_labelled(file, x)
+            else:
+                file.write("".join(f"{entry}\n" for entry in x).encode())
         report.wrote(path)
 
 

@@ -1,6 +1,5 @@
 """Read the file of a problem in the format that it has, and say how it was understood."""
 
-import warnings
 from argparse import Namespace
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +7,20 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from ..combinatorial import Graph
 from ..errors import InputError
+from ..io.biqmac import parse_biqmac
+from ..io.coo import parse_coo
+from ..io.declarations import Declarations, QuboFile, report_all
+from ..io.dimacs import parse_dimacs
+from ..io.dimod_json import parse_dimod
 from ..io.edges import is_list
+from ..io.faults import reading, warn
 from ..io.market import read_sparse_market
-from ..io.text import suffix_of
+from ..io.matrix import parse_table
+from ..io.packed import suffix_of
+from ..io.qbsolv import parse_qbsolv
+from ..io.qubist import parse_qubist
 from .flags import TABLE_OPTIONS, given
 
 QUBO_MODELS, GRAPH_MODELS = ("qubo", "biq"), ("maxcut", "stable-set", "clique")
@@ -19,10 +28,17 @@ MODELS = (*QUBO_MODELS, *GRAPH_MODELS)
 
 # The models that the data of each format can stand for, the usual one first.
 MODELS_OF: dict[str, tuple[str | None, ...]] = {
-    **dict.fromkeys(("biqmac", "orlib", "qbsolv", "coo"), QUBO_MODELS),
+    **dict.fromkeys(("biqmac", "orlib", "qbsolv", "coo", "qubist", "dimod"), QUBO_MODELS),
     **dict.fromkeys(("rudy", "edges"), GRAPH_MODELS),
     "dimacs": ("stable-set", "clique", "maxcut"),
     "matrix": (None, *MODELS),
+}
+_QUBO_PARSERS = {
+    "biqmac": parse_biqmac,
+    "qbsolv": parse_qbsolv,
+    "coo": parse_coo,
+    "qubist": parse_qubist,
+    "dimod": parse_dimod,
 }
 
 
@@ -36,20 +52,45 @@ class Content:
 
 
 def read(arguments: Namespace, form: str, model: str | None) -> Content:
-    """A QUBO, a graph or a matrix. A graph for max-cut is kept sparse wherever the file is."""
+    """A QUBO, a graph or a matrix. A graph for max-cut is kept sparse wherever the file is.
+
+    A file that declares a maximisation sets `arguments.maximize`.
+    """
     path, sparse = arguments.file, model == "maxcut"
-    if form == "matrix":
-        if sparse and (W := read_sparse_market(path)) is not None:
-            return Content(W)
-        return _matrix(io.read_table(path, **given(arguments, *TABLE_OPTIONS)), path, model)
     if form == "orlib":
         return Content(io.read_orlib(path, arguments.problem))
-    data = getattr(io, f"read_{form}")(path, sparse=sparse)
-    if form == "coo":
-        return Content(data, ("the variables are " + ("-1 or 1" if data.spin else "0 or 1"),))
-    if suffix_of(path) == ".clq" and arguments.model is None:
-        return Content(data, ("this is the stable set; for the clique of a .clq file give --model clique",))
-    return Content(data)
+    if form in ("rudy", "edges"):
+        return Content(getattr(io, f"read_{form}")(path, sparse=sparse))
+    if form == "matrix" and sparse and (W := read_sparse_market(path)) is not None:
+        return Content(W)
+    with reading(path):
+        if form == "matrix":
+            return _matrix(arguments, model)
+        if form == "dimacs":
+            return _dimacs(arguments, model)
+        return _qubo(arguments, _QUBO_PARSERS[form](path))
+
+
+def _qubo(arguments: Namespace, terms: QuboFile) -> Content:
+    matrix, declared, labels = terms
+    arguments.maximize |= declared.sense == "max"
+    notes = declared.notes()
+    if labels is not None or declared.spin:
+        notes = ("the variables are " + ("-1 or 1" if declared.spin else "0 or 1"), *notes)
+    return Content(declared.energy(matrix, labels), notes)
+
+
+def _dimacs(arguments: Namespace, model: str | None) -> Content:
+    adjacency, weights = parse_dimacs(arguments.file, sparse=model == "maxcut")
+    notes: tuple[str, ...] = ()
+    if suffix_of(arguments.file) == ".clq" and arguments.model is None:
+        notes = ("this is the stable set; for the clique of a .clq file give --model clique",)
+    if weights is None:
+        return Content(adjacency, notes)
+    if model == "maxcut":
+        warn("the vertex weights play no part in a cut; 'dnnfast bound' finds the heaviest stable set")
+        return Content(adjacency, notes)
+    return Content(Graph(adjacency, vertex_weights=weights), (*notes, "the vertices have weights"))
 
 
 def with_advice(error: InputError, arguments: Namespace) -> InputError:
@@ -70,15 +111,21 @@ def table_notes(table: io.Table) -> tuple[str, ...]:
     return (labels, *(["one triangle was mirrored"] if table.mirrored else []), *table.notes)
 
 
-def _matrix(table: io.Table, path: str, model: str | None) -> Content:
-    if table.mirrored and model in QUBO_MODELS:
-        raise InputError(
-            f"{path}: one triangle is blank, which leaves open whether x'Qx counts each coupling once or "
-            "twice; fill it with zeros for once, or with the mirror image for twice"
-        )
+def _matrix(arguments: Namespace, model: str | None) -> Content:
+    table = parse_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
+    if model in QUBO_MODELS:
+        if table.mirrored:
+            raise InputError(
+                "one triangle is blank, which leaves open whether x'Qx counts each coupling once or "
+                "twice; fill it with zeros for once, or with the mirror image for twice"
+            )
+        declared = Declarations.of(table._remarks)
+        declared.require_binary()
+        content = _qubo(arguments, QuboFile(table.values, declared))
+        return Content(content.data, (*table_notes(table), *content.notes), table)
     if model in GRAPH_MODELS:  # a loop counts in none of them, so the diagonal may be blank
-        if np.nan_to_num(table.values.diagonal()).any() and is_list(path):
-            doubt = "read as a matrix, without its diagonal; if the lines are edges, give --format edges"
-            warnings.warn(f"{path}: {doubt}", stacklevel=1)
+        report_all(table._remarks, "max")
+        if np.nan_to_num(table.values.diagonal()).any() and is_list(arguments.file):
+            warn("read as a matrix, without its diagonal; if the lines are edges, give --format edges")
         np.fill_diagonal(table.values, 0.0)
     return Content(table.values, table_notes(table), table)

@@ -7,8 +7,10 @@ import scipy.sparse
 
 from ..errors import InputError
 from ..support.files import PathLike
+from .declarations import Declarations, QuboFile
+from .faults import ProblemChanged, reading, warn
+from .packed import suffix_of
 from .records import Records
-from .text import reading
 
 
 def read_biqmac(path: PathLike, *, sparse: bool = False) -> Any:
@@ -18,13 +20,25 @@ def read_biqmac(path: PathLike, *, sparse: bool = False) -> Any:
     `n`, then all of F. `sparse` asks for a SciPy CSR array, whichever form the file has.
     """
     with reading(path):
-        records = Records.read(path)
-        if len(records.lines[0].split()) == 1:
-            return scipy.sparse.csr_array(_dense(records)) if sparse else _dense(records)
-        order, count = records.counts(0, "n entries")
-        records.require_room(0, order, sparse)
-        entries = records.body(0, count)
-        return entries.symmetric(order, entries.table("i j value"), sparse)
+        if suffix_of(path) == ".qh":
+            warn("a .qh file holds a Qubist model of spins, which only the commands read", ProblemChanged)
+        return parse_biqmac(path, sparse).bare()
+
+
+def parse_biqmac(path: PathLike, sparse: bool = False) -> QuboFile:
+    records = Records.read(path)
+    declared = Declarations.of(records.remarks)
+    declared.require_binary()
+    if len(records.lines[0].split()) == 1:
+        return QuboFile(scipy.sparse.csr_array(_dense(records)) if sparse else _dense(records), declared)
+    order, count = records.counts(0, "n entries")
+    records.require_room(0, order, sparse)
+    entries = records.body(0, count)
+    table = entries.table("i j value")
+    if (zero := (table[:, :2] == 0).any(axis=1)).any():
+        hint = "; if this is a Qubist file of spins, give --format qubist"
+        entries.fail(int(zero.argmax()), f"index 0 is not a whole number from 1 to {order}{hint}")
+    return QuboFile(entries.symmetric(order, table, sparse), declared)
 
 
 def _dense(records: Records) -> np.ndarray:

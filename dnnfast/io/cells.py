@@ -10,7 +10,10 @@ from typing import Self
 import numpy as np
 
 from ..errors import InputError
-from .text import plain, quote
+from ..linalg.dense import Array
+from .faults import quote
+from .numerals import EXACT, ROUNDED, is_rounded
+from .text import plain
 
 _GLUE = "\x1f"  # a control character, which no input holds
 _MISSING = {"", "na", "n/a", "n.a.", "<na>", "#n/a", "#nv", "nan", "-nan", "null", "none", "-", "--", "."}
@@ -60,6 +63,10 @@ class Row:
     @property
     def first(self) -> str:
         return self.packed.partition(_GLUE)[0]
+
+    def head(self, count: int) -> list[str]:
+        """The first `count` cells."""
+        return self.packed.split(_GLUE, count)[:count]
 
     @property
     def indent(self) -> int:
@@ -142,6 +149,16 @@ def decimal_mark(rows: Sequence[Row], usual: str | None) -> str | None:
         return usual
     proven = [mark for mark in ".," if any(mark in text and _EVIDENCE[mark].search(text) for text in texts)]
     return proven[0] if len(proven) == 1 else None
+
+
+def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> str | None:
+    """A message on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
+    ignored = dict.fromkeys(map(ord, " '()" + ("." if mark == "," else ",")))
+    for k in np.flatnonzero(((values >= EXACT) | (values <= -EXACT)).any(axis=1)):
+        for cell in rows[k].cells:
+            if is_rounded(plain(cell).translate(ignored).replace(",", ".")):
+                return f"{rows[k].place}: {quote(cell)} {ROUNDED}"
+    return None
 
 
 def _untyped(row: Row) -> Iterable[str]:

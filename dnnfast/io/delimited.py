@@ -2,8 +2,7 @@
 
 import csv
 import re
-import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import BinaryIO
@@ -11,28 +10,31 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, decimal_mark, is_text, readings
+from .cells import Row, decimal_mark, is_text
+from .faults import quote, warn
 from .sheet import to_table
 from .square import Spelling
 from .table import Table
-from .text import quote
+from .text import split_lines
 
 _SEPARATORS = "\t;, "  # where two explain a file equally well, the earlier one is taken
 _SAMPLE_LINES, _SAMPLE_LENGTH = 20, 1000
 # The cost of a row with some words, with a word that holds a likelier separator, and with no number.
 _MOST_WORDS, _UNSPLIT, _ONLY_WORDS = 2, 2.5, 3
 # A spreadsheet would evaluate these. The writer puts an apostrophe in front, and the reader removes it.
-_FORMULA = re.compile(r"'*[=+\-@]")
+FORMULA = re.compile(r"['\s]*[=+\-@＝＋－＠]")
+_BYTES_PER_LINE = 1500  # at most, which a list of pairs takes
 # Western words have few accented letters in a row; other code pages, read as Western, give long runs.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za-z])|[^\x00-\xff€-™Œ-ž–-…]")
 
 
 def parse_delimited(text: str, decimal: str | None) -> Table:
-    rows, separator = split_rows(text.removeprefix("# ").split("\n"))  # NumPy writes a header as a comment
+    text = text.removeprefix("# ")  # NumPy writes a header as a comment
+    rows, separator = split_rows(split_lines(text, _BYTES_PER_LINE))
     table = to_table(rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " "))
     if table.labels is None:
         return table
-    labels = (label[1:] if label[:1] == "'" and _FORMULA.match(label) else label for label in table.labels)
+    labels = (label[1:] if label[:1] == "'" and FORMULA.match(label) else label for label in table.labels)
     return replace(table, labels=tuple(labels))
 
 
@@ -50,7 +52,7 @@ def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
 
     `parse_delimited` takes empty rows and columns for margins, which in a mask they are not.
     """
-    lines = [line for line in text.split("\n") if line.strip(" ")]
+    lines = [line for line in split_lines(text, _BYTES_PER_LINE) if line.strip(" ")]
     for separator in _SEPARATORS.strip(" ") if len(lines) == order else "":
         with suppress(InputError):
             rows = [Row.of(number, cells) for number, cells in _split(lines, separator)]
@@ -63,7 +65,7 @@ def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
     return None
 
 
-def check_code_page(table: Table, path: str) -> None:
+def check_code_page(table: Table) -> None:
     """Speak up where labels depend on the assumption that a file is in the Western code page."""
     affected = [label for label in table.labels or () if not label.isascii()]
     for label in affected:
@@ -73,16 +75,12 @@ def check_code_page(table: Table, path: str) -> None:
                 "give its encoding (such as cp1251, gbk or cp932), or save it as UTF-8"
             )
     if affected:
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as cp1252; "
-            f"if {quote(affected[0])} is wrong, give its encoding",
-            UnicodeWarning,
-            stacklevel=3,
-        )
+        doubt = f"if {quote(affected[0])} is wrong, give its encoding"
+        warn(f"the file is not UTF-8 and was read as cp1252; {doubt}", UnicodeWarning)
 
 
 def write_delimited(file: BinaryIO, table: Table, separator: str) -> None:
-    labels = [_field(label) for label in table.labels or ()]
+    labels = [text_field(label) for label in table.labels or ()]
     if labels:
         mark = "" if all(map(str.isascii, labels)) else "\ufeff"  # without it, Excel assumes a code page
         file.write((mark + separator.join([corner(table), *labels]) + "\n").encode())
@@ -95,10 +93,17 @@ def corner(table: Table) -> str:
     return "" if any(map(is_text, table.labels or ())) else "label"
 
 
-def _field(label: str) -> str:
-    if _FORMULA.match(label) and not readings(label):
+def text_field(label: str, quoted: str = r'[\s,;"]') -> str:
+    """A label as a cell that no spreadsheet evaluates, in quotes if it matches the pattern `quoted`."""
+    if FORMULA.match(label):
         label = "'" + label
-    return '"' + label.replace('"', '""') + '"' if re.search(r'[\s,;"]', label) else label
+    return '"' + label.replace('"', '""') + '"' if re.search(quoted, label) else label
+
+
+def write_labelled(file: BinaryIO, values: Mapping[Hashable, int]) -> None:
+    """Write a label, a tab and a value to a line. A space needs quotes only if a formula could follow it."""
+    quoted = r'[^\S ]|[,;"]| [=+\-@]'
+    file.write("".join(f"{text_field(str(label), quoted)}\t{x}\n" for label, x in values.items()).encode())
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -4,21 +4,41 @@ import re
 
 from ..errors import InputError
 from ..support.files import PathLike
-from .coo import VARTYPE
+from .faults import reading
+from .foreign import SUFFIXES, refuse
 from .market import BANNER
 from .matrix import binary_format
-from .records import Records, to_count, to_number
-from .sdpa import sdpa_records
-from .text import read_text, reading, suffix_of
+from .numerals import to_count, to_number
+from .packed import suffix_of
+from .records import Records
+from .sdpa import is_dense, sdpa_records
+from .text import read_text
 
-FORMATS = ("biqmac", "rudy", "orlib", "qbsolv", "coo", "dimacs", "edges", "sdpa", "qaplib", "matrix")
+FORMATS = (
+    "biqmac",
+    "rudy",
+    "orlib",
+    "qbsolv",
+    "coo",
+    "qubist",
+    "dimod",
+    "dimacs",
+    "edges",
+    "sdpa",
+    "qaplib",
+    "matrix",
+)
 
 _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".npy", ".mtx"), "matrix"),
     **dict.fromkeys((".dat-s", ".sdpa"), "sdpa"),
     **dict.fromkeys((".clq", ".col", ".dimacs"), "dimacs"),
+    ".qs": "biqmac",
+    ".qh": "qubist",
 }
 _LISTS = {".edges": "edges", ".edgelist": "edges", ".coo": "coo"}  # suffixes that the content may overrule
+_JSON = re.compile(r'\s*\{\s*"')
+_VARTYPE = re.compile(r"vartype\s*[:=]|vartype (spin|binary)")
 _PROBLEM_LINE = re.compile(r"p\s+[a-z]+\s+\d+\s+\d+", re.I)
 _PROGRAM_LINE = re.compile(r"p\s+qubo\b", re.I)
 
@@ -37,20 +57,29 @@ def detect_format(path: PathLike, in_doubt: str | None = None) -> str:
         text = read_text(path)[0]
         if BANNER.match(text):
             return "matrix"
+        if _JSON.match(text):
+            return "dimod"
+        if suffix in SUFFIXES:
+            refuse(SUFFIXES[suffix])
+        is_sdpa = _is_sdpa(text)
         records = Records.split(text)
         first = next((line for line in records.lines if line[0] not in "cC"), "")
         if _PROGRAM_LINE.match(first):
             return "qbsolv"
-        if "vartype" in text.lower() and VARTYPE.search(text):
-            return "coo"
         if _PROBLEM_LINE.fullmatch(first):
             return "dimacs"
-        if _is_sdpa(text):
+        if is_sdpa:
             return "sdpa"
         header = [to_count(field) for field in records.lines[0].split()]
         widths = [len(line.split()) for line in records.lines]
-        if suffix in _LISTS and not (len(header) == 2 and header[1] == len(widths) - 1 and 3 in widths):
-            return _LISTS[suffix]  # unless the first line counts the others, as no edge or term does
+        is_counted = len(header) == 2 and header[1] == len(widths) - 1 and 3 in widths
+        remarks = " ".join(remark.text for remark in records.remarks).lower()
+        if "objectiveoffset" in remarks and len(header) == 2:
+            return "biqmac"
+        if _VARTYPE.search(remarks) and (is_counted or widths[0] == 3):
+            return "biqmac" if is_counted else "coo"
+        if suffix in _LISTS and not is_counted:  # no edge or term counts the lines after it
+            return _LISTS[suffix]
         if suffix == ".sparse" and len(header) == 2:
             return _qubo_or_graph(records, suffix, in_doubt)
         if not header[0] or None in header or len(header) > 3 or _is_table(records, widths):
@@ -61,9 +90,12 @@ def detect_format(path: PathLike, in_doubt: str | None = None) -> str:
 def _is_sdpa(text: str) -> bool:
     """Two lines with one number each, and then entries of five."""
     try:
-        lines = sdpa_records(text).lines
+        records = sdpa_records(text)
     except InputError:
         return False
+    if is_dense(records):
+        refuse("dense sdpa")
+    lines = records.lines
     numbers = [[to_number(field) is not None for field in line.split()] for line in lines[:2] + lines[-2:]]
     return (
         len(lines) > 3 and all(row[0] and not any(row[1:2]) for row in numbers[:2]) and [True] * 5 in numbers

@@ -4,47 +4,72 @@ from typing import Any
 
 import numpy as np
 
+from ..combinatorial import Matrix
+from ..linalg.dense import Array
 from ..support.files import PathLike
+from .declarations import report_all
+from .faults import reading, warn
 from .records import COMMENTS, Records
-from .text import reading, warn
 
 DIMACS_COMMENTS = ("c", "C", *COMMENTS)
-_DESCRIPTORS = ("n", "d", "v", "x")  # vertex weights, and how a generator placed the vertices
+_DESCRIPTORS = ("d", "v", "x")  # how a generator placed the vertices
 
 
 def read_dimacs(path: PathLike, *, sparse: bool = False) -> Any:
     """Read the symmetric 0/1 adjacency matrix of a graph: `p edge n edges`, then `e i j`, counted from 1.
 
-    Loops are ignored, with a warning. `sparse` asks for a SciPy CSR array.
+    Loops and vertex weights are ignored, with a warning. `sparse` asks for a SciPy CSR array.
     """
     with reading(path):
-        records = Records.read(path, DIMACS_COMMENTS)
-        header = records.lines[0].lower().split()
-        if len(header) != 4 or header[0] != "p" or header[1] not in ("edge", "edges", "col", "clq"):
-            records.expected(0, "the problem line 'p edge n edges'")
-        order, count = Records([" ".join(header[2:])], records.numbers).counts(0, "n edges")
-        records.require_room(0, order, sparse)
-
-        edges, weighted = Records([], []), False
-        for index in range(1, len(records)):
-            kind, *fields = records.lines[index].lower().split()
-            if kind == "e" and len(fields) == 2:
-                edges.lines.append(" ".join(fields))
-                edges.numbers.append(records.numbers[index])
-            elif kind not in _DESCRIPTORS:
-                records.expected(index, "an edge 'e i j'")
-            weighted |= kind == "n"
-
-        ends = edges.table("i j")
-        loops = ends[:, 0] == ends[:, 1]
-        adjacency = edges.symmetric(order, np.column_stack([ends, ~loops]), sparse)
-        if count != len(edges):
-            _check_count(records, count, ends, loops)
-        if loops.any():
-            warn(f"line {edges.numbers[loops.argmax()]}: an edge joins a vertex to itself; loops are ignored")
-        if weighted:
-            warn("the vertex weights ('n' lines) are ignored")
+        adjacency, weights = parse_dimacs(path, sparse)
+        if weights is not None:
+            warn("the vertex weights ('n' lines) are ignored; the command 'dnnfast bound' uses them")
         return adjacency
+
+
+def parse_dimacs(path: PathLike, sparse: bool = False) -> tuple[Matrix, Array | None]:
+    """The adjacency matrix, and the weights of the vertices if any line gives one."""
+    records = Records.read(path, DIMACS_COMMENTS)
+    report_all(records.remarks, "max")
+    header = records.lines[0].lower().split()
+    if len(header) != 4 or header[0] != "p" or header[1] not in ("edge", "edges", "col", "clq"):
+        records.expected(0, "the problem line 'p edge n edges'")
+    order, count = Records([" ".join(header[2:])], records.numbers).counts(0, "n edges")
+    records.require_room(0, order, sparse)
+
+    edges = Records([], [])
+    nodes = Records([], [])
+    placed = False
+    for index in range(1, len(records)):
+        kind, *fields = records.lines[index].lower().split()
+        # Collections of weighted cliques write `v` for `n`. After a `d` line, `v` gives coordinates.
+        is_weight = kind == "n" or (kind == "v" and len(fields) == 2 and not placed)
+        if is_weight or (kind == "e" and len(fields) == 2):
+            part = nodes if is_weight else edges
+            part.lines.append(" ".join(fields))
+            part.numbers.append(records.numbers[index])
+        elif kind not in _DESCRIPTORS:
+            records.expected(index, "an edge 'e i j'")
+        placed |= kind == "d"
+
+    ends = edges.table("i j")
+    loops = ends[:, 0] == ends[:, 1]
+    adjacency = edges.symmetric(order, np.column_stack([ends, ~loops]), sparse)
+    if count != len(edges):
+        _check_count(records, count, ends, loops)
+    if loops.any():
+        warn(f"line {edges.numbers[loops.argmax()]}: an edge joins a vertex to itself; loops are ignored")
+    return adjacency, _vertex_weights(nodes, order) if len(nodes) else None
+
+
+def _vertex_weights(nodes: Records, order: int) -> Array:
+    """A vertex without a line weighs 1."""
+    table = nodes.table("vertex weight")
+    vertices = nodes.indices(table[:, 0], "vertex", order)
+    nodes.distinct((vertices,), table[:, 1])
+    weights = np.ones(order)
+    weights[vertices] = table[:, 1]
+    return weights
 
 
 def _check_count(records: Records, count: int, ends: np.ndarray, loops: np.ndarray) -> None:

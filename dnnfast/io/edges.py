@@ -2,21 +2,27 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 
 from ..combinatorial import Graph
 from ..errors import InputError
+from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
-from .cells import Row, decimal_mark, is_text, tidy
+from .cells import Row, decimal_mark, rounding, tidy
+from .declarations import report_all
 from .delimited import split_rows
-from .records import COMMENTS, Records, to_count
-from .text import plain, read_text, reading, warn
+from .edge_columns import edge_rows, names_ends
+from .faults import quote, reading, warn
+from .numerals import to_count
+from .records import COMMENTS, Records
+from .table import Remark
+from .text import plain, read_text, split_lines
 
-_ATTRIBUTES = re.compile(r" \{(.*)\}[^\S\n]*$", re.M)  # networkx ends a line with a dict
+_ATTRIBUTES = re.compile(r" \{(.*)\}\s*$")  # networkx ends a line with a dict
 _WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,)]+)""")
-_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?[12ab]?", re.I)
+_NUMERIC = re.compile(r"""['"]([^'"]+)['"]: *(?:np\.\w+\()?-?\d""")
+_BYTES_PER_LINE = 1000
 
 
 def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
@@ -26,22 +32,16 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
     direction; other repeats add up, with a warning. `sparse` makes `W` a SciPy CSR array.
     """
     with reading(path):
-        rows, usual = _rows(read_text(path)[0])
-        if len(rows) > 1 and _is_header(rows):
-            if not all(map(_ENDS.fullmatch, rows[0].cells[:2])) and rows[0].size == 2:
-                warn(f"{rows[0].place} was read as the names of the columns, and not as an edge")
-            rows = rows[1:]
+        rows, comments, usual = _rows(read_text(path)[0])
+        report_all((Remark(f"line {number}", text) for number, text in comments.items()), "max")
+        rows = edge_rows(rows, comments)
         lines = Records([" ".join(row.cells) for row in rows], [row.number for row in rows])
         width = max(rows[0].size, 2)
         for k, row in enumerate(rows):
             if row.size != width or width > 3 or not all(row.cells):
                 lines.expected(k, "an edge 'u v'" if width == 2 else "an edge 'u v weight'")
         labels, i, j = _vertices(rows)
-        spellings = {str(label).casefold().rstrip("."): label for label in labels}
-        for label in labels:
-            if (twin := spellings[str(label).casefold().rstrip(".")]) != label:
-                warn(f"{label!r} and {twin!r} were read as two vertices")
-                break
+        _check_labels(labels, comments)
         weights = _weights(rows, usual) if width == 3 else np.ones(len(rows))
         for k in np.flatnonzero(~np.isfinite(weights))[:1]:
             lines.expected(k, "a finite weight")
@@ -53,49 +53,69 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
 
 
 def is_list(path: PathLike) -> bool:
-    """Whether every line has two cells, or every line three, as a list of edges or of terms has."""
+    """Whether the lines could be edges or terms: two cells or three throughout, or columns so named."""
     try:
-        with reading(path):
-            return {row.size for row in _rows(read_text(path)[0])[0]} in ({2}, {3})
+        with reading(path, quiet=True):
+            rows, comments, _ = _rows(read_text(path)[0])
+            if {row.size for row in rows} in ({2}, {3}):
+                return True
+            return len({row.size for row in rows}) == 1 and names_ends(rows)
     except InputError:
         return False
 
 
-def _rows(text: str) -> tuple[list[Row], str | None]:
-    def weight(attributes: re.Match[str]) -> str:
-        found = _WEIGHT.search(attributes[1])
-        return f" {found[1] if found else 1}"
-
-    lines = _ATTRIBUTES.sub(weight, plain(text)).split("\n")
-    rows, separator = split_rows(["" if line.lstrip().startswith(COMMENTS) else line for line in lines])
+def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
+    """The rows, the comments by their line, and the usual decimal mark."""
+    lines = split_lines(plain(text), _BYTES_PER_LINE)
+    comments: dict[int, str] = {}
+    others: set[str] = set()
+    for k, line in enumerate(lines):
+        if line.lstrip().startswith(COMMENTS):
+            comments[k + 1] = line.strip()
+            lines[k] = ""
+        elif "{" in line and (attributes := _ATTRIBUTES.search(line)):
+            weight = _WEIGHT.search(attributes[1])
+            others.update(() if weight else _NUMERIC.findall(attributes[1]))
+            lines[k] = f"{line[: attributes.start()]} {weight[1] if weight else 1}"
+    if others:
+        warn(f"edges with the attribute {quote(min(others))}, but no 'weight', weigh 1")
+    rows, separator = split_rows(lines)
     if not (rows := [row for row in rows if row.size]):
         raise InputError("the file holds no data")
-    return rows, None if separator == ";" else "."
+    return rows, comments, None if separator == ";" else "."
 
 
-def _is_header(rows: list[Row]) -> bool:
-    """Words where the other rows have numbers, or the usual names of an edge's ends, used nowhere else."""
-    first = rows[0].cells
-    if len(first) == 3:
-        return is_text(first[2])
-    others = {cell for row in rows[1:] for cell in row.cells}
-    if not all(map(is_text, first)) or others.intersection(first):
-        return False
-    return all(map(_ENDS.fullmatch, first)) or not any(map(is_text, others))
-
-
-def _vertices(rows: list[Row]) -> tuple[list[Hashable], np.ndarray, np.ndarray]:
+def _vertices(rows: list[Row]) -> tuple[list[Hashable], Indices, Indices]:
     ends = [cell for row in rows for cell in row.cells[:2]]
-    counts = {end: to_count(end) for end in ends}
+    counts = {end: to_count(end) for end in dict.fromkeys(ends)}
     numbered = None not in counts.values()
-    names: dict[str, Any] = counts if numbered else {end: tidy(end) for end in counts}
-    labels = sorted(set(names.values())) if numbered else list(dict.fromkeys(names.values()))
+    names: dict[str, Hashable] = dict(counts) if numbered else {end: tidy(end) for end in counts}
+    labels = list(dict.fromkeys(names.values()))
+    if numbered:
+        labels.sort()
     number = {label: k for k, label in enumerate(labels)}
     i, j = np.array([number[names[end]] for end in ends]).reshape(-1, 2).T
     return labels, i, j
 
 
-def _weights(rows: list[Row], usual: str | None) -> np.ndarray:
+def _check_labels(labels: list[Hashable], comments: dict[int, str]) -> None:
+    """Warn where a name may have been mistyped, or an edge taken for a comment."""
+    spellings = {str(label).casefold().rstrip("."): label for label in labels}
+    for label in labels:
+        if (twin := spellings[str(label).casefold().rstrip(".")]) != label:
+            warn(f"{label!r} and {twin!r} were read as two vertices")
+            break
+    marks = tuple({name[0] for name in spellings if name.startswith(COMMENTS)})
+    for number, comment in comments.items():
+        if comment.startswith(marks) and comment[1:2].strip():
+            warn(f"line {number} was read as a comment; if it is an edge, put its first name in quotes")
+            break
+
+
+def _weights(rows: list[Row], usual: str | None) -> Array:
     column = [row.shifted(2) for row in rows]
     mark = decimal_mark(column, usual)
-    return np.concatenate([cell.values(mark) for cell in column])
+    weights = np.concatenate([cell.values(mark) for cell in column])
+    if message := rounding(column, weights[:, None], mark):
+        raise InputError(message)
+    return weights

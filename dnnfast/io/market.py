@@ -10,9 +10,12 @@ import scipy.sparse
 
 from ..errors import InputError
 from ..support.files import PathLike
-from .records import Records, repeats
+from .declarations import report_all
+from .faults import quote, reading, warn
+from .packed import suffix_of
+from .records import Records, added, repeats
 from .table import Table, check_shape
-from .text import plain, quote, read_text, reading, suffix_of, warn
+from .text import plain, read_text
 
 BANNER = re.compile(r"\s*(?:```\w*\s*)?%%?MatrixMarket\b(.*)", re.I)
 _KINDS = re.compile(
@@ -23,8 +26,10 @@ _LABELS = re.compile(r"^% labels: (\[.*\]) *$", re.M)
 
 
 def parse_market(text: str) -> Table:
-    values = _matrix(text, sparse=False)
-    return Table(values, _labels(text, len(values)))
+    records = Records.split(text)
+    values = _matrix(text, records, sparse=False)
+    remarks = tuple(remark for remark in records.remarks if not _LABELS.match(remark.text))
+    return Table(values, _labels(text, len(values)), _remarks=remarks)
 
 
 def read_sparse_market(path: PathLike) -> Any:
@@ -32,16 +37,19 @@ def read_sparse_market(path: PathLike) -> Any:
     with reading(path):
         text = read_text(path)[0] if suffix_of(path) == ".mtx" else ""
         banner = BANNER.match(text)
-        return _matrix(text, sparse=True) if banner and "coordinate" in banner[1].lower() else None
+        if not banner or "coordinate" not in banner[1].lower():
+            return None
+        records = Records.split(text)
+        report_all(records.remarks, "max")
+        return _matrix(text, records, sparse=True)
 
 
-def _matrix(text: str, sparse: bool) -> Any:
+def _matrix(text: str, records: Records, sparse: bool) -> Any:
     banner = BANNER.match(text)
     declared = " ".join(plain(banner[1]).lower().split()) if banner else ""
     if not (kinds := _KINDS.fullmatch(declared)) or " array pattern " in declared:
         raise InputError(f"line 1: expected the banner of a real matrix, found {quote(declared)}")
     storage, field, symmetry = kinds.groups()
-    records = Records.split(text)
     sizes = records.counts(0, "rows columns" if storage == "array" else "rows columns entries")
     try:
         order = check_shape(sizes[:2], matrices=3 if storage == "array" else 0)
@@ -87,6 +95,7 @@ def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse:
         if (i <= j).any():
             entries.fail(int((i <= j).argmax()), "a skew-symmetric matrix lists entries below the diagonal")
         i, j, values = np.r_[i, j], np.r_[j, i], np.r_[values, -values]
+    i, j, values = added(order, i, j, values)
     matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order))
     return matrix.tocsr() if sparse else matrix.toarray()
 

@@ -6,6 +6,8 @@ handed one variable at a time, after the structure of that variable has been che
 
 import io
 import math
+import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -16,15 +18,18 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import InputError
-from ..support.memory import require_bytes
-from .table import Table, check_real, check_shape
-from .text import ChoiceNeeded, parsing
+from ..support.memory import require_free
+from .faults import ChoiceNeeded, parsing
+from .foreign import refuse
+from .table import Remark, Table, as_floats, check_real, check_shape
 
 _HEADER = 128  # bytes before the first variable
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name
 _TEXT, _MATRIX, _COMPRESSED = 1, 14, 15  # types of element
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # the types of element that hold numbers or letters
 _CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(5, 16)  # classes of array
+_DENSE = range(6, 16)
+_DECLARING = re.compile("offset|const|scal|sense|vartype|maximi", re.I)
 _COMPLEX = 0x800  # a flag beside the class
 _SUITESPARSE = "Problem.A"  # that collection keeps further square matrices beside this one
 
@@ -37,15 +42,20 @@ class _Variable:
 
 
 def read_matlab(file: BinaryIO, variable: str | None) -> Table:
+    require_free(os.fstat(file.fileno()).st_size, "reading this file")
     data = memoryview(file.read())
     with parsing("a MATLAB file"):
         endian = {b"IM": "<", b"MI": ">"}[bytes(data[126:_HEADER])]
         if struct.unpack_from(endian + "H", data, 124)[0] != 0x100:
             raise InputError("this is a MATLAB 7.3 (HDF5) file; save it again with -v7")
         variables = dict(_variables(data[_HEADER:], endian))
+        if variable is None:
+            _refuse_conic(variables)
         if not _squares(variables) or "." in (variable or ""):
             for name, parent in list(variables.items()):
                 variables.update(_fields(name, parent, endian))
+        if variable is None:
+            _refuse_conic(variables)
         name = _choose(variables, variable)
         order = check_shape(variables[name].shape, matrices=4)
         values = _load(data, endian, variables[name])
@@ -54,12 +64,12 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
             values.check_format(full_check=True)
             if values.shape != (order, order) or (np.diff(values.indptr) < 0).any():
                 raise ValueError("invalid column pointers")
-            values = values.toarray(order="C")
+            values = values.astype(np.float64).toarray(order="C")
         source = _label_variable(variables, name)
         labels = None if source is None else _texts(_load(data, endian, variables[source]))
         note = f"the variable {name}" + (f", with the labels in {source}" if labels else "")
-        with np.errstate(all="ignore"):
-            return Table(np.ascontiguousarray(values, dtype=np.float64), labels, notes=(note,))
+        remarks = tuple(_remarks(data, endian, variables, name))
+        return Table(as_floats(values), labels, notes=(note,), _remarks=remarks)
 
 
 def write_matlab(file: BinaryIO, table: Table) -> None:
@@ -105,9 +115,10 @@ def _fields(name: str, variable: _Variable, endian: str) -> Iterator[tuple[str, 
     """The fields of a single struct, and of the structs in it, each as a variable such as Problem.A."""
     if variable.kind != _STRUCT or math.prod(variable.shape) != 1:
         return
-    (_, length), (_, names), *fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    (_, length), (_, names) = islice(fields, 2)
     (step,) = struct.unpack(endian + "i", length)
-    for k, (kind, content) in enumerate(fields):
+    for k, (kind, content) in enumerate(islice(fields, len(names) // step)):
         if kind == _MATRIX and len(content):
             flags, shape, _ = _describe(content, endian)
             path = name + "." + bytes(names[k * step : (k + 1) * step]).partition(b"\0")[0].decode("latin-1")
@@ -118,6 +129,32 @@ def _fields(name: str, variable: _Variable, endian: str) -> Iterator[tuple[str, 
 def _squares(variables: dict[str, _Variable], least: int = 2) -> list[str]:
     shapes = {name: each.shape for name, each in variables.items() if each.kind in _NUMERIC}
     return [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] >= least]
+
+
+def _refuse_conic(variables: dict[str, _Variable]) -> None:
+    """Raise if the variables, or the fields of a struct, are a conic program, which no one matrix states."""
+    for path, each in variables.items():
+        scope, dot, name = path.rpartition(".")
+        beside = {key for key in ("A", "At", "b", "c", "C") if scope + dot + key in variables}
+        if beside & {"A", "At"} and "b" in beside and beside & {"c", "C"}:
+            if (name, each.kind) == ("K", _STRUCT):
+                refuse("sedumi")
+            if (name, each.kind) == ("blk", _CELL):
+                refuse("sdpt3")
+
+
+def _remarks(data: memoryview, endian: str, variables: dict[str, _Variable], matrix: str) -> Iterator[Remark]:
+    """The single numbers and words beside the matrix, such as `offset = 5`."""
+    scope = matrix.rpartition(".")[0]
+    for path, each in variables.items():
+        owner, _, name = path.rpartition(".")
+        is_single = (
+            math.prod(each.shape) == 1 if each.kind in _DENSE else each.kind == _CHAR and each.shape[0] == 1
+        )
+        if owner == scope and path != matrix and is_single and _DECLARING.search(name):
+            yield Remark(
+                f"the variable {path}", f"{name} = {''.join(map(str, _load(data, endian, each).flat))}"
+            )
 
 
 def _label_variable(variables: dict[str, _Variable], matrix: str) -> str | None:
@@ -162,7 +199,7 @@ def _unpacked(variable: _Variable, endian: str) -> memoryview:
     kind, array = variable.element
     if kind == _COMPRESSED:
         _, size = struct.unpack(endian + "II", zlib.decompressobj().decompress(array, 8))
-        require_bytes(3 * size, "unpacking this variable")
+        require_free(3 * size, "unpacking this variable")
         stream = zlib.decompressobj()
         array = memoryview(stream.decompress(array, size + 16))[8 : 8 + size]
         if not stream.eof:
@@ -175,6 +212,8 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
     from scipy.io import loadmat
 
     array = _unpacked(variable, endian)
+    # SciPy makes an object of each cell, and four bytes of each letter.
+    require_free({_CELL: 16, _CHAR: 12}.get(variable.kind, 3) * len(array), "reading this variable")
     _check(array, endian)
     elements = list(_elements(array, endian))
     elements[2] = _TEXT, memoryview(b"x")
@@ -188,7 +227,10 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
 def _check(array: memoryview, endian: str) -> None:
     """Raise unless an array has exactly the elements that its class calls for."""
     flags, shape, _ = _describe(array, endian)
-    kind, parts = flags & 0xFF, list(islice(_elements(array, endian), 3, None))
+    kind, parts = (
+        flags & 0xFF,
+        list(islice(_elements(array, endian), 3, 8 + (math.prod(shape) if flags & 0xFF == _CELL else 0))),
+    )
     if kind == _CELL:
         valid = len(parts) == math.prod(shape) and all(part == _MATRIX for part, _ in parts)
         for _, content in parts:

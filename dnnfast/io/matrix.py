@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -13,13 +14,15 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..support.files import PathLike, atomic_write, check_writable
 from .cells import tidy
+from .declarations import Declarations
 from .delimited import check_code_page, parse_delimited, write_delimited
+from .faults import reading
 from .labels import align
 from .market import BANNER, parse_market, write_market
 from .matlab import read_matlab, write_matlab
 from .npy import read_npy, write_npy
 from .table import Table, check_real, check_shape
-from .text import read_text, reading
+from .text import read_text
 from .xlsx import read_xlsx, require_openpyxl, write_xlsx
 
 _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
@@ -45,7 +48,9 @@ def read_matrix(
 ) -> np.ndarray:
     """Read a square float64 matrix. This is `read_table` without the labels."""
     with reading(path):
-        return _read(path, encoding, decimal, sheet, variable)[0].values
+        table = _read(path, encoding, decimal, sheet, variable)[0]
+        _report_declarations(table)
+        return table.values
 
 
 def read_table(
@@ -63,10 +68,30 @@ def read_table(
     mark ("." or ",") of numbers such as 1,234, the `sheet` of a workbook or the `variable` of a .mat file.
     """
     with reading(path):
-        table, code_page_assumed = _read(path, encoding, decimal, sheet, variable)
-        if code_page_assumed:
-            check_code_page(table, os.fspath(path))
+        table = parse_table(path, encoding, decimal, sheet, variable)
+        _report_declarations(table)
         return table
+
+
+def parse_table(
+    path: PathLike,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
+) -> Table:
+    """`read_table` for a caller who deals with the remarks of the table."""
+    table, code_page_assumed = _read(path, encoding, decimal, sheet, variable)
+    if code_page_assumed:
+        check_code_page(table)
+    return table
+
+
+def _report_declarations(table: Table) -> None:
+    """Warn of an offset or the like. The matrix need not be an objective, so a remark is never an error."""
+    for remark in table._remarks:
+        with suppress(InputError):
+            Declarations.of([remark]).report_left_out("min")
 
 
 def write_matrix(path: PathLike, values: ArrayLike | Table, labels: Iterable[object] | None = None) -> None:

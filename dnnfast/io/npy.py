@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import InputError
-from .table import Table, check_real, check_shape
-from .text import parsing
+from .faults import parsing
+from .table import Table, as_floats, check_real, check_shape
 
 
 def read_npy(file: BinaryIO) -> Table:
@@ -22,8 +22,7 @@ def read_npy(file: BinaryIO) -> Table:
             hint = "; is it truncated?" if found < announced else ""
             raise InputError(f"the header announces {announced:,} bytes, but {found:,} follow it{hint}")
         file.seek(0)
-        with np.errstate(all="ignore"):
-            return Table(np.ascontiguousarray(np.load(file, allow_pickle=False), dtype=np.float64))
+        return Table(as_floats(np.load(file, allow_pickle=False)))
 
 
 def write_npy(file: BinaryIO, table: Table) -> None:

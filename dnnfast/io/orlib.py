@@ -5,8 +5,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..support.files import PathLike
+from .declarations import report_all
+from .faults import reading
 from .records import Records
-from .text import reading
 
 
 def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = False) -> Any:
@@ -17,6 +18,7 @@ def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = Fal
     """
     with reading(path):
         records = Records.read(path)
+        report_all(records.remarks, "max")
         (total,) = records.counts(0, "problems")
         headers = _headers(records, total)
         if problem is None and total > 1:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from ..errors import InputError
-from ..support.memory import require_memory
-from .cells import Row, is_text, tidy
+from .cells import Row, is_text, rounding, tidy
+from .faults import quote
 from .labels import is_numbering
-from .square import Reading, Spelling, left_out, mirror
-from .table import Table
-from .text import quote
+from .square import Reading, Spelling, left_out, mirror, noted
+from .table import Table, require_matrices
 
 _MOST_ROWS_PER_PAIR = 3  # with more titles and notes than that, a few rows look like pairs by chance
 
@@ -45,12 +44,12 @@ def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
             return None
 
     header = rows[top - 1].cells if top else []
-    notes = ("a list of pairs", *left_out(rows[: max(top - 1, 0)] + rows[end:]))
+    notes = left_out(rows[: max(top - 1, 0)] + rows[end:])
     doubts: tuple[str, ...] = ()
     if any(row.size > 3 for row in body):
         name = f" ({quote(header[2])})" if len(header) > 2 else ""
         doubts = (f"the values are those of the column after the two labels{name}; later ones were left out",)
-    return Reading(mirror(Table(_matrix(body, pairs, labels, spelling), labels, notes=notes)), doubts)
+    return noted(listed_pairs(body, spelling), *notes)._replace(doubts=doubts)
 
 
 def _is_entry(row: Row) -> bool:
@@ -58,13 +57,15 @@ def _is_entry(row: Row) -> bool:
     return len(cells) > 2 and all(cells[:2]) and not is_text(cells[2])
 
 
-def _matrix(
-    body: list[Row], pairs: list[tuple[str, str]], labels: tuple[str, ...], spelling: Spelling
-) -> np.ndarray:
-    require_memory(len(labels), matrices=2.5, what="the matrix")
+def listed_pairs(body: list[Row], spelling: Spelling) -> Reading:
+    """The matrix of rows that all begin with `first, second, value`."""
+    pairs = [(tidy(first), tidy(second)) for first, second in (row.head(2) for row in body)]
+    labels = tuple(dict.fromkeys(label for pair in pairs for label in pair))
+    require_matrices(len(labels), 2.5)
     column = [row.picked(range(3)).shifted(2) for row in body]
     mark, number = spelling.mark(column), {label: k for k, label in enumerate(labels)}
     values = np.full((len(labels), len(labels)), np.nan)
+    read = np.zeros((len(body), 1))
     for k, (cell, (first, second)) in enumerate(zip(column, pairs, strict=True)):
         place = number[first], number[second]
         for value in cell.values(mark):
@@ -73,5 +74,8 @@ def _matrix(
                 raise InputError(
                     f"{body[k].place}: this pair is {value} here, but {values[place]} in {earlier}"
                 )
+            read[k] = value
             values[place] = np.fmax(values[place], value)
-    return values
+    return Reading(
+        mirror(Table(values, labels, notes=("a list of pairs",))), rounded=rounding(column, read, mark)
+    )

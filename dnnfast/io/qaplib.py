@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..support.files import PathLike
-from ..support.memory import require_memory
-from .records import Records, to_count
-from .text import reading
+from .declarations import report_all
+from .faults import reading
+from .numerals import to_count
+from .records import Records
+from .table import require_matrices
 
 
 def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
@@ -16,11 +18,12 @@ def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     """
     with reading(path):
         records = Records.read(path)
+        report_all(records.remarks, "min")
         fields = records.lines[0].split()
         order = to_count(fields[0])
         if not order:
             records.expected(0, "the size n")
-        require_memory(order, matrices=2, what=f"line {records.numbers[0]}: the problem")
+        require_matrices(order, 2, f"line {records.numbers[0]}: the problem")
         if len(records.values(0)) > 3:  # too many for n, a bound and an optimum: the first row starts here
             lines = [fields[0], " ".join(fields[1:]), *records.lines[1:]]
             records = Records(lines, records.numbers[:1] + records.numbers)

@@ -1,36 +1,31 @@
 """Lines of numbers separated by white space, which most benchmark formats are made of."""
 
 import math
-import re
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
+from operator import not_
 from typing import Any, NoReturn, Self
 
 import numpy as np
 import scipy.sparse
 
+from ..combinatorial import Matrix
 from ..errors import InputError
+from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
-from ..support.memory import require_bytes, require_memory
-from .text import plain, quote, read_text, warn
+from ..support.memory import require_free
+from .faults import ProblemChanged, quote, warn
+from .numerals import EXACT, ROUNDED, is_rounded, sums, to_count, to_number
+from .table import Remark, require_matrices
+from .text import plain, read_text, split_lines
 
 COMMENTS = ("#", "%", "```")
 _BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
-_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
-_COUNT = re.compile(r"\+?(\d{1,30})(?:\.0*)?", re.A)
-
-
-def to_number(field: str) -> float | None:
-    """The value of a field, also with Fortran's exponent D; None if it is not a number."""
-    return float(field.lower().replace("d", "e")) if _NUMBER.fullmatch(field) else None
-
-
-def to_count(field: str) -> int | None:
-    """The value of a field that is a whole number from 0 up, else None."""
-    if found := _COUNT.fullmatch(field):
-        return int(found[1])
-    value = to_number(field)
-    return int(value) if value is not None and value >= 0 and value.is_integer() else None
+_BYTES_PER_LINE = 200  # with its number
+_BYTES_PER_ENTRY = 320  # that a line takes besides, until it is part of a matrix
+_BYTES_PER_REMARK = 400
+_BYTES_PER_NUMBER = 20  # of an array that grows while it is read
 
 
 @dataclass(frozen=True)
@@ -39,6 +34,7 @@ class Records:
 
     lines: list[str]
     numbers: list[int]
+    remarks: tuple[Remark, ...] = ()  # the comments
 
     @classmethod
     def read(cls, path: PathLike, comments: tuple[str, ...] = COMMENTS) -> Self:
@@ -46,11 +42,16 @@ class Records:
 
     @classmethod
     def split(cls, text: str, comments: tuple[str, ...] = COMMENTS) -> Self:
-        lines = [line.strip() for line in plain(text).split("\n")]
-        numbers = [k for k, line in enumerate(lines, 1) if line and not line.startswith(comments)]
-        if not numbers:
+        lines = [line.strip() for line in split_lines(plain(text), _BYTES_PER_LINE)]
+        kept = [line and not line.startswith(comments) for line in lines]
+        numbers = range(1, len(lines) + 1)
+        if not any(kept):
             raise InputError("the file holds no data")
-        return cls([lines[k - 1] for k in numbers], numbers)
+        require_free(_BYTES_PER_REMARK * kept.count(False), "reading the comments of this file")
+        remarks = (
+            Remark(f"line {k}", lines[k - 1]) for k in compress(numbers, map(not_, kept)) if lines[k - 1]
+        )
+        return cls(list(compress(lines, kept)), list(compress(numbers, kept)), tuple(remarks))
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -91,16 +92,29 @@ class Records:
         width = len(names.split())
         if not self.lines:
             return np.empty((0, width))
+        require_free(_BYTES_PER_ENTRY * len(self), f"reading the {len(self):,} entries of this file")
         with suppress(ValueError):
             table = np.loadtxt(self.lines, comments=None, ndmin=2)
             if table.shape == (len(self), width) and (not finite or np.isfinite(table).all()):
-                return table
+                return self._checked(table, np.arange(len(self) + 1) * width, finite)
         table = np.empty((len(self), width))
         for index, line in enumerate(self.lines):
             if len(line.split()) != width:
                 self.expected(index, f"'{names}'")
             table[index] = self.values(index, finite=finite)
-        return table
+        return self._checked(table, np.arange(len(self) + 1) * width, finite)
+
+    def _checked(self, values: Array, starts: Indices, strict: bool) -> Array:
+        """The values, of which line k has those from starts[k] on. A rounded one is an error if `strict`."""
+        large = np.flatnonzero((values >= EXACT) | (values <= -EXACT))
+        for index in np.unique(np.searchsorted(starts, large, "right") - 1):
+            for field in self.lines[index].split():
+                if is_rounded(field):
+                    if strict:
+                        self.fail(index, f"{quote(field)} {ROUNDED}")
+                    warn(f"line {self.numbers[index]}: {quote(field)} {ROUNDED}", ProblemChanged)
+                    return values
+        return values
 
     def values(self, index: int, *, finite: bool = True) -> list[float]:
         """The numbers on one line."""
@@ -118,11 +132,12 @@ class Records:
         promise = f"the {count:,} numbers that line {self.numbers[header]} announces"
         ends = np.cumsum([0] + [len(line.split()) for line in rest.lines])
         found = int(ends[-1])
+        require_free(_BYTES_PER_NUMBER * found, f"reading the {found:,} numbers of this file")
         if found == count > 0:
             with suppress(ValueError):
                 values = np.loadtxt(rest.lines, comments=None, ndmin=1).ravel()
                 if not finite or np.isfinite(values).all():
-                    return values
+                    return rest._checked(values, ends, finite)
         values = np.empty(found)
         for index in range(len(rest)):
             values[ends[index] : ends[index + 1]] = rest.values(index, finite=finite)
@@ -130,7 +145,7 @@ class Records:
                 rest.fail(index, f"the file goes on after {promise}")
         if found < count:
             self.fail(-1, f"the file ends after {found:,} of {promise}; is it truncated?")
-        return values
+        return rest._checked(values, ends, finite)
 
     def indices(self, column: np.ndarray, name: str, last: int | np.ndarray, first: int = 1) -> np.ndarray:
         """A column of whole numbers from `first` to `last`, counted from 0."""
@@ -145,9 +160,9 @@ class Records:
         """Raise unless a matrix fits that has the order which this line announces."""
         what = f"line {self.numbers[index]}: the matrix"
         if sparse:
-            require_bytes(_BYTES_PER_ROW * order, f"{what} (order {order:,})")
+            require_free(_BYTES_PER_ROW * order, f"{what} (order {order:,})")
         else:
-            require_memory(order, matrices=1, what=what)
+            require_matrices(order, 1, what)
 
     def distinct(self, keys: tuple[np.ndarray, ...], values: np.ndarray) -> np.ndarray:
         """The first line with each key. Lines that repeat a key must agree on its value."""
@@ -177,7 +192,7 @@ class Records:
     def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:
         """Like `symmetric`, but counted from 0, and lines with the same i and the same j add up."""
         _, first, group = np.unique(i * order + j, return_index=True, return_inverse=True)
-        i, j, values = i[first], j[first], np.bincount(group, values, len(first))
+        i, j, values = i[first], j[first], sums(group, values)
         firsts = type(self)([self.lines[k] for k in first], [self.numbers[k] for k in first])
         keep = firsts.distinct((np.minimum(i, j), np.maximum(i, j)), values)
         return mirrored(order, i[keep], j[keep], values[keep], sparse)
@@ -188,6 +203,18 @@ def repeats(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort(keys)
     same = np.logical_and.reduce([np.diff(key[order]) == 0 for key in keys])
     return order[:-1][same], order[1:][same]
+
+
+def added(order: int, i: Indices, j: Indices, values: Array) -> tuple[Indices, Indices, Array]:
+    """Each position (i, j) once, with the sum of its values."""
+    positions, groups = np.unique(i * order + j, return_inverse=True)
+    return positions // order, positions % order, sums(groups, values)
+
+
+def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -> Matrix:
+    """The symmetric F for which x'Fx is the sum of the terms `value * x[i] * x[j]`."""
+    i, j, values = added(order, np.minimum(i, j), np.maximum(i, j), values)
+    return mirrored(order, i, j, np.where(i == j, 1.0, 0.5) * values, sparse)
 
 
 def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:

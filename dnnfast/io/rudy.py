@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from ..support.files import PathLike
+from .declarations import report_all
+from .faults import reading
 from .records import Records
-from .text import reading
 
 
 def read_rudy(path: PathLike, *, sparse: bool = False) -> Any:
@@ -16,6 +17,7 @@ def read_rudy(path: PathLike, *, sparse: bool = False) -> Any:
     """
     with reading(path):
         records = Records.read(path)
+        report_all(records.remarks, "max")
         order, count = records.counts(0, "n edges")
         records.require_room(0, order, sparse)
         edges = records.body(0, count)

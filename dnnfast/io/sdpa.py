@@ -5,10 +5,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..errors import InputError
 from ..support.files import PathLike
-from ..support.memory import require_memory
-from .records import COMMENTS, Records, to_number
-from .text import plain, read_text, reading, warn
+from .declarations import report_all
+from .faults import reading, warn
+from .foreign import refuse
+from .numerals import to_number
+from .records import COMMENTS, Records
+from .table import require_matrices
+from .text import plain, read_text
 
 if TYPE_CHECKING:
     from ..constraints import Constraints
@@ -28,6 +33,9 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
 
     with reading(path):
         records = sdpa_records(read_text(path)[0])
+        if is_dense(records):
+            refuse("dense sdpa")
+        report_all(records.remarks, None)  # a comment may speak of either of the two programs
         (count,), at = _numbers(records, 0, 1, "the number of constraints", least=0)
         (blocks,), at = _numbers(records, at, 1, "the number of blocks", least=1)
         sizes, at = _numbers(records, at, int(blocks), "the block sizes")
@@ -35,7 +43,7 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
             records.expected(at - 1, "block sizes that are whole numbers other than 0")
         order, count = sum(abs(int(size)) for size in sizes), int(count)
         where = f"line {records.numbers[at - 1]}: the problem"
-        require_memory(order, count, matrices=2 if len(sizes) == 1 and sizes[0] > 0 else 6, what=where)
+        require_matrices(order, 2 if len(sizes) == 1 and sizes[0] > 0 else 6, where)
         b, at = _numbers(records, at, count, "the right-hand sides")
         matrix, i, j, values = _entries(records[at:], count, np.array(sizes, dtype=np.int64))
         if (last := matrix.max(initial=0)) < count:  # nothing else in the format shows where it should end
@@ -59,6 +67,27 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
 
 def sdpa_records(text: str) -> Records:
     return Records.split(plain(text).translate(_PUNCTUATION), ('"', "*", "\u201c", *COMMENTS))
+
+
+def is_dense(records: Records) -> bool:
+    """Whether an SDPA header is followed by just the numbers of all its matrices, and not by entries."""
+    try:
+        (count,), at = _numbers(records, 0, 1, "", least=0)
+        (blocks,), at = _numbers(records, at, 1, "", least=1)
+        sizes, at = _numbers(records, at, int(blocks), "")
+        _, at = _numbers(records, at, int(count), "")
+    except InputError:
+        return False
+    if 5 not in map(abs, sizes) and all(len(line.split()) == 5 for line in records.lines[at : at + 100]):
+        return False
+    numbers = (count + 1) * sum(size * size if size > 0 else -size for size in sizes)
+    if numbers != sum(len(line.split()) for line in records.lines[at:]):
+        return False
+    try:
+        _entries(records[at:], int(count), np.array(sizes, dtype=np.int64))
+    except InputError:
+        return True
+    return False
 
 
 def _numbers(

@@ -12,15 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, is_text
+from .cells import Row, is_text, tidy
+from .exports import read_named_pairs, read_spss
+from .faults import ProblemChanged, quote, warn
 from .labels import is_numbering
 from .layout import has_values
 from .pairs import read_pairs
-from .square import Reading, Spelling, left_out, read_square
-from .table import Table
-from .text import quote, warn
+from .square import Reading, Spelling, left_out, noted, read_square
+from .table import Remark, Table
 
 _STATISTIC = re.compile(r"(m|mean|median|s\.?d|std\.? ?(dev)?|standard deviation|n|min|max|α|alpha)\.?", re.I)
+_REMARK_CELLS = 40  # a longer row is no title or note
 _LIST_WIDTH = 3  # of the lines `i j value`
 
 
@@ -29,17 +31,31 @@ def to_table(rows: list[Row], spelling: Spelling) -> Table:
     filled = [row for row in rows if row.size]
     margin = min((row.indent for row in filled if row.size - row.indent > 1), default=0)
     filled = [row.shifted(margin) if 0 < margin <= row.indent else row for row in filled]
-    whole = _attempt(_with_empty_variables, rows, spelling)
-    try:
-        reading = _reconciled(read_square(filled, spelling), whole, filled, spelling)
-    except InputError:
-        forms = (_attempt(form, filled, spelling) for form in (_without_last_words, _without_statistics))
-        if not (other := whole or next(filter(None, forms), None) or read_pairs(filled, spelling)):
-            raise
-        reading = other
+    reading = read_spss(filled, spelling) or _read(rows, filled, spelling)
     for doubt in reading.doubts:
         warn(doubt)
-    return reading.table
+    if reading.rounded:
+        warn(reading.rounded, ProblemChanged)
+    labels = set(reading.table.labels or ())
+    others = (row for row in filled if row.size <= _REMARK_CELLS and labels.isdisjoint(map(tidy, row.cells)))
+    remarks = [
+        Remark(row.place, " ".join(filter(None, row.cells)))
+        for row in others
+        if is_text(row.shifted(row.indent).first)
+    ]
+    return replace(reading.table, _remarks=tuple(remarks))
+
+
+def _read(rows: list[Row], filled: list[Row], spelling: Spelling) -> Reading:
+    whole = _attempt(_with_empty_variables, rows, spelling)
+    try:
+        return _reconciled(read_square(filled, spelling), whole, filled, spelling)
+    except InputError:
+        forms = (_attempt(form, filled, spelling) for form in (_without_last_words, _without_statistics))
+        other = whole or (filled and read_named_pairs(filled, spelling)) or next(filter(None, forms), None)
+        if not (other := other or read_pairs(filled, spelling)):
+            raise
+        return other
 
 
 def _attempt(
@@ -60,12 +76,12 @@ def _reconciled(plain: Reading, whole: Reading | None, rows: list[Row], spelling
             f"an empty row and column were dropped as a margin, which leaves order {len(values)} of "
             f"{len(whole.table.values)}; if they stand for a variable, write NA in its cells"
         )
-        return Reading(plain.table, (*plain.doubts, doubt))
+        return plain._replace(doubts=(*plain.doubts, doubt))
     if _could_be_a_list(values) and rows[-1].size == _LIST_WIDTH:
         if plain.table.labels and (pairs := _attempt(read_pairs, rows, spelling)):
-            return Reading(pairs.table, ("read as three pairs with their values, not as a 3 x 3 matrix",))
+            return pairs._replace(doubts=("read as three pairs with their values, not as a 3 x 3 matrix",))
         doubt = "read as a 3 x 3 matrix; if the lines are 'i j value', its format is coo or edges"
-        return Reading(plain.table, (*plain.doubts, doubt))
+        return plain._replace(doubts=(*plain.doubts, doubt))
     return plain
 
 
@@ -99,7 +115,7 @@ def _without_last_words(rows: list[Row], spelling: Spelling) -> Reading | None:
         return None
     if all(is_text(row.first) for row in body):
         rows = [row.picked(range(last)) if row.size > last else row for row in rows if row.indent < last]
-        return _noted(read_square(rows, spelling), "left out a last column of words")
+        return noted(read_square(rows, spelling), "left out a last column of words")
     rows = [row.picked([last, *range(last)]) if 0 <= row.size - last <= 1 else row for row in rows]
     return read_square(rows, spelling)
 
@@ -117,7 +133,7 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     kept = [k for k in range(1, len(header)) if header[k] and not is_text(header[k])]
     if not (numbered := is_numbering([header[k] for k in kept])):
         kept = [k for k in range(1, len(header)) if not _STATISTIC.fullmatch(header[k])]
-    dropped = [quote(header[k]) for k in range(1, len(header)) if k not in kept]
+    dropped = [quote(header[k]) for k in sorted(set(range(1, len(header))) - set(kept))]
     summaries = [row for row in below if _STATISTIC.fullmatch(row.first)]
     body = [row.picked([0, *kept]) for row in below if not _STATISTIC.fullmatch(row.first)]
     if not all(row.size for row in body):
@@ -135,8 +151,4 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     head = Row.of(rows[top].number, ["variable", *names])
     reading = read_square([*rows[:top], head, *body], spelling)
     columns = [f"left out the columns {', '.join(dropped)}"] if dropped else []
-    return _noted(reading, *columns, *left_out(summaries))
-
-
-def _noted(reading: Reading, *notes: str) -> Reading:
-    return reading._replace(table=replace(reading.table, notes=(*reading.table.notes, *notes)))
+    return noted(reading, *columns, *left_out(summaries))

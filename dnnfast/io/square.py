@@ -1,15 +1,16 @@
 """The values of a sheet that is laid out as a square, with one triangle or both."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from ..support.memory import require_memory
-from .cells import Row, decimal_mark, tidy
+from .cells import Row, decimal_mark, rounding, tidy
+from .faults import quote
 from .layout import Layout, find_layout
-from .table import Table
-from .text import plain, quote
+from .table import Table, require_matrices
+from .text import plain
 
 _ROWS_NAMED = 3  # in the note on those that were left out
 
@@ -33,6 +34,11 @@ class Reading(NamedTuple):
 
     table: Table
     doubts: tuple[str, ...] = ()
+    rounded: str | None = None  # the message on a whole number that has changed
+
+
+def noted(reading: Reading, *notes: str) -> Reading:
+    return reading._replace(table=replace(reading.table, notes=(*reading.table.notes, *notes)))
 
 
 def read_square(rows: list[Row], spelling: Spelling) -> Reading:
@@ -47,9 +53,9 @@ def read_square(rows: list[Row], spelling: Spelling) -> Reading:
     doubts = layout.doubts + _brackets(layout.body, values)
     labels = tuple(map(tidy, layout.labels)) if layout.labels else None
     missing = np.isnan(values)
-    if np.triu(~missing, 1).any() and np.tril(~missing, -1).any():
-        return Reading(Table(values, labels, notes=notes), doubts)
-    return Reading(mirror(Table(values, labels, notes=notes)), doubts)
+    table = Table(values, labels, notes=notes)
+    is_whole = np.triu(~missing, 1).any() and np.tril(~missing, -1).any()
+    return Reading(table if is_whole else mirror(table), doubts, rounding(layout.body, values, mark))
 
 
 def mirror(table: Table) -> Table:
@@ -76,7 +82,7 @@ def _values(layout: Layout, mark: str | None) -> np.ndarray:
             f"expected a square matrix, found {order} rows ({body[0].place} to {body[-1].place}) "
             f"and {widest.size} values in {widest.place}"
         )
-    require_memory(order, matrices=2.5, what="the matrix")
+    require_matrices(order, 2.5)
     # An upper triangle may be pushed to the left. At order 2, a missing last entry looks the same.
     pushed = all(row.size == order - k for k, row in enumerate(body)) and (order > 2 or body[-1].width == 1)
     pushed = pushed and layout.columns in (None, list(range(order))) and not any(row.indent for row in body)

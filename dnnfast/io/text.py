@@ -1,26 +1,18 @@
-"""The one place that opens an input file, decodes it and names it in errors and warnings."""
+"""Decode a text file, whatever its encoding and its line ends."""
 
 import codecs
-import gzip
-import os
 import re
-import stat
 import unicodedata
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from pathlib import Path
 
 from ..errors import InputError
 from ..support.files import PathLike
-from ..support.memory import require_bytes
+from ..support.memory import require_free
+from .foreign import refuse, refuse_by_content
+from .packed import read_bytes
 
-_BYTES_PER_BYTE = 6  # a text is held as bytes, as a string, as lines and as numbers
-_LONGEST_QUOTE, _LONGEST_REASON = 40, 120  # letters of a file, and of another library's error, in a message
 _SNIFFED = 4096  # bytes that show the width of an encoding
-_CHUNK = 2**22  # bytes unpacked between two checks of the memory
-_DOUBTS: ContextVar[list[str]] = ContextVar("doubts")
+_WIDE_BYTES = 16  # of memory for each byte of a text that is not ASCII: one emoji makes every letter take 4
+_CELL_BYTES = 48  # for each letter of the one line that is being split into cells
 
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,8 +20,6 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_GZIP = b"\x1f\x8b"
-_ARCHIVES = (_GZIP, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"PK\x03\x04")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _CONTROL_BYTES = bytes([*range(9), *range(14, 32)])
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -42,78 +32,41 @@ _PLAIN = {
 }
 
 
-class ChoiceNeeded(InputError):
-    """A file holds several matrices, and the caller has named none."""
-
-
-@contextmanager
-def reading(path: PathLike) -> Iterator[None]:
-    """Turn whatever goes wrong with this file into one InputError that starts with its name.
-
-    If nothing does, what was passed to `warn` meanwhile is issued, to the caller of the reader.
-    """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"expected the path of a file, got {type(path).__name__}")
-    doubts: list[str] = []
-    outer = _DOUBTS.set(doubts)
-    try:
-        if not os.path.exists(path):
-            raise InputError("no such file")
-        status = os.stat(path)
-        if not stat.S_ISREG(status.st_mode):
-            raise InputError("this is a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file")
-        if status.st_size == 0:
-            raise InputError("the file is empty")
-        yield
-    except InputError as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from error.__cause__
-    except OSError as error:
-        raise InputError(f"{os.fspath(path)}: {error.strerror or error}") from error
-    except MemoryError:
-        raise InputError(f"{os.fspath(path)}: there is not enough free memory to read it") from None
-    finally:
-        _DOUBTS.reset(outer)
-    for doubt in doubts:
-        warnings.warn(f"{os.fspath(path)}: {doubt}", stacklevel=4)
-
-
-def warn(doubt: str) -> None:
-    """Say which of two readings of the file was taken, or what was ignored. Only inside `reading`."""
-    _DOUBTS.get().append(doubt)
-
-
-@contextmanager
-def parsing(kind: str) -> Iterator[None]:
-    """Guard a call of another library's parser, which may raise any error on a damaged file."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"damaged, or not {kind} ({type(error).__name__}: {str(error)[:_LONGEST_REASON]})"
-        ) from error
-
-
 def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
     """The text with "\\n" for every line end, and whether a legacy code page had to be assumed."""
-    data = _read_bytes(path)
-    if data.startswith(_ARCHIVES):
-        raise InputError("this is a compressed file other than plain gzip; unpack it first")
+    data = read_bytes(path)
+    if data.startswith(b"DIMODBQM"):
+        refuse("bqm")
+    has_controls = len(data.translate(None, _CONTROL_BYTES)) < len(data)
+    if has_controls or not data.isascii():
+        require_free(_WIDE_BYTES * len(data), "decoding this file")
     text, assumed = _decode(data, encoding)
+    del data
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # the end mark of DOS
-    if len(data.translate(None, _CONTROL_BYTES)) < len(data):
+    if has_controls:
         text = _PADDING.sub("", _COLOUR.sub("", text))
         if found := _CONTROL.search(text):
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(f"line {line}: expected text, found binary data ({found.group()!r})")
+    refuse_by_content(text)
     return text, assumed
 
 
-def suffix_of(path: PathLike) -> str:
-    """In lower case, and the one before .gz if there is that."""
-    return Path(Path(path).name.lower().removesuffix(".gz")).suffix
+def split_lines(text: str, bytes_per_line: int) -> list[str]:
+    """The lines of a text, if there is memory for their copies and for `bytes_per_line` more on each."""
+    width = 1 if text.isascii() else 4
+    count = text.count("\n") + 1
+    require_free(3 * width * len(text) + bytes_per_line * count, f"reading the {count:,} lines of this file")
+    lines = text.split("\n")
+    if _has_long_line(text):
+        longest = max(map(len, lines))
+        require_free(_CELL_BYTES * longest, f"reading a line of {longest:,} letters")
+    return lines
+
+
+def _has_long_line(text: str, step: int = 2**19) -> bool:
+    return any(text.find("\n", start, start + step) < 0 for start in range(0, len(text) - step, step))
 
 
 def plain(text: str) -> str:
@@ -128,24 +81,6 @@ def plain(text: str) -> str:
     }
     spaces = {ord(letter): " " for letter in set(text) if letter.isspace() and not letter.isascii()}
     return text.translate(forms | spaces | _PLAIN)
-
-
-def quote(text: str) -> str:
-    """A piece of a file, short enough for a message."""
-    return repr(text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "...")
-
-
-def _read_bytes(path: PathLike) -> bytes:
-    require_bytes(_BYTES_PER_BYTE * os.path.getsize(path), "reading this file")
-    with open(path, "rb") as file:
-        if not file.peek(2).startswith(_GZIP):
-            return file.read()
-        chunks: list[bytes] = []
-        with parsing("a gzip file"), gzip.open(file) as unpacked:
-            while chunk := unpacked.read(_CHUNK):  # the size in the trailer may be false
-                chunks.append(chunk)
-                require_bytes(_BYTES_PER_BYTE * _CHUNK * len(chunks), "unpacking this file")
-        return b"".join(chunks)
 
 
 def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:

@@ -12,15 +12,22 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..errors import InputError
-from ..support.memory import require_bytes
+from ..linalg.dense import Indices
+from ..support.memory import require_free
 from .cells import Row, readings
-from .delimited import corner
+from .delimited import FORMULA, corner
+from .faults import ChoiceNeeded, parsing
 from .sheet import to_table
 from .square import Spelling
 from .table import Table
-from .text import ChoiceNeeded, parsing
 
 _ROWS, _COLUMNS, _LETTERS = 2**20, 2**14, 2**15 - 1  # the most that a sheet, or a cell, can hold
+_CHUNK = 2**16
+_CLEARED = re.compile(rb"</(?:\w+:)?(?:row|si)>")
+_ELEMENT_BYTES = 700
+_ROW_BYTES = 700
+_CHECKED_CELLS = 2**21
+_CELL_BYTES = 40  # once it is read, also where it is a gap between others
 
 
 def require_openpyxl() -> Any:
@@ -38,7 +45,8 @@ def read_xlsx(file: BinaryIO, sheet: str | None, decimal: str | None) -> Table:
             if "[Content_Types].xml" not in archive.namelist():
                 raise InputError("this is a zip archive, but not an Excel workbook; save it as .xlsx or .npy")
             unpacked = sum(member.file_size for member in archive.infolist())
-        require_bytes(2 * unpacked, "reading this workbook")
+            require_free(unpacked, "reading this workbook")
+            require_free(_memory(archive), "reading this workbook")
         # openpyxl fills the gaps between cells, so a few far cells could cost any amount of time.
         budget = 2 * _ROWS + 10 * unpacked
         with closing(_open(file, values=True)) as book:
@@ -64,7 +72,7 @@ def write_xlsx(file: BinaryIO, table: Table) -> None:
         # Left alone, openpyxl rounds a number to 16 digits and takes "=A1" for a formula.
         cell = openpyxl.cell.WriteOnlyCell(page, text)
         cell.data_type = kind
-        cell.quotePrefix = kind == "s" and text.startswith(("=", "+", "-", "@"))
+        cell.quotePrefix = kind == "s" and bool(FORMULA.match(text))
         return cell
 
     labels = table.labels or ()
@@ -74,6 +82,28 @@ def write_xlsx(file: BinaryIO, table: Table) -> None:
         numbers = (cell(repr(value), "n" if math.isfinite(value) else "s") for value in row.tolist())
         page.append([*(cell(label, "s") for label in labels[k : k + 1]), *numbers])
     book.save(file)
+
+
+def _memory(archive: zipfile.ZipFile) -> int:
+    """The bytes that reading a workbook takes.
+
+    openpyxl holds a whole tree of XML elements at once, except that it clears each row and each shared text.
+    """
+    total = largest = 0
+    for member in archive.infolist():
+        if "/media/" in member.filename:
+            continue
+        held = 0
+        with archive.open(member) as part:
+            while chunk := part.read(_CHUNK):
+                cleared = len(_CLEARED.findall(chunk))
+                held += _ELEMENT_BYTES * (chunk.count(b"<") - chunk.count(b"</")) + 8 * len(chunk)
+                largest = max(largest, held)
+                total += len(chunk) + _ROW_BYTES * cleared
+                if cleared:
+                    held = 0
+        total += held
+    return total + largest
 
 
 def _open(file: BinaryIO, values: bool) -> Any:
@@ -107,23 +137,33 @@ def _cells(page: Any, budget: int) -> Iterator[tuple[int, Any]]:
             yield number, cells
 
 
-def _rows(page: Any, budget: int) -> tuple[list[Row], set[tuple[int, int]]]:
-    """The rows, and the cells that are stored without a value."""
-    rows, blanks = [], set()
+def _rows(page: Any, budget: int) -> tuple[list[Row], dict[int, Indices]]:
+    """The rows, and for each the columns that are stored without a value."""
+    rows = []
+    blanks = {}
+    count = 0
     for number, cells in _cells(page, budget):
         values = [cell.value for cell in cells]
         typed = np.array([value if type(value) in (int, float) else np.nan for value in values], float)
         rows.append(Row.of(number, list(map(_text, values)), typed))
-        for cell in cells:
-            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row"):
-                blanks.add((cell.row, cell.column))
+        empty = [
+            cell.column
+            for cell in cells
+            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
+        ]
+        if empty:
+            blanks[number] = np.array(empty)
+        count += len(cells)
+        if count > _CHECKED_CELLS:  # gaps take memory that the size of the file does not show
+            require_free(_CELL_BYTES * count, f"reading beyond row {number:,} of this workbook")
+            count = 0
     return rows, blanks
 
 
-def _refuse_formulas(page: Any, blanks: set[tuple[int, int]], budget: int) -> None:
+def _refuse_formulas(page: Any, blanks: dict[int, Indices], budget: int) -> None:
     for _, cells in _cells(page, budget):
         for cell in cells:
-            if cell.data_type == "f" and (cell.row, cell.column) in blanks:
+            if cell.data_type == "f" and cell.column in blanks.get(cell.row, ()):
                 raise InputError(
                     f"sheet {page.title!r}: the formula in {cell.coordinate} has no stored result; "
                     "open the workbook in a spreadsheet and save it"

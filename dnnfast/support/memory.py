@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 
 _VECTORS = 8  # multipliers, their extrapolation, residuals and row norms: float64 arrays of `rows`
+_ADDRESS_SPACE = "its address-space limit, ulimit -v"
 _ALWAYS_FITS = 2**26  # bytes; less than importing NumPy, SciPy and Numba takes, so not worth a system call
 
 
@@ -36,12 +37,39 @@ def require_bytes(needed: int, what: str) -> None:
         )
 
 
+def require_free(needed: int, what: str) -> None:
+    """Raise InputError if `needed` bytes do not fit beside what this process holds already."""
+    if needed <= _ALWAYS_FITS // 4:  # a reader asks for several such amounts in turn
+        return
+    require_bytes(needed, what)
+    mapped, resident = _in_use()
+    limit, source = memory_limit()
+    rooms = [(limit - resident, limit, source)]
+    rooms += [(size - mapped, size, _ADDRESS_SPACE) for size in _address_space_limit()]
+    room, limit, source = min(rooms)
+    if needed > room:
+        raise InputError(
+            f"{what} needs about {in_units(needed)} of memory, but only {in_units(max(room, 0))} "
+            f"is left of the {in_units(limit)} that this process may use ({source})"
+        )
+
+
+def _in_use() -> tuple[int, int]:
+    """The bytes that this process has mapped, and those that are resident; 0 where that is unknown."""
+    try:
+        mapped, resident = Path("/proc/self/statm").read_text().split()[:2]
+    except OSError:
+        return 0, 0
+    page = os.sysconf("SC_PAGE_SIZE")
+    return int(mapped) * page, int(resident) * page
+
+
 def memory_limit() -> tuple[int, str]:
     """The bytes that this process may use, and what sets that limit."""
     limits = [(sys.maxsize, "the size of the address space")]
     limits += [(size, "physical memory") for size in _physical_memory()]
     limits += [(size, "the limit of its control group") for size in _cgroup_limits()]
-    limits += [(size, "its address-space limit, ulimit -v") for size in _address_space_limit()]
+    limits += [(size, _ADDRESS_SPACE) for size in _address_space_limit()]
     return min(limit for limit in limits if limit[0] > 0)
 
 

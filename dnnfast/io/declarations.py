@@ -1,0 +1,208 @@
+"""What the comments of a file say about its objective: a constant, a scale, a sense or a type of variable.
+
+Most formats have no place for these, so people write `# offset=2.5`. A reader applies such a declaration,
+or reports that it has left it out.
+"""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+from ..combinatorial import Matrix, Qubo
+from ..errors import InputError
+from .faults import ProblemChanged, quote, warn
+from .numerals import is_rounded, to_number
+from .table import Remark
+from .text import plain
+
+_OF = r"(?:(?:objective|obj|energy|constant|qubo|ising|bqm|global)[ _.-]?){0,2}"
+_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
+_SPINS = r"spins?|ising|\{ ?[+-]?1, ?[+-]?1 ?\}"
+_NAMES = {
+    "offset": _OF + r"(?:offset|constant|const)(?:[ _-]?(?:term|value))?|energy[ _-]?shift",
+    "scale": _OF + r"(?:scale|scaling|multiplier)(?:[ _-]?factor)?",
+    "sense": _OF + r"(?:sense|direction|goal)|objective|problem",
+    "vartype": r"var(?:iable)?[ _-]?(?:type|domain)|variables|domain|type",
+}
+_VALUES = {
+    "offset": _NUMBER,
+    "scale": _NUMBER,
+    "sense": r"(?:max|min)(?:imum|imi[sz]e|imi[sz]ation)?",
+    "vartype": rf"(?:vartype\.)?(?:{_SPINS}|binary|boolean|\{{ ?0, ?1 ?\}})",
+}
+# A value ends its clause, or another `name=value` follows. So "scale 1 to 5" declares nothing.
+_END = r"(?: ?(?:$|\.$|[;}(#]|,(?!\d))[ ,;]*| (?=[a-z]\w* ?[:=]| ?(?:offset|scale|vartype|sense) ))"
+_CLAUSES = {
+    name: re.compile(rf"(?:the )?(?:{_NAMES[name]})(?: ?:?[:=] ?| is | )({_VALUES[name]}){_END}")
+    for name in _NAMES
+}
+_OTHER_CLAUSE = re.compile(
+    rf"(?!(?:{_NAMES['offset']}|{_NAMES['scale']}|sense|vartype)\b)\w+ ?[:=] ?[\w.+-]+{_END}"
+)
+_PHRASES = {  # that are a whole comment
+    "sense": re.compile(
+        r"(?:this is a |to be )?(max|min)(?:imi[sz](?:ed?|ation)|(?=:? x))?:?"
+        r"(?: problem| (?:the )?(?:objective|energy)| x\S{0,3} ?[qf] ?x| ?[:=]? ?(?:true|yes))?\.?"
+    ),
+    "vartype": re.compile(r"(spins?|ising|binary)(?: variables| model)?"),
+}
+_FOLLOWS = r"(?: ?:?[:=] ?| (?:of |is |by )?)[+-]? ?\.?\d[\d.]*(?![\d.]*-[a-z])"
+_MENTIONS = {  # in words that cannot be applied
+    "offset": re.compile(rf"(?:offset|constant(?: term)?){_FOLLOWS}|offset ?[:=] ?(?!no)\w"),
+    "scale": re.compile(rf"(?<!large.)(?<!small.)scal(?:ed?|ing)(?:[ _]factor)?{_FOLLOWS}"),
+    "sense": re.compile(r"\b(?:obj)?sense ?[:=]"),
+}
+_VARTYPE = re.compile(r"vartype ?[:=] ?([a-z.]*[a-z]|\S*)")
+_ANY = re.compile("offset|const|shift|scal|multipl|max|min|sense|type|domain|spin|ising|binary|variables")
+_LONGEST = 1000  # letters of a comment that are looked at
+_USUAL = {"offset": 0.0, "scale": 1.0, "vartype": "binary"}
+
+
+@dataclass(frozen=True)
+class Declarations:
+    """The objective of a file is `scale` × (its terms + `offset`), as bqpjson defines it."""
+
+    values: dict[str, float | str] = field(default_factory=dict)
+    remarks: dict[str, Remark] = field(default_factory=dict)  # where each value stands
+    prose: list[tuple[Remark, str]] = field(default_factory=list)  # the rest of the comments
+
+    @classmethod
+    def of(cls, remarks: Iterable[Remark]) -> Self:
+        """Collect the declarations in these comments. Two that differ are an error."""
+        found = cls()
+        for remark in remarks:
+            text = " ".join(re.sub("[\"'`]", "", plain(remark.text[:_LONGEST])).lower().split())
+            text = re.sub(r"^(?:c\b)?[ #%*/!{]*", "", text)
+            for name, value in _clauses(text) if _ANY.search(text) else ():
+                if name is None:
+                    found.prose.append((remark, value))
+                else:
+                    found._add(name, value, remark)
+        for remark, text in found.prose:
+            if vartype := _VARTYPE.search(text):  # dimod looks for it anywhere in a comment
+                if not re.fullmatch(_VALUES["vartype"], vartype[1]):
+                    word = quote(vartype[1].upper())
+                    raise InputError(f"{remark.place}: expected the vartype SPIN or BINARY, found {word}")
+                found._add("vartype", vartype[1], remark)
+        if any("objectiveoffset" in remark.text.lower() for remark in found.remarks.values()):
+            found.prose.clear()  # Zimpl has applied the model that it quotes in its comments
+        return found
+
+    @property
+    def sense(self) -> str | None:
+        return str(self.values["sense"]) if "sense" in self.values else None
+
+    @property
+    def spin(self) -> bool:
+        return self.values.get("vartype") == "spin"
+
+    def refuse(self, name: str, reason: str) -> None:
+        remark = self.remarks[name]
+        raise InputError(f"{remark.place}: {quote(remark.text)} {reason}")
+
+    def require_binary(self) -> None:
+        """Raise if spins are declared in a layout that does not say what its entries mean for spins."""
+        if self.spin:
+            self.refuse("vartype", "declares spins, which this format lacks; use the format coo or qubist")
+
+    def energy(self, terms: Matrix, labels: Sequence[Hashable] | None = None) -> Qubo:
+        """The QUBO with these terms, and with the declared offset, scale and type of variable."""
+        self.report_unclear()
+        offset = float(self.values.get("offset", 0.0))
+        scale = float(self.values.get("scale", 1.0))
+        if scale <= 0:
+            self.refuse("scale", "gives a scale that is not positive")
+        for remark, text in self.prose:
+            if self.sense is None and re.search(r"\bmaximi[sz]", text):
+                warn(f"{remark.place}: the comment speaks of maximising; if the file does, add '# sense=max'")
+                break
+        return Qubo.from_terms(terms, labels, offset, self.spin, scale)
+
+    def notes(self) -> tuple[str, ...]:
+        """The offset and the scale in words."""
+        offset = self.values.get("offset", 0.0)
+        scale = self.values.get("scale", 1.0)
+        total = f"the terms {'-' if float(offset) < 0 else '+'} {abs(float(offset)):.15g}"
+        if scale != 1:
+            return (f"the objective is {scale:.15g} * ({total})",)
+        return (f"the objective is {total}",) if offset else ()
+
+    def report_left_out(self, sense: str | None, *, applied: tuple[str, ...] = ()) -> None:
+        """Warn of each declaration that is not `applied`, and that changes a problem with this `sense`."""
+        usual = _USUAL | {"sense": sense or self.sense}
+        for name, remark in self.remarks.items():
+            if name not in applied and self.values[name] != usual[name]:
+                warn(
+                    f"{remark.place}: {quote(remark.text)} changes the problem, but the {name} is not "
+                    "applied to such data; apply it yourself, and remove the comment",
+                    ProblemChanged,
+                )
+
+    def report_unclear(self) -> None:
+        """Warn of each comment that seems to declare something, in words that were not understood."""
+        for remark, text in self.prose:
+            for name, mention in _MENTIONS.items():
+                if name not in self.values and mention.search(text):
+                    example = "max" if name == "sense" else "NUMBER"
+                    warn(
+                        f"{remark.place}: {quote(remark.text)} may change the problem, but was not "
+                        f"understood; write '{name}={example}', or remove it",
+                        ProblemChanged,
+                    )
+
+    def _add(self, name: str, word: str, remark: Remark) -> None:
+        value: float | str
+        if name == "sense":
+            value = word[:3]
+        elif name == "vartype":
+            value = "spin" if re.search(_SPINS, word) else "binary"
+        else:
+            value = to_number(word) or 0.0
+            if not math.isfinite(value) or is_rounded(word):
+                raise InputError(f"{remark.place}: the {name} {quote(word)} does not fit in a float64")
+        self.remarks.setdefault(name, remark)
+        if self.values.setdefault(name, value) != value:
+            self.refuse(name, f"and {quote(remark.text)} in {remark.place} give the {name} differently")
+
+
+class QuboFile(NamedTuple):
+    """The content of a QUBO file: linear terms on the diagonal, and half of each coupling on each side."""
+
+    matrix: Matrix
+    declared: Declarations
+    labels: Sequence[Hashable] | None = None
+
+    def bare(self, sense: str = "min") -> Matrix:
+        """The matrix alone, with a warning of each declaration that it lacks."""
+        self.declared.require_binary()
+        self.declared.report_left_out(sense)
+        self.declared.report_unclear()
+        return self.matrix
+
+
+def _clauses(text: str) -> Iterator[tuple[str | None, str]]:
+    """The name and value of each declaration with which a comment begins, then None and the rest."""
+    for name, phrase in _PHRASES.items():
+        if (whole := phrase.fullmatch(text)) and text not in ("max", "min"):
+            yield name, whole[1]
+            return
+    while text:
+        for name, clause in _CLAUSES.items():
+            if found := clause.match(text):
+                yield name, found[1]
+                break
+        if not (found := found or _OTHER_CLAUSE.match(text)):
+            yield None, text
+            return
+        if found.re is _OTHER_CLAUSE:
+            yield None, found[0]
+        text = text[found.end() :]
+
+
+def report_all(remarks: Iterable[Remark], sense: str | None) -> None:
+    """Warn of whatever the comments declare, for a problem with this `sense` that can apply none of it."""
+    declared = Declarations.of(remarks)
+    declared.report_left_out(sense)
+    declared.report_unclear()

@@ -1,0 +1,139 @@
+"""Find the two ends and the weight among the columns of a list of edges."""
+
+import re
+
+from ..errors import InputError
+from .cells import Row, is_text, readings
+from .columns import find_ends, key
+from .faults import quote, warn
+from .labels import is_numbering
+
+_WEIGHTS = (  # the plainest names first
+    re.compile("(edge)?(weights?|gewicht|poids|peso)"),
+    re.compile("(edge)?(w|wt|wgt|wij|v|val|value|cost|capacity|distance|dist|length|strength|count|score|0)"),
+)
+_INDEX = re.compile(r"(edge|row)?(id|index|idx|key|no|nr|num|number)?|unnamed\d+")
+_MATTERS = re.compile("weight|sign|offset|scale|constant|multipl|factor|sense|vartype")
+_SAMPLE = 100  # rows that show whether a column holds numbers
+
+
+def edge_rows(rows: list[Row], comments: dict[int, str]) -> list[Row]:
+    """The rows as `u v` or `u v weight`, without a header and without other columns."""
+    if len(rows) > 1 and (names_ends(rows) or _has_header(rows)):
+        header = rows[0]
+        body = rows[1:]
+    elif commented := _commented_header(rows, comments):
+        header = commented
+        body = rows
+    else:
+        if len(rows) > 2 and rows[0].size == 3 and _has_index(rows):
+            warn(
+                "the first column counts the lines, but was read as a vertex; if it is an index, add a header"
+            )
+        return rows
+    names = header.cells
+    width = max(row.size for row in body)
+    if width == len(names) + 1:
+        if not is_numbering([row.first for row in body]):
+            names = [*names, "weight"] if len(names) == 2 else names
+        elif len(names) > 2 or _has_index(body):
+            names = ["", *names]  # R names no column above its row numbers
+        else:
+            raise InputError(f"{header.place}: the header has 2 names for 3 columns; name each column")
+    if width > len(names):
+        raise InputError(f"{header.place}: the header has {len(names)} names, but a row has {width} cells")
+    columns = _columns(header.place, names, body)
+    return body if columns == list(range(width)) else [row.picked(columns) for row in body]
+
+
+def names_ends(rows: list[Row]) -> bool:
+    """Whether the first row has names such as source and target, which no other row has, and no weight."""
+    cells = rows[0].cells
+    ends = find_ends(cells)
+    if ends is None or any(cell != "0" for cell in cells if readings(cell)):
+        return False
+    if len(cells) > 2 and all(is_text(cell) for cell in cells if cell):
+        return True
+    if min(len(cells[k]) for k in ends) == 1 and "0" in cells:
+        return False  # an edge such as 'a b 0'
+    others = {cell for row in rows[1:] for cell in row.cells}
+    if not others.isdisjoint(cells[k] for k in ends):
+        return False
+    return not any(map(is_text, others)) or bool(_USUAL_ENDS.fullmatch(cells[ends[0]]))
+
+
+_USUAL_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?([12ab]|id|node)?", re.I)
+
+
+def _has_header(rows: list[Row]) -> bool:
+    """Whether the first row has words where the others have numbers, or pandas' empty corner."""
+    first = rows[0].cells
+    if len(first) > 2:
+        return not first[0] or (is_text(first[2]) and (len(first) == 3 or all(map(is_text, first))))
+    return all(map(is_text, first)) and not any(is_text(cell) for row in rows[1:] for cell in row.cells)
+
+
+def _commented_header(rows: list[Row], comments: dict[int, str]) -> Row | None:
+    """A comment above the rows that names their columns, as NumPy and SNAP write it."""
+    for number in sorted((number for number in comments if number < rows[0].number), reverse=True):
+        names = re.split(
+            r" *[,;\t] *| +",
+            re.sub(r"^[#%]+ *((columns|format|fields): *)?", "", comments[number], flags=re.I),
+        )
+        if len(names) == rows[0].size and find_ends(names) and not any(map(readings, names)):
+            return Row.of(number, names)
+    return None
+
+
+def _has_index(rows: list[Row]) -> bool:
+    """Whether the first column counts the rows, and shares no name with the second."""
+    if not is_numbering([row.first for row in rows[:_SAMPLE]]):
+        return False
+    return {row.first for row in rows}.isdisjoint(row.shifted(1).first for row in rows)
+
+
+def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
+    """The columns of the two ends, and that of the weight if there is one."""
+    keys = [key(name) for name in names]
+    sample = [row.cells for row in body[:_SAMPLE]]
+    numeric = [k for k in range(len(names)) if any(readings("".join(cells[k : k + 1])) for cells in sample)]
+    indexes = [k for k in range(len(names)) if _INDEX.fullmatch(keys[k])]
+    ends = find_ends(names) or _guessed_ends(place, names, indexes, numeric)
+    rest = [k for k in range(len(names)) if k not in (*ends, *indexes)]
+    named = ([k for k in rest if pattern.fullmatch(keys[k])] for pattern in _WEIGHTS)
+    weights = next(filter(None, named), None)
+    if weights is None:
+        weights = [k for k in rest if k in numeric or _MATTERS.search(keys[k])]
+        if len(weights) == 1 and keys[weights[0]] != "2":
+            warn(f"the column {quote(names[weights[0]])} was read as the weights of the edges")
+    rest = [k for k in rest if k not in weights]
+    if len(weights) > 1 or (weights and re.search("(node|vertex).*weight", keys[weights[0]])):
+        found = " and ".join(quote(names[k]) for k in weights)
+        raise InputError(
+            f"{place}: cannot tell the weights of the edges from {found}; name one column 'weight'"
+        )
+    for k in rest:
+        if _MATTERS.search(keys[k]):
+            raise InputError(
+                f"{place}: the column {quote(names[k])} may change the problem; apply or remove it"
+            )
+    if rest:
+        warn(f"left out the column{'s' * (len(rest) > 1)} {', '.join(quote(names[k]) for k in rest)}")
+    return [*sorted(ends), *weights]
+
+
+def _guessed_ends(place: str, names: list[str], indexes: list[int], numeric: list[int]) -> tuple[int, int]:
+    """The two columns that are left once an index, a weight and then numbers are set aside."""
+    left = list(range(len(names)))
+    named = ([k for k in left if pattern.fullmatch(key(names[k]))] for pattern in _WEIGHTS)
+    weights = [k for k in next(filter(None, named), []) if names[k] != "0"]  # pandas' name for a first column
+    for aside in (indexes, weights, numeric):
+        if len(fewer := [k for k in left if k not in aside]) >= 2:
+            left = fewer
+    if len(left) > 3:
+        raise InputError(f"{place}: cannot tell the ends of an edge; name two columns 'source' and 'target'")
+    if len(names) == 2:
+        warn(f"{place} was read as the names of the columns, and not as an edge")
+    elif len(left) == 3:
+        warn(f"the columns {quote(names[left[0]])} and {quote(names[left[1]])} were read as the vertices")
+    return left[0], left[1]
