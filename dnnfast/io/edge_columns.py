@@ -12,13 +12,15 @@ _WEIGHTS = (  # the plainest names first
     re.compile("(edge)?(weights?|gewicht|poids|peso)"),
     re.compile("(edge)?(w|wt|wgt|wij|v|val|value|cost|capacity|distance|dist|length|strength|count|score|0)"),
 )
-_INDEX = re.compile(r"(edge|row)?(id|index|idx|key|no|nr|num|number)?|unnamed\d+")
+_INDEX = re.compile(r"(edge|row)?(id|index|idx|key)|unnamed0\d*")
+_COUNTER = re.compile(r"(edge|row)?(no|nr|num|number)?")  # an index only if it comes first, or counts
 _MATTERS = re.compile("weight|sign|offset|scale|constant|multipl|factor|sense|vartype")
+_USUAL_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?([12ab]|id|node)?", re.I)
 _SAMPLE = 100  # rows that show whether a column holds numbers
 
 
-def edge_rows(rows: list[Row], comments: dict[int, str]) -> list[Row]:
-    """The rows as `u v` or `u v weight`, without a header and without other columns."""
+def edge_rows(rows: list[Row], comments: dict[int, str]) -> tuple[list[Row], int]:
+    """The rows as `u v` or `u v weight`, without a header or other columns, and the cells that each needs."""
     if len(rows) > 1 and (names_ends(rows) or _has_header(rows)):
         header = rows[0]
         body = rows[1:]
@@ -30,8 +32,8 @@ def edge_rows(rows: list[Row], comments: dict[int, str]) -> list[Row]:
             warn(
                 "the first column counts the lines, but was read as a vertex; if it is an index, add a header"
             )
-        return rows
-    names = header.cells
+        return rows, max(rows[0].size, 2)
+    names = header.cells + [""] * ((header.width or 0) - header.size)
     width = max(row.size for row in body)
     if width == len(names) + 1:
         if not is_numbering([row.first for row in body]):
@@ -43,7 +45,7 @@ def edge_rows(rows: list[Row], comments: dict[int, str]) -> list[Row]:
     if width > len(names):
         raise InputError(f"{header.place}: the header has {len(names)} names, but a row has {width} cells")
     columns = _columns(header.place, names, body)
-    return body if columns == list(range(width)) else [row.picked(columns) for row in body]
+    return (body if columns == list(range(width)) else [row.picked(columns) for row in body]), len(columns)
 
 
 def names_ends(rows: list[Row]) -> bool:
@@ -60,9 +62,6 @@ def names_ends(rows: list[Row]) -> bool:
     if not others.isdisjoint(cells[k] for k in ends):
         return False
     return not any(map(is_text, others)) or bool(_USUAL_ENDS.fullmatch(cells[ends[0]]))
-
-
-_USUAL_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?([12ab]|id|node)?", re.I)
 
 
 def _has_header(rows: list[Row]) -> bool:
@@ -95,9 +94,14 @@ def _has_index(rows: list[Row]) -> bool:
 def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
     """The columns of the two ends, and that of the weight if there is one."""
     keys = [key(name) for name in names]
-    sample = [row.cells for row in body[:_SAMPLE]]
-    numeric = [k for k in range(len(names)) if any(readings("".join(cells[k : k + 1])) for cells in sample)]
-    indexes = [k for k in range(len(names)) if _INDEX.fullmatch(keys[k])]
+    sample = [[row.shifted(k).first for row in body[:_SAMPLE]] for k in range(len(names))]
+    numeric = [k for k, cells in enumerate(sample) if any(map(readings, cells))]
+    indexes = [
+        k
+        for k, cells in enumerate(sample)
+        if _INDEX.fullmatch(keys[k])
+        or (_COUNTER.fullmatch(keys[k]) and (k == 0 or is_numbering(cells) or not any(cells)))
+    ]
     ends = find_ends(names) or _guessed_ends(place, names, indexes, numeric)
     rest = [k for k in range(len(names)) if k not in (*ends, *indexes)]
     named = ([k for k in rest if pattern.fullmatch(keys[k])] for pattern in _WEIGHTS)
@@ -107,7 +111,7 @@ def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
         if len(weights) == 1 and keys[weights[0]] != "2":
             warn(f"the column {quote(names[weights[0]])} was read as the weights of the edges")
     rest = [k for k in rest if k not in weights]
-    if len(weights) > 1 or (weights and re.search("(node|vertex).*weight", keys[weights[0]])):
+    if len(weights) > 1 or (weights and re.search("(node|vertex|source|target).*weight", keys[weights[0]])):
         found = " and ".join(quote(names[k]) for k in weights)
         raise InputError(
             f"{place}: cannot tell the weights of the edges from {found}; name one column 'weight'"

@@ -9,7 +9,7 @@ from ..combinatorial import Graph
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
-from .cells import Row, decimal_mark, rounding, tidy
+from .cells import Row, decimal_mark, is_missing, rounding, tidy
 from .declarations import report_all
 from .delimited import split_rows
 from .edge_columns import edge_rows, names_ends
@@ -22,6 +22,7 @@ from .text import plain, read_text, split_lines
 _ATTRIBUTES = re.compile(r" \{(.*)\}\s*$")  # networkx ends a line with a dict
 _WEIGHT = re.compile(r"""['"]weight['"]: *(?:np\.\w+\()?([^,)]+)""")
 _NUMERIC = re.compile(r"""['"]([^'"]+)['"]: *(?:np\.\w+\()?-?\d""")
+_FAILED_FORMULA = re.compile(r"\s*#(N/A|NV|[A-Z/0]+[!?])([\s,;]|$)")  # a spreadsheet's, and no comment
 _BYTES_PER_LINE = 1000
 
 
@@ -34,9 +35,8 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
     with reading(path):
         rows, comments, usual = _rows(read_text(path)[0])
         report_all((Remark(f"line {number}", text) for number, text in comments.items()), "max")
-        rows = edge_rows(rows, comments)
+        rows, width = edge_rows(rows, comments)
         lines = Records([" ".join(row.cells) for row in rows], [row.number for row in rows])
-        width = max(rows[0].size, 2)
         for k, row in enumerate(rows):
             if row.size != width or width > 3 or not all(row.cells):
                 lines.expected(k, "an edge 'u v'" if width == 2 else "an edge 'u v weight'")
@@ -70,7 +70,7 @@ def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
     comments: dict[int, str] = {}
     others: set[str] = set()
     for k, line in enumerate(lines):
-        if line.lstrip().startswith(COMMENTS):
+        if line.lstrip().startswith(COMMENTS) and not _FAILED_FORMULA.match(line):
             comments[k + 1] = line.strip()
             lines[k] = ""
         elif "{" in line and (attributes := _ATTRIBUTES.search(line)):
@@ -88,7 +88,11 @@ def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
 def _vertices(rows: list[Row]) -> tuple[list[Hashable], Indices, Indices]:
     ends = [cell for row in rows for cell in row.cells[:2]]
     counts = {end: to_count(end) for end in dict.fromkeys(ends)}
-    numbered = None not in counts.values()
+    words = [end for end, count in counts.items() if count is None]
+    if 0 < len(words) < len(counts) and all(map(is_missing, words)):
+        row = rows[ends.index(words[0]) // 2]
+        raise InputError(f"{row.place}: a vertex is missing ({quote(words[0])})")
+    numbered = not words
     names: dict[str, Hashable] = dict(counts) if numbered else {end: tidy(end) for end in counts}
     labels = list(dict.fromkeys(names.values()))
     if numbered:

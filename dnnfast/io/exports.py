@@ -21,9 +21,7 @@ _SQUARED = re.compile("(phased|unphased)?r2")
 def read_spss(rows: list[Row], spelling: Spelling) -> Reading | None:
     """The matrix in a matrix data set or a table of correlations from SPSS; None if the rows are neither."""
     for top, row in enumerate(rows[:_TITLE_ROWS]):
-        if "ROWTYPE_" in row.packed.upper() and {"rowtype", "varname"} <= set(
-            map(key, row.cells[:_TITLE_ROWS])
-        ):
+        if "type" in row.packed.lower() and {"rowtype", "varname"} <= set(map(key, row.cells)):
             return _data_set(row, rows[top + 1 :], spelling)
         below = rows[top + 1].head(4) if 0 < top < len(rows) - 1 else []
         for column, (cell, under) in enumerate(zip(row.head(4), below, strict=False)):

@@ -37,11 +37,12 @@ def to_table(rows: list[Row], spelling: Spelling) -> Table:
     if reading.rounded:
         warn(reading.rounded, ProblemChanged)
     labels = set(reading.table.labels or ())
-    others = (row for row in filled if row.size <= _REMARK_CELLS and labels.isdisjoint(map(tidy, row.cells)))
+    others = (row for row in filled if row.size <= _REMARK_CELLS and row.first not in labels)
+    texts = ((row.place, [tidy(cell) for cell in row.cells if cell]) for row in others)
     remarks = [
-        Remark(row.place, " ".join(filter(None, row.cells)))
-        for row in others
-        if is_text(row.shifted(row.indent).first)
+        Remark(place, " ".join(cells))
+        for place, cells in texts
+        if is_text(cells[0]) and labels.isdisjoint(cells)
     ]
     return replace(reading.table, _remarks=tuple(remarks))
 

@@ -220,6 +220,7 @@ def test_other_columns_of_edges():
         )
     assert_array_equal(io.read_edges(saved(EDGES.assign(key=0).drop(columns="weight").to_csv())).W, W > 0)
     assert_array_equal(io.read_edges(saved(pd.DataFrame(EDGES.values[:, :2]).to_csv())).W, W > 0)
+    assert_array_equal(io.read_edges(saved(EDGES.iloc[:, :2].assign(**{"": range(5)}).to_csv())).W, W > 0)
     for frame in (
         EDGES.assign(sign=-1),
         EDGES.assign(source_weight=2),
@@ -232,6 +233,14 @@ def test_other_columns_of_edges():
         io.read_edges(saved(EDGES[["source", "target"]].to_csv(header=False)))
     with pytest.warns(UserWarning, match="'capacity', but no 'weight'"):
         io.read_edges(saved("a b {'capacity': 3}\n"))
+
+
+@pytest.mark.parametrize(
+    "rows", ["weight,u,v\n#N/A,1,2\n3,2,4\n", "u,v,weight\n1,2,\n2,3,\n", "source,target\n1,NA\n2,3\n"]
+)
+def test_an_edge_with_a_missing_cell_is_refused(rows):
+    with pytest.raises(InputError, match="line 2: "):
+        io.read_edges(saved(rows))
 
 
 @pytest.mark.parametrize("text", ["a b 0\nc d 1\n", "u v\nv w\nu x\n", f"{10**38} {10**38 + 1}\n1 2\n"])
