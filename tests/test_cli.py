@@ -17,6 +17,7 @@ import pytest
 import dnnfast
 from dnnfast import Result, io, models
 from dnnfast.cli import main, monitor
+from dnnfast.io import text
 from dnnfast.linalg.jit import kernel
 from dnnfast.result import Progress
 from dnnfast.support import meter
@@ -48,8 +49,8 @@ FILES = {
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for name, text in FILES.items():
-        Path(name).write_text(text)
+    for name, content in FILES.items():
+        Path(name).write_text(content)
 
 
 @pytest.fixture
@@ -212,10 +213,10 @@ def test_ctrl_c_keeps_the_best_point(run, monkeypatch, presses):
 
 
 def test_ctrl_c_before_there_is_a_result(run, monkeypatch):
-    def interrupt(path, sparse):
+    def interrupt(path):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(io, "read_biqmac", interrupt)
+    monkeypatch.setattr(text, "read_bytes", interrupt)
     assert run("project qubo.sparse", code=130)["status"] == "interrupted"
 
 

@@ -72,12 +72,16 @@ def read(arguments: Namespace, form: str, model: str | None) -> Content:
 
 
 def _qubo(arguments: Namespace, terms: QuboFile) -> Content:
-    matrix, declared, labels = terms
-    arguments.maximize |= declared.sense == "max"
-    notes = declared.notes()
-    if labels is not None or declared.spin:
-        notes = ("the variables are " + ("-1 or 1" if declared.spin else "0 or 1"), *notes)
-    return Content(declared.energy(matrix, labels), notes)
+    arguments.maximize |= terms.declared.sense == "max"
+    energy = terms.energy()
+    notes = [
+        f"the {name} is {value:.15g}"
+        for name, value in terms.declared.values.items()
+        if isinstance(value, float)
+    ]
+    if energy.labels is not None or energy.spin:
+        notes.insert(0, "the variables are " + ("-1 or 1" if energy.spin else "0 or 1"))
+    return Content(energy, tuple(notes))
 
 
 def _dimacs(arguments: Namespace, model: str | None) -> Content:

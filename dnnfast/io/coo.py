@@ -19,9 +19,7 @@ def read_coo(path: PathLike, *, sparse: bool = False) -> Qubo:
     a warning. An offset and a scale in comments are applied. `sparse` makes `F` a SciPy CSR array.
     """
     with reading(path):
-        matrix, declared, labels = parse_coo(path, sparse)
-        declared.report_left_out("min", applied=("offset", "scale", "vartype"))
-        return declared.energy(matrix, labels)
+        return parse_coo(path, sparse).energy(applied=("offset", "scale", "vartype"))
 
 
 def parse_coo(path: PathLike, sparse: bool = False) -> QuboFile:

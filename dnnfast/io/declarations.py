@@ -6,7 +6,7 @@ or reports that it has left it out.
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -24,7 +24,7 @@ _NAMES = {
     "offset": _OF + r"(?:offset|constant|const)(?:[ _-]?(?:term|value))?|energy[ _-]?shift",
     "scale": _OF + r"(?:scale|scaling|multiplier)(?:[ _-]?factor)?",
     "sense": _OF + r"(?:sense|direction|goal)|objective|problem",
-    "vartype": r"var(?:iable)?[ _-]?(?:type|domain)|variables|domain|type",
+    "vartype": r"var(?:iable)?[ _-]?(?:type|domain)|variables|domain",
 }
 _VALUES = {
     "offset": _NUMBER,
@@ -40,20 +40,24 @@ _CLAUSES = {
 }
 _OTHER_CLAUSE = re.compile(
     rf"(?!(?:{_NAMES['offset']}|{_NAMES['scale']}|sense|vartype)\b)\w+ ?[:=] ?[\w.+-]+{_END}"
+    r"|[a-z][\w -]*[,;] "
 )
 _PHRASES = {  # that are a whole comment
     "sense": re.compile(
-        r"(?:this is a |to be )?(max|min)(?:imi[sz](?:ed?|ation)|(?=:? x))?:?"
+        r"(?:this is a |to be )?(max|min)(?:imi[sz](?:ed?|ation))?:?"
         r"(?: problem| (?:the )?(?:objective|energy)| x\S{0,3} ?[qf] ?x| ?[:=]? ?(?:true|yes))?\.?"
     ),
-    "vartype": re.compile(r"(spins?|ising|binary)(?: variables| model)?"),
+    "vartype": re.compile(r"(?:the variables are )?(spins?|binary)(?: variables)?\.?"),
 }
 _FOLLOWS = r"(?: ?:?[:=] ?| (?:of |is |by )?)[+-]? ?\.?\d[\d.]*(?![\d.]*-[a-z])"
 _MENTIONS = {  # in words that cannot be applied
-    "offset": re.compile(rf"(?:offset|constant(?: term)?){_FOLLOWS}|offset ?[:=] ?(?!no)\w"),
+    "offset": re.compile(
+        rf"constant{_FOLLOWS}|(?:offset|constant term)[^\d,;]{{0,24}}\d|offset ?[:=] ?(?!no)\w"
+    ),
     "scale": re.compile(rf"(?<!large.)(?<!small.)scal(?:ed?|ing)(?:[ _]factor)?{_FOLLOWS}"),
     "sense": re.compile(r"\b(?:obj)?sense ?[:=]"),
 }
+_HINTS = {"sense": (r"\bmaximi[sz]", "max"), "vartype": (r"\b(spins?|ising)\b", "SPIN")}
 _VARTYPE = re.compile(r"vartype ?[:=] ?([a-z.]*[a-z]|\S*)")
 _ANY = re.compile("offset|const|shift|scal|multipl|max|min|sense|type|domain|spin|ising|binary|variables")
 _LONGEST = 1000  # letters of a comment that are looked at
@@ -107,50 +111,18 @@ class Declarations:
         if self.spin:
             self.refuse("vartype", "declares spins, which this format lacks; use the format coo or qubist")
 
-    def energy(self, terms: Matrix, labels: Sequence[Hashable] | None = None) -> Qubo:
-        """The QUBO with these terms, and with the declared offset, scale and type of variable."""
-        self.report_unclear()
-        offset = float(self.values.get("offset", 0.0))
-        scale = float(self.values.get("scale", 1.0))
-        if scale <= 0:
-            self.refuse("scale", "gives a scale that is not positive")
-        for remark, text in self.prose:
-            if self.sense is None and re.search(r"\bmaximi[sz]", text):
-                warn(f"{remark.place}: the comment speaks of maximising; if the file does, add '# sense=max'")
-                break
-        return Qubo.from_terms(terms, labels, offset, self.spin, scale)
-
-    def notes(self) -> tuple[str, ...]:
-        """The offset and the scale in words."""
-        offset = self.values.get("offset", 0.0)
-        scale = self.values.get("scale", 1.0)
-        total = f"the terms {'-' if float(offset) < 0 else '+'} {abs(float(offset)):.15g}"
-        if scale != 1:
-            return (f"the objective is {scale:.15g} * ({total})",)
-        return (f"the objective is {total}",) if offset else ()
-
-    def report_left_out(self, sense: str | None, *, applied: tuple[str, ...] = ()) -> None:
-        """Warn of each declaration that is not `applied`, and that changes a problem with this `sense`."""
+    def report(self, sense: str | None, applied: Collection[str] = ()) -> None:
+        """Warn of what changes a problem with this `sense` but is not `applied`, or was not understood."""
         usual = _USUAL | {"sense": sense or self.sense}
-        for name, remark in self.remarks.items():
+        for name, (place, text) in self.remarks.items():
             if name not in applied and self.values[name] != usual[name]:
-                warn(
-                    f"{remark.place}: {quote(remark.text)} changes the problem, but the {name} is not "
-                    "applied to such data; apply it yourself, and remove the comment",
-                    ProblemChanged,
-                )
-
-    def report_unclear(self) -> None:
-        """Warn of each comment that seems to declare something, in words that were not understood."""
-        for remark, text in self.prose:
+                reason = f"the {name} is not applied to such data; apply it yourself, and remove the comment"
+                warn(f"{place}: {quote(text)} changes the problem, but {reason}", ProblemChanged)
+        for (place, text), rest in self.prose:
             for name, mention in _MENTIONS.items():
-                if name not in self.values and mention.search(text):
-                    example = "max" if name == "sense" else "NUMBER"
-                    warn(
-                        f"{remark.place}: {quote(remark.text)} may change the problem, but was not "
-                        f"understood; write '{name}={example}', or remove it",
-                        ProblemChanged,
-                    )
+                if name not in self.values and mention.search(rest):
+                    advice = f"write '{name}={'max' if name == 'sense' else 'NUMBER'}', or remove it"
+                    warn(f"{place}: {quote(text)} may change the problem; {advice}", ProblemChanged)
 
     def _add(self, name: str, word: str, remark: Remark) -> None:
         value: float | str
@@ -174,18 +146,33 @@ class QuboFile(NamedTuple):
     declared: Declarations
     labels: Sequence[Hashable] | None = None
 
-    def bare(self, sense: str = "min") -> Matrix:
+    def energy(self, applied: Collection[str] = _NAMES) -> Qubo:
+        """The QUBO with the declared offset, scale and type of variable. The sense is the caller's to apply."""
+        self._report(applied)
+        offset = float(self.declared.values.get("offset", 0.0))
+        scale = float(self.declared.values.get("scale", 1.0))
+        if scale <= 0:
+            self.declared.refuse("scale", "gives a scale that is not positive")
+        return Qubo.from_terms(self.matrix, self.labels, offset, self.declared.spin, scale)
+
+    def bare(self) -> Matrix:
         """The matrix alone, with a warning of each declaration that it lacks."""
         self.declared.require_binary()
-        self.declared.report_left_out(sense)
-        self.declared.report_unclear()
+        self._report(())
         return self.matrix
+
+    def _report(self, applied: Collection[str]) -> None:
+        self.declared.report("min", applied)
+        for name, (words, value) in _HINTS.items():
+            places = [remark.place for remark, text in self.declared.prose if re.search(words, text)]
+            if places and name not in self.declared.values:
+                warn(f"{places[0]} was read as a mere remark; if it is meant so, add '# {name}={value}'")
 
 
 def _clauses(text: str) -> Iterator[tuple[str | None, str]]:
     """The name and value of each declaration with which a comment begins, then None and the rest."""
     for name, phrase in _PHRASES.items():
-        if (whole := phrase.fullmatch(text)) and text not in ("max", "min"):
+        if whole := phrase.fullmatch(text):
             yield name, whole[1]
             return
     while text:
@@ -203,6 +190,4 @@ def _clauses(text: str) -> Iterator[tuple[str | None, str]]:
 
 def report_all(remarks: Iterable[Remark], sense: str | None) -> None:
     """Warn of whatever the comments declare, for a problem with this `sense` that can apply none of it."""
-    declared = Declarations.of(remarks)
-    declared.report_left_out(sense)
-    declared.report_unclear()
+    Declarations.of(remarks).report(sense)

@@ -4,15 +4,17 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support.files import PathLike, atomic_write, check_writable
+from ..support.labels import split_labels
 from .cells import tidy
 from .declarations import Declarations
 from .delimited import check_code_page, parse_delimited, write_delimited
@@ -91,7 +93,7 @@ def _report_declarations(table: Table) -> None:
     """Warn of an offset or the like. The matrix need not be an objective, so a remark is never an error."""
     for remark in table._remarks:
         with suppress(InputError):
-            Declarations.of([remark]).report_left_out("min")
+            replace(Declarations.of([remark]), prose=[]).report("min")
 
 
 def write_matrix(path: PathLike, values: ArrayLike | Table, labels: Iterable[object] | None = None) -> None:
@@ -159,18 +161,24 @@ def _writer(path: PathLike) -> Callable[[BinaryIO, Table], None]:
     return _WRITERS[suffix]
 
 
-def _table(values: Any, labels: Iterable[object] | None) -> Table:
-    array, own = (values.values, values.labels) if isinstance(values, Table) else (np.asarray(values), None)
+def _taken_apart(values: object, by_position: bool) -> tuple[np.ndarray, Iterable[object] | None]:
+    """The entries, with the columns in the order of the rows, and the labels unless they only count."""
+    try:
+        array, labels, _ = split_labels(values, "the matrix")
+    except InputError:
+        rows, columns = ([str(label) for label in getattr(values, axis, ())] for axis in ("index", "columns"))
+        if places := align(columns, rows):  # spelled differently, as a reader would accept them
+            return np.asarray(values)[:, places], rows
+        if by_position:
+            return np.asarray(values), None
+        raise InputError("the rows and the columns of the DataFrame have different labels") from None
+    return np.asarray(array), None if isinstance(labels, range) else labels
+
+
+def _table(values: object, labels: Iterable[object] | None) -> Table:
+    array, own = _taken_apart(values, by_position=labels is not None)
     check_real(array.dtype)
     order = check_shape(array.shape, matrices=1)
-    if hasattr(values, "index") and hasattr(values, "columns"):
-        rows, columns = ([str(label) for label in axis] for axis in (values.index, values.columns))
-        counting = [str(k) for k in range(order)]  # what pandas gives by default
-        own = next((tuple(axis) for axis in (rows, columns) if axis != counting), None)
-        if places := align(columns, rows):
-            array, own = array[:, places], None if rows == counting else own
-        elif labels is None and counting not in (rows, columns):
-            raise InputError("the rows and the columns of the DataFrame have different labels")
     labels = own if labels is None else labels
     names = None if labels is None else tuple(tidy(str(label)) for label in labels)
     if names is not None and len(names) != order:

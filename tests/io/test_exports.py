@@ -83,6 +83,7 @@ def test_the_problem_in_the_file_is_solved(run, line, value):
         ("# vartype=BINARY offset=3", -2),
         ("# offset=3; sense=max", 5),
         ("# scale factor 0.5", -2.5),
+        ("# a small instance, offset 3", -2),
         ("# maximize", 2),
         ("# Maximise x'Qx", 2),
         ("# OBJSENSE MAX", 2),
@@ -111,6 +112,7 @@ def test_a_declaration_is_applied(run, comment, value):
                 "add a constant of 12 to get the cost",
                 "index offset: 1",
                 "offset=1\n# offset=2",
+                "the offset of this instance is 4",
                 "scale=0",
                 "all entries were scaled by 100",
                 "sense=-1",
@@ -135,11 +137,17 @@ def test_a_matrix_file_may_declare_an_offset(run):
     np.savetxt("a.txt", Q, header="offset = 3")
     scipy.io.mmwrite("a.mtx", Q, comment="offset: 3")
     scipy.io.savemat("a.mat", {"Q": Q, "offset": 3})
-    pd.DataFrame([["Constant = 3"], *Q]).to_excel("a.xlsx", header=False, index=False)
+    pd.DataFrame([["Constant = 3", None], *Q]).to_excel("a.xlsx", header=False, index=False)
     for name in "a.txt", "a.mtx", "a.mat", "a.xlsx", saved("2,-3\n-3,-1\n# offset=3", "b.txt"):
         assert run(f"solve {name} --model qubo")["value"] == -2
         with pytest.warns(UserWarning, match="offset is not applied"):
             assert_array_equal(io.read_matrix(name), Q)
+
+
+@pytest.mark.parametrize("remark", ["from an Ising model", "the aim was to maximise the profit"])
+def test_a_mere_hint_is_a_warning(remark):
+    with pytest.warns(UserWarning, match="line 1 was read as a mere remark"):
+        assert io.read_qbsolv(saved(f"c {remark}\np qubo 0 1 1 0\n0 0 1\n")) == 1
 
 
 def test_a_variable_may_be_called_constant():
@@ -185,7 +193,7 @@ def test_vertex_weights(run, kind):
     assert "dnnfast bound" in run("solve a.txt", code=2)["message"]
 
 
-@pytest.mark.parametrize("order", itertools.permutations(range(3)))
+@pytest.mark.parametrize("order", list(itertools.permutations(range(3))))
 @pytest.mark.parametrize(
     "names",
     ["source target weight", "From To Cost", "u v w", "i j v", "city1 city2 km", "p q weight", "v w weight"],
@@ -370,6 +378,13 @@ def test_a_label_stays_text_in_a_solution(run):
         assert not any(is_formula(cell) for row in csv.reader(lines, delimiter=separator) for cell in row)
     assert [row[0].removeprefix("'") for row in csv.reader(lines, delimiter="\t")] == LABELS
     assert lines[-1].startswith("New York\t")
+
+
+def test_an_xarray_is_written_by_its_labels():
+    array = pytest.importorskip("xarray").DataArray(G, {"row": list("abc"), "column": list("abc")})
+    io.write_matrix("a.csv", array.sel(column=list("bac")))
+    assert io.read_table("a.csv").labels == ("a", "b", "c")
+    assert_array_equal(io.read_matrix("a.csv"), G)
 
 
 @pytest.mark.parametrize(("name", "separator"), [("a.csv", ","), ("a.tsv", "\t")])
