@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse
-from test_io_problems import EXPECTED, SAMPLES, read
+from problem_samples import EXPECTED, SAMPLES, read
 
 import dnnfast
 from dnnfast import InputError, io, models, rounding

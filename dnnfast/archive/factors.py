@@ -1,6 +1,6 @@
 """What a result holds in place of its large arrays, and their members in version 2 of the format."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,9 +16,9 @@ class Factors(NamedTuple):
     """X = R Rᵀ, and z and Z are sparse. Unless `is_compact`, the result is saved with its arrays in full."""
 
     R: Array
-    z: Any
+    z: scipy.sparse.coo_array
     S: Structured
-    Z: Any
+    Z: scipy.sparse.sparray
     is_compact: bool = True
 
     def formed(self, name: str) -> Array:
@@ -30,7 +30,7 @@ class Factors(NamedTuple):
         require_memory(len(self.R), matrices=1, what=f"result.{name}")
         return gram(self.R) if name == "X" else self.S.dense() if name == "S" else self.Z.toarray()
 
-    def members(self) -> dict[str, Any]:
+    def members(self) -> dict[str, Array]:
         members = {"R": self.R, "S.U": self.S.U, "S.weights": self.S.weights}
         if not self.S.is_sparse:
             members["S.matrix"] = Structured(self.S.parts).dense()

@@ -2,17 +2,20 @@
 
 import datetime
 import json
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+if TYPE_CHECKING:
+    import pandas
 
-def dump_index(index: Any) -> str:
+
+def dump_index(index: "pandas.Index") -> str:
     described = {"labels": encode(list(index)), "names": encode(list(index.names)), "dtype": str(index.dtype)}
     return json.dumps(described)
 
 
-def frame(X: np.ndarray, index: str, columns: str) -> Any:
+def frame(X: np.ndarray, index: str, columns: str) -> object:
     """X with the labels that `dump_index` wrote, or bare where pandas is not installed."""
     try:
         import pandas
@@ -20,7 +23,8 @@ def frame(X: np.ndarray, index: str, columns: str) -> Any:
         return X
     axes = []
     for described in map(json.loads, (index, columns)):
-        labels, names = decode(described["labels"]), decode(described["names"])
+        labels = decode(described["labels"])
+        names = decode(described["names"])
         if len(names) > 1:
             axes.append(pandas.MultiIndex.from_tuples(labels, names=names))
             continue
@@ -32,7 +36,7 @@ def frame(X: np.ndarray, index: str, columns: str) -> Any:
     return pandas.DataFrame(X, *axes, copy=False)
 
 
-def encode(label: Any) -> Any:
+def encode(label: object) -> object:
     """Text, numbers, dates, times and tuples of them keep their type. Anything else becomes its text."""
     if isinstance(label, np.number | np.bool_):
         label = label.item()

@@ -1,18 +1,21 @@
 """A Result as named arrays, and back."""
 
 import json
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from ..changes import Change, Changes
+from ..linalg.dense import Array
 from ..linalg.structured import Structured
 from . import json_labels
 from .container import Members
 from .factors import Factors
 
-_FIGURES = ("objective", "eta", "violation", "gap", "seconds")
+Matrix: TypeAlias = Array | scipy.sparse.coo_array
+
+_NUMBERS = ("objective", "eta", "violation", "gap", "seconds")
 _CHANGES = ("distance", "min_eigenvalue_before", "min_eigenvalue_after")
 _KINDS = {float: "f", int: "iu", str: "U"}
 _HISTORY = {"iteration": int, "seconds": float, "stage": str} | dict.fromkeys(
@@ -21,7 +24,7 @@ _HISTORY = {"iteration": int, "seconds": float, "stage": str} | dict.fromkeys(
 
 
 def from_result(result: Any) -> Members:
-    members: Members = {name: float(getattr(result, name)) for name in _FIGURES}
+    members: Members = {name: float(getattr(result, name)) for name in _NUMBERS}
     members |= {"status": str(result.status), "message": result.message, "iterations": result.iterations}
     if (factors := result._factors) is not None and factors.is_compact:
         members |= _from_array("y", result.y) | _from_array("z", factors.z) | factors.members()
@@ -46,10 +49,10 @@ def from_result(result: Any) -> Members:
     return members
 
 
-def _from_array(key: str, array: Any) -> Members:
+def _from_array(key: str, array: Matrix) -> Members:
     if not scipy.sparse.issparse(array):
         return {key: np.asarray(array, float)}
-    array = array.tocoo()
+    array = scipy.sparse.coo_array(array)
     return {f"{key}.size": array.shape[0], f"{key}.index": array.coords[0], f"{key}.value": array.data * 1.0}
 
 
@@ -59,7 +62,7 @@ class Reader:
     def __init__(self, members: Members) -> None:
         self.members = members
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self) -> Members:
         """The arguments of `Result`, with plain text and tuples for its status, history and certificate."""
         order = len(self.array("R" if "R" in self.members else "X", float, 2))
         history = [self.array(f"history.{name}", kind, 1).tolist() for name, kind in _HISTORY.items()]
@@ -73,10 +76,10 @@ class Reader:
             certificate=self.certificate(order) if "certificate.y" in self.members else None,
             message=self.scalar("message", str),
             changes=self.changes() if "changes.distance" in self.members else None,
-            **{name: self.scalar(name, float) for name in _FIGURES},
+            **{name: self.scalar(name, float) for name in _NUMBERS},
         )
 
-    def arrays(self, order: int) -> dict[str, Any]:
+    def arrays(self, order: int) -> Members:
         arrays = {name: self.matrix(name, order) for name in "XSZ"} | {"z": self.vector("z")}
         if "X.index" in self.members:
             arrays["X"] = json_labels.frame(
@@ -86,7 +89,8 @@ class Reader:
 
     def factors(self, order: int) -> Factors:
         S = self.matrix("S.matrix", order) if "S.matrix" in self.members else self.sparse("S", order).tocsr()
-        U, weights = self.array("S.U", float, 2), self.array("S.weights", float, 1)
+        U = self.array("S.U", float, 2)
+        weights = self.array("S.weights", float, 1)
         if U.shape != (order, len(weights)):
             raise ValueError(f"S.U has shape {U.shape}, not ({order}, {len(weights)})")
         z = scipy.sparse.coo_array(self.vector("z"))
@@ -94,11 +98,11 @@ class Reader:
             self.array("R", float, 2), z, Structured([(1.0, S)], U, weights), self.sparse("Z", order)
         )
 
-    def sparse(self, key: str, order: int) -> Any:
+    def sparse(self, key: str, order: int) -> scipy.sparse.coo_array:
         where = tuple(self.array(f"{key}.{name}", int, 1) for name in ("row", "column"))
         return scipy.sparse.coo_array((self.array(f"{key}.value", float, 1), where), (order, order))
 
-    def certificate(self, order: int) -> tuple[Any, ...]:
+    def certificate(self, order: int) -> tuple[Matrix, ...]:
         y, z = (self.vector(f"certificate.{name}") for name in "yz")
         L, U = (self.matrix(f"certificate.{name}", order) for name in "LU")
         return y, z, L, U
@@ -127,8 +131,9 @@ class Reader:
             raise ValueError(f"{key} has shape {matrix.shape}, not ({order}, {order})")
         return matrix
 
-    def vector(self, key: str) -> Any:
+    def vector(self, key: str) -> Matrix:
         if f"{key}.size" not in self.members:
             return self.array(key, float, 1)
-        values, index = self.array(f"{key}.value", float, 1), self.array(f"{key}.index", int, 1)
+        values = self.array(f"{key}.value", float, 1)
+        index = self.array(f"{key}.index", int, 1)
         return scipy.sparse.coo_array((values, (index,)), shape=(self.scalar(f"{key}.size", int),))

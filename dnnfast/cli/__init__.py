@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, TextIO
+from typing import TextIO
 
 from ..errors import ConvergenceWarning, InputError
 from ..result import Status
@@ -15,7 +15,7 @@ from .summary import reworded, to_json
 
 __all__ = ["main"]
 
-OPTIMAL, NOT_OPTIMAL, BAD_INPUT = 0, 1, 2
+OPTIMAL, NOT_OPTIMAL, BAD_INPUT = range(3)
 ABANDONED = 130  # what a shell reports for Ctrl-C
 
 
@@ -56,7 +56,7 @@ def _fail(code: int, status: str, message: str, as_json: bool) -> int:
     return code
 
 
-def _show_warning(shown: list[str], message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(shown: list[str], message: Warning | str, *_: object, **__: object) -> None:
     shown.append(reworded(str(message)))
     with suppress(OSError):
         _emit(sys.stderr, f"dnnfast: warning: {shown[-1]}\n")

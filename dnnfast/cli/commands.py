@@ -81,6 +81,6 @@ def _round(arguments: Namespace, instance: Instance, result: Result, report: Sum
 def bound_text(value: float, sense: str) -> str:
     if not math.isfinite(value):
         return "none"
-    # Rounded away from the optimum, so that the printed figure is a bound as well.
+    # Rounded away from the optimum, so that the printed number is a bound as well.
     rounded = Context(10, ROUND_FLOOR if sense == "min" else ROUND_CEILING).create_decimal(value + 0.0)
     return f"{'minimum >=' if sense == 'min' else 'maximum <='} {rounded:g} (certified)"

@@ -17,7 +17,8 @@ from ..io.labels import align, is_numbering, strangers
 from ..io.matrix import binary_format
 from ..io.square import mirror
 from ..io.text import read_text
-from ..repair.names import listed
+from ..linalg.dense import Array
+from ..support.labels import listed
 from .flags import TABLE_OPTIONS, given
 
 # What an empty cell, or a variable that a file leaves out, stands for. A weight must be given.
@@ -29,8 +30,9 @@ def keywords_beside(table: io.Table, arguments: Namespace) -> dict[str, Any]:
     return {name: _value(table, name, arguments) for name in given(arguments, *_ABSENT)}
 
 
-def _value(table: io.Table, name: str, arguments: Namespace) -> Any:
-    path, absent = getattr(arguments, name), _ABSENT[name]
+def _value(table: io.Table, name: str, arguments: Namespace) -> float | Array:
+    path = getattr(arguments, name)
+    absent = _ABSENT[name]
     if name in ("lower", "upper"):
         if numbers := readings(path):
             if arguments.decimal not in numbers and len(set(numbers.values())) > 1 and "," in path:
@@ -42,7 +44,8 @@ def _value(table: io.Table, name: str, arguments: Namespace) -> Any:
         other = _read(path, len(table.values), arguments)
     except InputError as error:
         raise InputError(f"--{name} {error}") from None
-    values, order = other.values, len(table.values)
+    values = other.values
+    order = len(table.values)
     # pandas numbers the rows and columns of a frame that has no labels.
     numbered = other.labels and len(values) == order and is_numbering(other.labels)
     if table.labels and other.labels and not (numbered and strangers(other.labels, table.labels)):

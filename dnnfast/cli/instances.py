@@ -6,18 +6,18 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .. import io, models, rounding
-from ..combinatorial import Graph, Qubo
+from ..combinatorial import Graph, Matrix, Qubo
 from ..constraints import Constraints
 from ..errors import InputError
 from ..io.detect import detect_format
 from ..io.faults import ProblemChanged, reading
 from ..io.matrix import parse_table
+from ..linalg.structured import Structured
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo, relaxed
 from ..repair.names import Names
@@ -35,7 +35,7 @@ class Instance:
     """`cost` is always minimised; `sense` is that of the problem in the file."""
 
     description: str
-    cost: Any
+    cost: Matrix | Structured
     constraints: Constraints
     sense: str = "min"
     round: Callable[..., rounding.Solution] | None = None
@@ -45,7 +45,7 @@ class Instance:
     notes: tuple[str, ...] = ()  # on how the file was understood
 
 
-def names_of(table: io.Table) -> list[Any]:
+def names_of(table: io.Table) -> list[str | int]:
     """The labels, or else numbers from 1, as a spreadsheet counts."""
     return list(table.labels or range(1, len(table.values) + 1))
 
@@ -84,7 +84,7 @@ def checking(path: str, content: problem_files.Content) -> Iterator[None]:
             raise Names(names).translated(error) from None
 
 
-def _numbers(data: Any) -> Sequence[Hashable]:
+def _numbers(data: Qubo | Graph | Matrix) -> Sequence[Hashable]:
     """The labels of a QUBO or a graph, or else its numbers from 1."""
     matrix = data.F if isinstance(data, Qubo) else data.W if isinstance(data, Graph) else data
     return getattr(data, "labels", None) or range(1, matrix.shape[0] + 1)
@@ -103,7 +103,8 @@ def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
     table = content.table
     with checking(path, content):
         if model is None:
-            cost, labels = -as_symmetric(content.data, "G"), table.labels if table else None
+            cost = -as_symmetric(content.data, "G")
+            labels = table.labels if table else None
             instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
         elif form == "orlib":  # its reader has changed the sign already
             instance = replace(build(model, content.data, arguments.triangles), sense="max")
@@ -112,7 +113,9 @@ def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
     return replace(instance, notes=content.notes)
 
 
-def build(model: str, data: Any, triangles: bool = False, maximize: bool = False) -> Instance:
+def build(
+    model: str, data: Qubo | Graph | Matrix, triangles: bool = False, maximize: bool = False
+) -> Instance:
     """One of MODELS for a QUBO or a graph."""
     extra = " with all triangles" if triangles else ""
     if model in QUBO_MODELS:

@@ -22,11 +22,12 @@ class Monitor(event.Listener):
     """A context whose own thread prints, since neither compilation nor a long iteration calls back."""
 
     def __init__(self, arguments: Namespace, activity: str = "starting") -> None:
-        self._arguments, self._activity = arguments, activity
+        self._arguments = arguments
+        self._activity = activity
         self._meter = Meter(math.inf if arguments.quiet else _SILENT_SECONDS)
         self._notes: list[str] = []  # lines that stay; the printer takes them in turn
         self._compiled = self._stopping = False
-        self._latest: Any = None
+        self._latest: Any = None  # the record of a solve, or of a search
         self._done = threading.Event()
         self._exits = ExitStack()
 

@@ -2,9 +2,10 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Hashable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..io.delimited import write_labelled
@@ -13,6 +14,9 @@ from ..result import Result
 from ..support.files import atomic_write, check_writable
 from .flags import flag, given
 from .summary import Report, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _READ = ("file", "fixed", "weights", "lower", "upper")
 _PICTURES = (".png", ".pdf", ".svg")
@@ -61,7 +65,7 @@ def write(
     report.wrote(path)
 
 
-def write_solution(path: str | None, x: list[int] | dict[Any, int], report: Report) -> None:
+def write_solution(path: str | None, x: list[int] | dict[Hashable, int], report: Report) -> None:
     if path:
         with atomic_write(path) as file:
             if isinstance(x, dict):
@@ -71,7 +75,7 @@ def write_solution(path: str | None, x: list[int] | dict[Any, int], report: Repo
         report.wrote(path)
 
 
-def write_plot(path: str, figure: Any, report: Report) -> None:
+def write_plot(path: str, figure: "Figure", report: Report) -> None:
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)
     report.wrote(path)

@@ -4,7 +4,7 @@ import argparse
 import math
 import re
 from collections.abc import Callable
-from typing import Any
+from contextlib import suppress
 
 from ..io.detect import FORMATS
 from ..methods import NAMES
@@ -26,13 +26,11 @@ exit codes: 0 optimal, 1 not optimal, 2 bad input. "dnnfast COMMAND --help" list
 """
 
 
-def _number(kind: type, expected: str, holds: Callable[[Any], bool]) -> Callable[[str], Any]:
-    def parse(text: str) -> Any:
-        try:
+def _number(kind: type, expected: str, holds: Callable[[float], bool]) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        with suppress(ValueError):
             if holds(value := kind(text)):
                 return value
-        except ValueError:
-            pass
         raise argparse.ArgumentTypeError(f"expected {expected}, but got {text!r}")
 
     return parse

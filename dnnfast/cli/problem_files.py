@@ -1,17 +1,18 @@
 """Read the file of a problem in the format that it has, and say how it was understood."""
 
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .. import io
-from ..combinatorial import Graph
+from ..combinatorial import Graph, Matrix, Qubo
 from ..errors import InputError
 from ..io.biqmac import parse_biqmac
 from ..io.coo import parse_coo
 from ..io.declarations import Declarations, QuboFile, report_all
+from ..io.detect import QUBO_FORMATS
 from ..io.dimacs import parse_dimacs
 from ..io.dimod_json import parse_dimod
 from ..io.edges import is_list
@@ -23,17 +24,18 @@ from ..io.qbsolv import parse_qbsolv
 from ..io.qubist import parse_qubist
 from .flags import TABLE_OPTIONS, given
 
-QUBO_MODELS, GRAPH_MODELS = ("qubo", "biq"), ("maxcut", "stable-set", "clique")
+QUBO_MODELS = ("qubo", "biq")
+GRAPH_MODELS = ("maxcut", "stable-set", "clique")
 MODELS = (*QUBO_MODELS, *GRAPH_MODELS)
 
 # The models that the data of each format can stand for, the usual one first.
 MODELS_OF: dict[str, tuple[str | None, ...]] = {
-    **dict.fromkeys(("biqmac", "orlib", "qbsolv", "coo", "qubist", "dimod"), QUBO_MODELS),
+    **dict.fromkeys(QUBO_FORMATS, QUBO_MODELS),
     **dict.fromkeys(("rudy", "edges"), GRAPH_MODELS),
     "dimacs": ("stable-set", "clique", "maxcut"),
     "matrix": (None, *MODELS),
 }
-_QUBO_PARSERS = {
+_QUBO_PARSERS: dict[str, Callable[[str], QuboFile]] = {
     "biqmac": parse_biqmac,
     "qbsolv": parse_qbsolv,
     "coo": parse_coo,
@@ -46,7 +48,7 @@ _QUBO_PARSERS = {
 class Content:
     """`data` is what a model takes. `table` is the matrix file that it came from, if any."""
 
-    data: Any
+    data: Qubo | Graph | Matrix
     notes: tuple[str, ...] = ()
     table: io.Table | None = None
 
@@ -56,7 +58,8 @@ def read(arguments: Namespace, form: str, model: str | None) -> Content:
 
     A file that declares a maximisation sets `arguments.maximize`.
     """
-    path, sparse = arguments.file, model == "maxcut"
+    path = arguments.file
+    sparse = model == "maxcut"
     if form == "orlib":
         return Content(io.read_orlib(path, arguments.problem))
     if form in ("rudy", "edges"):
@@ -74,11 +77,8 @@ def read(arguments: Namespace, form: str, model: str | None) -> Content:
 def _qubo(arguments: Namespace, terms: QuboFile) -> Content:
     arguments.maximize |= terms.declared.sense == "max"
     energy = terms.energy()
-    notes = [
-        f"the {name} is {value:.15g}"
-        for name, value in terms.declared.values.items()
-        if isinstance(value, float)
-    ]
+    declared = terms.declared.values
+    notes = [f"the {name} is {declared[name]:.15g}" for name in ("offset", "scale") if name in declared]
     if energy.labels is not None or energy.spin:
         notes.insert(0, "the variables are " + ("-1 or 1" if energy.spin else "0 or 1"))
     return Content(energy, tuple(notes))

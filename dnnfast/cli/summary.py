@@ -10,7 +10,7 @@ from typing import Any
 from ..constraints import Constraints
 from ..result import Result, Status
 
-_FIGURES = ("objective", "eta", "violation", "gap", "iterations", "seconds")
+_NUMBERS = ("objective", "eta", "violation", "gap", "iterations", "seconds")
 # The library's messages name its keywords. The command has options for them.
 _OPTIONS = {
     "fill_missing=True": "--fill-missing",
@@ -45,7 +45,7 @@ class Report:
         self._lines = [("problem", f"{path}: {description}" if path else description)]
         self.add(file=path, problem=description, written=[])
 
-    def add(self, **fields: Any) -> None:
+    def add(self, **fields: object) -> None:
         self.fields |= fields
 
     def line(self, name: str, text: str) -> None:
@@ -79,7 +79,7 @@ class Summary(Report):
             counts = {"equalities": constraints.A.size, "inequalities": constraints.B.size}
             size += "".join(f", {count:,} {name}" for name, count in counts.items() if count)
             self.add(**counts)
-        self.add(**{name: getattr(result, name) for name in _FIGURES})
+        self.add(**{name: getattr(result, name) for name in _NUMBERS})
         self.line("size", size)
         plural = "" if result.iterations == 1 else "s"
         self.line(
@@ -88,16 +88,18 @@ class Summary(Report):
         if result.message:
             self.line("", self.fields["message"])
         if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-            figures = f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
-            self.line("accuracy", figures)
+            residuals = (
+                f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
+            )
+            self.line("accuracy", residuals)
 
 
-def to_json(fields: dict[str, Any]) -> str:
+def to_json(fields: object) -> str:
     """One line of strict JSON, where a number that is not finite is null."""
     return json.dumps(_finite(fields), allow_nan=False, default=lambda number: number.item()) + "\n"
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     if isinstance(value, dict):
         return {key: _finite(part) for key, part in value.items()}
     if isinstance(value, list):

@@ -1,10 +1,9 @@
 """Binary quadratic programs of the Biq Mac Library."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
+from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
 from .declarations import Declarations, QuboFile
@@ -13,11 +12,28 @@ from .packed import suffix_of
 from .records import Records
 
 
-def read_biqmac(path: PathLike, *, sparse: bool = False) -> Any:
-    """Read the symmetric F of "minimise x'Fx over {0,1}^n" from a Biq Mac file.
+def read_biqmac(path: PathLike, *, sparse: bool = False) -> Matrix:
+    r"""Read the symmetric F of "minimise x'Fx over {0,1}^n" from a Biq Mac file.
 
-    The sparse form is `n entries`, then `i j value` for one triangle, counted from 1. The dense form is
-    `n`, then all of F. `sparse` asks for a SciPy CSR array, whichever form the file has.
+    Parameters
+    ----------
+    path : str or path-like
+        `n entries`, then `i j value` for one triangle, counted from 1; or `n`, then all of F.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    F : ndarray or csr_array
+        Without any offset or scale that a comment gives; a warning tells of those.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("2 1\n1 2 -3")
+    >>> read_biqmac(path).tolist()
+    [[0.0, -3.0], [-3.0, 0.0]]
     """
     with reading(path):
         if suffix_of(path) == ".qh":

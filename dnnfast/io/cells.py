@@ -154,7 +154,7 @@ def decimal_mark(rows: Sequence[Row], usual: str | None) -> str | None:
 def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> str | None:
     """A message on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
     ignored = dict.fromkeys(map(ord, " '()" + ("." if mark == "," else ",")))
-    for k in np.flatnonzero(((values >= EXACT) | (values <= -EXACT)).any(axis=1)):
+    for k in np.flatnonzero(((values >= EXACT) | (values <= -EXACT)).any(axis=1)).tolist():
         for cell in rows[k].cells:
             if is_rounded(plain(cell).translate(ignored).replace(",", ".")):
                 return f"{rows[k].place}: {quote(cell)} {ROUNDED}"

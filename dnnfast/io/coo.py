@@ -12,11 +12,28 @@ _LARGEST_LABEL = 2**53 - 1  # larger whole numbers would merge as floats
 
 
 def read_coo(path: PathLike, *, sparse: bool = False) -> Qubo:
-    """Read the terms `i j value` of an energy, for `models.qubo` and `rounding.qubo`.
+    r"""Read the terms of an energy, for `models.qubo`, `rounding.qubo` and `exact.qubo`.
 
-    The variables are the whole numbers that occur. `i i value` is a linear term, and repeated terms add up.
-    The comment `# vartype=SPIN` or `# vartype=BINARY` gives their values; without one they are binary, with
-    a warning. An offset and a scale in comments are applied. `sparse` makes `F` a SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+        Lines `i j value`, which add up; `i i value` is a linear term. The comments `# vartype=SPIN`,
+        `# offset=2.5` and `# scale=2` are applied. Without a vartype it is binary, with a warning.
+    sparse : bool
+        Whether to make `F` a SciPy CSR array.
+
+    Returns
+    -------
+    energy : Qubo
+        Has `F`, `offset`, `spin`, and as `labels` the whole numbers that occur.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("# vartype=SPIN\n3 7 2")
+    >>> read_coo(path).labels
+    [3, 7]
     """
     with reading(path):
         return parse_coo(path, sparse).energy(applied=("offset", "scale", "vartype"))

@@ -147,7 +147,7 @@ class QuboFile(NamedTuple):
     labels: Sequence[Hashable] | None = None
 
     def energy(self, applied: Collection[str] = _NAMES) -> Qubo:
-        """The QUBO with the declared offset, scale and type of variable. The sense is the caller's to apply."""
+        """The QUBO with the declared offset, scale and type of variable. The caller applies the sense."""
         self._report(applied)
         offset = float(self.declared.values.get("offset", 0.0))
         scale = float(self.declared.values.get("scale", 1.0))
@@ -158,7 +158,7 @@ class QuboFile(NamedTuple):
     def bare(self) -> Matrix:
         """The matrix alone, with a warning of each declaration that it lacks."""
         self.declared.require_binary()
-        self._report(())
+        self._report(applied=())
         return self.matrix
 
     def _report(self, applied: Collection[str]) -> None:
@@ -176,15 +176,12 @@ def _clauses(text: str) -> Iterator[tuple[str | None, str]]:
             yield name, whole[1]
             return
     while text:
-        for name, clause in _CLAUSES.items():
-            if found := clause.match(text):
-                yield name, found[1]
-                break
-        if not (found := found or _OTHER_CLAUSE.match(text)):
+        matches = ((name, clause.match(text)) for name, clause in _CLAUSES.items())
+        kind, found = next((each for each in matches if each[1]), (None, _OTHER_CLAUSE.match(text)))
+        if found is None:
             yield None, text
             return
-        if found.re is _OTHER_CLAUSE:
-            yield None, found[0]
+        yield kind, found[1 if kind else 0]
         text = text[found.end() :]
 
 

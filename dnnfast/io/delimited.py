@@ -18,7 +18,8 @@ from .table import Table
 from .text import split_lines
 
 _SEPARATORS = "\t;, "  # where two explain a file equally well, the earlier one is taken
-_SAMPLE_LINES, _SAMPLE_LENGTH = 20, 1000
+_SAMPLE_LINES = 20
+_SAMPLE_LENGTH = 1000
 # The cost of a row with some words, with a word that holds a likelier separator, and with no number.
 _MOST_WORDS, _UNSPLIT, _ONLY_WORDS = 2, 2.5, 3
 # A spreadsheet would evaluate these. The writer puts an apostrophe in front, and the reader removes it.
@@ -41,7 +42,8 @@ def parse_delimited(text: str, decimal: str | None) -> Table:
 def split_rows(lines: list[str]) -> tuple[list[Row], str]:
     """The rows, the empty ones included, and the separator that was found."""
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
-        separator, lines = declared[1], ["", *lines[1:]]
+        separator = declared[1]
+        lines = ["", *lines[1:]]
     else:
         separator = _separator(lines)
     return [Row.of(number, cells) for number, cells in _split(lines, separator)], separator

@@ -14,20 +14,8 @@ from .records import Records
 from .sdpa import is_dense, sdpa_records
 from .text import read_text
 
-FORMATS = (
-    "biqmac",
-    "rudy",
-    "orlib",
-    "qbsolv",
-    "coo",
-    "qubist",
-    "dimod",
-    "dimacs",
-    "edges",
-    "sdpa",
-    "qaplib",
-    "matrix",
-)
+QUBO_FORMATS = ("biqmac", "orlib", "qbsolv", "coo", "qubist", "dimod")
+FORMATS = (*QUBO_FORMATS, "rudy", "dimacs", "edges", "sdpa", "qaplib", "matrix")
 
 _SUFFIXES = {
     **dict.fromkeys((".csv", ".tsv", ".xlsx", ".npy", ".mtx"), "matrix"),

@@ -1,7 +1,5 @@
 """Graphs in the text format of the DIMACS clique and colouring challenge."""
 
-from typing import Any
-
 import numpy as np
 
 from ..combinatorial import Matrix
@@ -15,10 +13,27 @@ DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 _DESCRIPTORS = ("d", "v", "x")  # how a generator placed the vertices
 
 
-def read_dimacs(path: PathLike, *, sparse: bool = False) -> Any:
-    """Read the symmetric 0/1 adjacency matrix of a graph: `p edge n edges`, then `e i j`, counted from 1.
+def read_dimacs(path: PathLike, *, sparse: bool = False) -> Matrix:
+    r"""Read the 0/1 adjacency matrix of a graph. Loops and vertex weights are ignored, with a warning.
 
-    Loops and vertex weights are ignored, with a warning. `sparse` asks for a SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+        `p edge n edges`, then `e i j`, counted from 1.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    adjacency : ndarray or csr_array
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("p edge 2 1\ne 1 2")
+    >>> read_dimacs(path).tolist()
+    [[0.0, 1.0], [1.0, 0.0]]
     """
     with reading(path):
         adjacency, weights = parse_dimacs(path, sparse)

@@ -16,22 +16,19 @@ _INDEX = re.compile(r"(edge|row)?(id|index|idx|key)|unnamed0\d*")
 _COUNTER = re.compile(r"(edge|row)?(no|nr|num|number)?")  # an index only if it comes first, or counts
 _MATTERS = re.compile("weight|sign|offset|scale|constant|multipl|factor|sense|vartype")
 _USUAL_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?([12ab]|id|node)?", re.I)
+_COMMENT_MARK = re.compile(r"^[#%]+ *((columns|format|fields): *)?", re.I)
 _SAMPLE = 100  # rows that show whether a column holds numbers
 
 
 def edge_rows(rows: list[Row], comments: dict[int, str]) -> tuple[list[Row], int]:
     """The rows as `u v` or `u v weight`, without a header or other columns, and the cells that each needs."""
     if len(rows) > 1 and (names_ends(rows) or _has_header(rows)):
-        header = rows[0]
-        body = rows[1:]
+        header, *body = rows
     elif commented := _commented_header(rows, comments):
-        header = commented
-        body = rows
+        header, *body = commented, *rows
     else:
         if len(rows) > 2 and rows[0].size == 3 and _has_index(rows):
-            warn(
-                "the first column counts the lines, but was read as a vertex; if it is an index, add a header"
-            )
+            warn("the first column counts the lines, but was read as vertices; a header would settle it")
         return rows, max(rows[0].size, 2)
     names = header.cells + [""] * ((header.width or 0) - header.size)
     width = max(row.size for row in body)
@@ -75,10 +72,7 @@ def _has_header(rows: list[Row]) -> bool:
 def _commented_header(rows: list[Row], comments: dict[int, str]) -> Row | None:
     """A comment above the rows that names their columns, as NumPy and SNAP write it."""
     for number in sorted((number for number in comments if number < rows[0].number), reverse=True):
-        names = re.split(
-            r" *[,;\t] *| +",
-            re.sub(r"^[#%]+ *((columns|format|fields): *)?", "", comments[number], flags=re.I),
-        )
+        names = re.split(r" *[,;\t] *| +", _COMMENT_MARK.sub("", comments[number]))
         if len(names) == rows[0].size and find_ends(names) and not any(map(readings, names)):
             return Row.of(number, names)
     return None
@@ -96,41 +90,39 @@ def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
     keys = [key(name) for name in names]
     sample = [[row.shifted(k).first for row in body[:_SAMPLE]] for k in range(len(names))]
     numeric = [k for k, cells in enumerate(sample) if any(map(readings, cells))]
+    counting = [k for k, cells in enumerate(sample) if k == 0 or is_numbering(cells) or not any(cells)]
     indexes = [
         k
-        for k, cells in enumerate(sample)
-        if _INDEX.fullmatch(keys[k])
-        or (_COUNTER.fullmatch(keys[k]) and (k == 0 or is_numbering(cells) or not any(cells)))
+        for k, name in enumerate(keys)
+        if _INDEX.fullmatch(name) or (k in counting and _COUNTER.fullmatch(name))
     ]
     ends = find_ends(names) or _guessed_ends(place, names, indexes, numeric)
     rest = [k for k in range(len(names)) if k not in (*ends, *indexes)]
-    named = ([k for k in rest if pattern.fullmatch(keys[k])] for pattern in _WEIGHTS)
-    weights = next(filter(None, named), None)
-    if weights is None:
+    if not (weights := _named_weights(names, rest)):
         weights = [k for k in rest if k in numeric or _MATTERS.search(keys[k])]
         if len(weights) == 1 and keys[weights[0]] != "2":
             warn(f"the column {quote(names[weights[0]])} was read as the weights of the edges")
     rest = [k for k in rest if k not in weights]
     if len(weights) > 1 or (weights and re.search("(node|vertex|source|target).*weight", keys[weights[0]])):
         found = " and ".join(quote(names[k]) for k in weights)
-        raise InputError(
-            f"{place}: cannot tell the weights of the edges from {found}; name one column 'weight'"
-        )
+        raise InputError(f"{place}: cannot tell the weights from {found}; name one column 'weight'")
     for k in rest:
         if _MATTERS.search(keys[k]):
-            raise InputError(
-                f"{place}: the column {quote(names[k])} may change the problem; apply or remove it"
-            )
+            raise InputError(f"{place}: the column {quote(names[k])} may matter; apply or remove it")
     if rest:
         warn(f"left out the column{'s' * (len(rest) > 1)} {', '.join(quote(names[k]) for k in rest)}")
     return [*sorted(ends), *weights]
 
 
+def _named_weights(names: list[str], columns: list[int]) -> list[int]:
+    named = ([k for k in columns if pattern.fullmatch(key(names[k]))] for pattern in _WEIGHTS)
+    return next(filter(None, named), [])
+
+
 def _guessed_ends(place: str, names: list[str], indexes: list[int], numeric: list[int]) -> tuple[int, int]:
     """The two columns that are left once an index, a weight and then numbers are set aside."""
     left = list(range(len(names)))
-    named = ([k for k in left if pattern.fullmatch(key(names[k]))] for pattern in _WEIGHTS)
-    weights = [k for k in next(filter(None, named), []) if names[k] != "0"]  # pandas' name for a first column
+    weights = [k for k in _named_weights(names, left) if names[k] != "0"]  # pandas' name for a first column
     for aside in (indexes, weights, numeric):
         if len(fewer := [k for k in left if k not in aside]) >= 2:
             left = fewer

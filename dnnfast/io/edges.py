@@ -1,7 +1,7 @@
 """Graphs as lists of edges that announce no sizes, as networkx and spreadsheets write them."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
@@ -27,10 +27,28 @@ _BYTES_PER_LINE = 1000
 
 
 def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
-    """Read the lines `u v weight`, or `u v` for weights of 1, for the graph models and their roundings.
+    r"""Read a list of edges, for the graph models and their roundings.
 
-    The vertices are the names that occur, sorted if all are whole numbers. An edge may be listed once in each
-    direction; other repeats add up, with a warning. `sparse` makes `W` a SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+        Lines `u v weight`, or `u v` for weights of 1, or columns that a header names. An edge may be
+        listed once in each direction; other repeats add up, with a warning.
+    sparse : bool
+        Whether to make `W` a SciPy CSR array.
+
+    Returns
+    -------
+    graph : Graph
+        Has `W`, and as `labels` the names that occur, sorted if all are whole numbers.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("weight,source,target\n3,Bern,Chur")
+    >>> read_edges(path).labels
+    ['Bern', 'Chur']
     """
     with reading(path):
         rows, comments, usual = _rows(read_text(path)[0])
@@ -87,16 +105,13 @@ def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
 
 def _vertices(rows: list[Row]) -> tuple[list[Hashable], Indices, Indices]:
     ends = [cell for row in rows for cell in row.cells[:2]]
-    counts = {end: to_count(end) for end in dict.fromkeys(ends)}
-    words = [end for end, count in counts.items() if count is None]
-    if 0 < len(words) < len(counts) and all(map(is_missing, words)):
+    counts = {end: count for end in set(ends) if (count := to_count(end)) is not None}
+    words = [end for end in ends if end not in counts]
+    if counts and words and all(map(is_missing, words)):
         row = rows[ends.index(words[0]) // 2]
         raise InputError(f"{row.place}: a vertex is missing ({quote(words[0])})")
-    numbered = not words
-    names: dict[str, Hashable] = dict(counts) if numbered else {end: tidy(end) for end in counts}
-    labels = list(dict.fromkeys(names.values()))
-    if numbered:
-        labels.sort()
+    names: Mapping[str, Hashable] = {end: tidy(end) for end in dict.fromkeys(ends)} if words else counts
+    labels = list(dict.fromkeys(names.values() if words else sorted(counts.values())))
     number = {label: k for k, label in enumerate(labels)}
     i, j = np.array([number[names[end]] for end in ends]).reshape(-1, 2).T
     return labels, i, j

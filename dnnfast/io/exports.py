@@ -55,7 +55,8 @@ def read_named_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
 def _data_set(header: Row, rows: list[Row], spelling: Spelling) -> Reading:
     """The rows of the type CORR, or else COV, of what MATRIX OUT writes."""
     keys = list(map(key, header.cells))
-    kind, name = keys.index("rowtype"), keys.index("varname")
+    kind = keys.index("rowtype")
+    name = keys.index("varname")
     types = [row.shifted(kind).first.upper() for row in rows]
     wanted = next((each for each in ("CORR", "COV") if each in types), None)
     if wanted is None:

@@ -57,7 +57,8 @@ def distinct_numbers(cells: Sequence[str]) -> list[float]:
 def align(columns: Sequence[str], rows: Sequence[str]) -> list[int] | None:
     """For each row, the column with the same label; None if the labels differ."""
     for key in _KEYS:
-        of_columns, of_rows = [key(label) for label in columns], [key(label) for label in rows]
+        of_columns = [key(label) for label in columns]
+        of_rows = [key(label) for label in rows]
         if of_columns == of_rows:
             return list(range(len(rows)))
         position = {label: k for k, label in enumerate(of_columns)}

@@ -89,7 +89,8 @@ def _labelled_at_most_once(rows: list[Row], words: bool) -> Layout:
     lower_half = rows[len(rows) // 2 :]
     named = 2 * sum(is_text(row.first) for row in lower_half) > len(lower_half)
     top = next((k for k, row in enumerate(rows) if _is_data(row, named, rows[-1].size)), len(rows) - 1)
-    titles, body = rows[:top], rows[top:]
+    titles = rows[:top]
+    body = rows[top:]
     width = max(row.size for row in body)
     if len(body) - 1 == width == body[0].size and not named and is_numbering(body[0].cells):
         return Layout(body[1:], body[0].cells, body[0])
@@ -123,7 +124,8 @@ def _refuse_header(title: Row, body: list[Row]) -> None:
     """Raise if a row above labelled rows is their header, since it did not match them."""
     names = [row.first for row in body]
     header = title.cells if not strangers([title.first], names) else title.cells[1:]
-    unknown, absent = strangers(header, names), strangers(names, header)
+    unknown = strangers(header, names)
+    absent = strangers(names, header)
     if len(unknown) == len(header) and (len(header) != len(names) or not all(header)):
         return
     if unknown:

@@ -3,11 +3,12 @@
 import json
 import re
 from contextlib import suppress
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 import scipy.sparse
 
+from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
 from .declarations import report_all
@@ -32,7 +33,7 @@ def parse_market(text: str) -> Table:
     return Table(values, _labels(text, len(values)), _remarks=remarks)
 
 
-def read_sparse_market(path: PathLike) -> Any:
+def read_sparse_market(path: PathLike) -> Matrix | None:
     """A CSR array if this is a Matrix Market file that lists coordinates, and otherwise None."""
     with reading(path):
         text = read_text(path)[0] if suffix_of(path) == ".mtx" else ""
@@ -44,7 +45,7 @@ def read_sparse_market(path: PathLike) -> Any:
         return _matrix(text, records, sparse=True)
 
 
-def _matrix(text: str, records: Records, sparse: bool) -> Any:
+def _matrix(text: str, records: Records, sparse: bool) -> Matrix:
     banner = BANNER.match(text)
     declared = " ".join(plain(banner[1]).lower().split()) if banner else ""
     if not (kinds := _KINDS.fullmatch(declared)) or " array pattern " in declared:
@@ -82,7 +83,7 @@ def _array(records: Records, order: int, symmetry: str) -> np.ndarray:
     return values
 
 
-def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse: bool) -> Any:
+def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse: bool) -> Matrix:
     """Repeated entries add up, as in SciPy and MATLAB."""
     table = entries.table("i j" if field == "pattern" else "i j value", finite=False)
     values = np.ones(len(entries)) if field == "pattern" else table[:, 2]

@@ -13,9 +13,10 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from ..errors import InputError
 from ..support.memory import require_free
@@ -27,8 +28,8 @@ _HEADER = 128  # bytes before the first variable
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name
 _TEXT, _MATRIX, _COMPRESSED = 1, 14, 15  # types of element
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # the types of element that hold numbers or letters
-_CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(5, 16)  # classes of array
-_DENSE = range(6, 16)
+_CELL, _STRUCT, _CHAR, _SPARSE = 1, 2, 4, 5  # classes of array
+_NUMERIC = range(_SPARSE, 16)
 _DECLARING = re.compile("offset|const|scal|sense|vartype|maximi", re.I)
 _COMPLEX = 0x800  # a flag beside the class
 _SUITESPARSE = "Problem.A"  # that collection keeps further square matrices beside this one
@@ -49,8 +50,6 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
         if struct.unpack_from(endian + "H", data, 124)[0] != 0x100:
             raise InputError("this is a MATLAB 7.3 (HDF5) file; save it again with -v7")
         variables = dict(_variables(data[_HEADER:], endian))
-        if variable is None:
-            _refuse_conic(variables)
         if not _squares(variables) or "." in (variable or ""):
             for name, parent in list(variables.items()):
                 variables.update(_fields(name, parent, endian))
@@ -87,7 +86,8 @@ def _elements(data: memoryview, endian: str) -> Iterator[tuple[int, memoryview]]
     while at < len(data):
         kind, size = struct.unpack_from(endian + "II", data, at)
         if kind >> 16:  # up to four bytes share eight with their tag
-            kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+            size, kind = divmod(kind, 2**16)
+            start, end = at + 4, at + 8
         else:
             start, end = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if start + size > min(end, len(data)):
@@ -135,12 +135,9 @@ def _refuse_conic(variables: dict[str, _Variable]) -> None:
     """Raise if the variables, or the fields of a struct, are a conic program, which no one matrix states."""
     for path, each in variables.items():
         scope, dot, name = path.rpartition(".")
-        beside = {key for key in ("A", "At", "b", "c", "C") if scope + dot + key in variables}
-        if beside & {"A", "At"} and "b" in beside and beside & {"c", "C"}:
-            if (name, each.kind) == ("K", _STRUCT):
-                refuse("sedumi")
-            if (name, each.kind) == ("blk", _CELL):
-                refuse("sdpt3")
+        conic = {("K", _STRUCT): "sedumi", ("blk", _CELL): "sdpt3"}.get((name, each.kind))
+        if conic and any(scope + dot + key in variables for key in ("A", "At")):
+            refuse(conic)
 
 
 def _remarks(data: memoryview, endian: str, variables: dict[str, _Variable], matrix: str) -> Iterator[Remark]:
@@ -148,23 +145,25 @@ def _remarks(data: memoryview, endian: str, variables: dict[str, _Variable], mat
     scope = matrix.rpartition(".")[0]
     for path, each in variables.items():
         owner, _, name = path.rpartition(".")
-        is_single = (
-            math.prod(each.shape) == 1 if each.kind in _DENSE else each.kind == _CHAR and each.shape[0] == 1
-        )
+        is_single = each.kind in (_CHAR, *_NUMERIC[1:]) and _length(each) == 1
         if owner == scope and path != matrix and is_single and _DECLARING.search(name):
-            yield Remark(
-                f"the variable {path}", f"{name} = {''.join(map(str, _load(data, endian, each).flat))}"
-            )
+            yield Remark(f"the variable {path}", f"{name} = {_load(data, endian, each).item()}")
+
+
+def _length(variable: _Variable) -> int:
+    """Its entries, of which a row of letters is one."""
+    return math.prod(variable.shape[:-1] if variable.kind == _CHAR else variable.shape)
 
 
 def _label_variable(variables: dict[str, _Variable], matrix: str) -> str | None:
     """`labels` beside the matrix, or else the only list there that has one text for each row."""
-    order, scope = variables[matrix].shape[0], matrix[: matrix.rfind(".") + 1]
+    order = variables[matrix].shape[0]
+    scope = matrix[: matrix.rfind(".") + 1]
+    beside = (name for name in variables if name[: name.rfind(".") + 1] == scope)
     lists = [
         name
-        for name, each in variables.items()
-        if name[: name.rfind(".") + 1] == scope
-        and order == {_CELL: math.prod(each.shape), _CHAR: math.prod(each.shape[:-1])}.get(each.kind)
+        for name in beside
+        if variables[name].kind in (_CELL, _CHAR) and _length(variables[name]) == order
     ]
     if scope + "labels" in lists:
         return scope + "labels"
@@ -207,8 +206,8 @@ def _unpacked(variable: _Variable, endian: str) -> memoryview:
     return array
 
 
-def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
-    """Through a file of its own, in which it is called x, since a field has no name."""
+def _load(data: memoryview, endian: str, variable: _Variable) -> np.ndarray | csc_array:
+    """Load a variable through a file of its own, in which it is called x, since a field has no name."""
     from scipy.io import loadmat
 
     array = _unpacked(variable, endian)
@@ -227,10 +226,9 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
 def _check(array: memoryview, endian: str) -> None:
     """Raise unless an array has exactly the elements that its class calls for."""
     flags, shape, _ = _describe(array, endian)
-    kind, parts = (
-        flags & 0xFF,
-        list(islice(_elements(array, endian), 3, 8 + (math.prod(shape) if flags & 0xFF == _CELL else 0))),
-    )
+    kind = flags & 0xFF
+    most = math.prod(shape) if kind == _CELL else 4
+    parts = list(islice(_elements(array, endian), 3, 4 + max(most, 0)))
     if kind == _CELL:
         valid = len(parts) == math.prod(shape) and all(part == _MATRIX for part, _ in parts)
         for _, content in parts:

@@ -48,11 +48,27 @@ def read_matrix(
     sheet: str | None = None,
     variable: str | None = None,
 ) -> np.ndarray:
-    """Read a square float64 matrix. This is `read_table` without the labels."""
+    r"""Read a square matrix. This is `read_table` without the labels.
+
+    Parameters
+    ----------
+    path, encoding, decimal, sheet, variable
+        As for `read_table`.
+
+    Returns
+    -------
+    values : ndarray
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("1,\n0.5,1")
+    >>> read_matrix(path).tolist()
+    [[1.0, 0.5], [0.5, 1.0]]
+    """
     with reading(path):
-        table = _read(path, encoding, decimal, sheet, variable)[0]
-        _report_declarations(table)
-        return table.values
+        return _reported(parse_table(path, encoding, decimal, sheet, variable, labelled=False)).values
 
 
 def read_table(
@@ -63,16 +79,34 @@ def read_table(
     sheet: str | None = None,
     variable: str | None = None,
 ) -> Table:
-    """Read a square matrix and its labels from CSV, TSV, xlsx, .npy, .mat or Matrix Market.
+    r"""Read a square matrix and its labels from CSV, TSV, xlsx, .npy, .mat or Matrix Market.
 
-    The content tells the format. Missing entries are NaN, and a single triangle is mirrored. An option is
-    needed only where an error asks for it: the `encoding` of labels that are not Unicode, the `decimal`
-    mark ("." or ",") of numbers such as 1,234, the `sheet` of a workbook or the `variable` of a .mat file.
+    Parameters
+    ----------
+    path : str or path-like
+        Its content tells the format. An option is needed only where an error asks for it.
+    encoding : str, optional
+        Of labels that are not Unicode.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers such as 1,234.
+    sheet, variable : str, optional
+        Which sheet of a workbook, or variable of a .mat file.
+
+    Returns
+    -------
+    table : Table
+        Missing entries are NaN, and a single triangle is mirrored.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text(",a,b\na,1,0.5\nb,0.5,1")
+    >>> read_table(path).labels
+    ('a', 'b')
     """
     with reading(path):
-        table = parse_table(path, encoding, decimal, sheet, variable)
-        _report_declarations(table)
-        return table
+        return _reported(parse_table(path, encoding, decimal, sheet, variable))
 
 
 def parse_table(
@@ -81,26 +115,49 @@ def parse_table(
     decimal: str | None = None,
     sheet: str | None = None,
     variable: str | None = None,
+    labelled: bool = True,
 ) -> Table:
-    """`read_table` for a caller who deals with the remarks of the table."""
-    table, code_page_assumed = _read(path, encoding, decimal, sheet, variable)
-    if code_page_assumed:
+    """Read a table for a caller who deals with its remarks. Unless `labelled`, its labels may be garbled."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"expected '.' or ',' as the decimal mark, got {decimal!r}")
+    if kind := binary_format(path):
+        with open(path, "rb") as file:
+            if kind == "xlsx":
+                return read_xlsx(file, sheet, decimal)
+            return read_npy(file) if kind == "npy" else read_matlab(file, variable)
+    text, code_page_assumed = read_text(path, encoding)
+    table = parse_market(text) if BANNER.match(text) else parse_delimited(text, decimal)
+    if code_page_assumed and labelled:
         check_code_page(table)
     return table
 
 
-def _report_declarations(table: Table) -> None:
+def _reported(table: Table) -> Table:
     """Warn of an offset or the like. The matrix need not be an objective, so a remark is never an error."""
     for remark in table._remarks:
         with suppress(InputError):
             replace(Declarations.of([remark]), prose=[]).report("min")
+    return table
 
 
 def write_matrix(path: PathLike, values: ArrayLike | Table, labels: Iterable[object] | None = None) -> None:
-    """Write a square matrix as .csv, .tsv, .txt, .xlsx, .npy, .mat or .mtx, whole or not at all.
+    """Write a square matrix, whole or not at all. Every float64 reads back exactly.
 
-    Every float64 reads back exactly. Every format but .npy keeps the labels, which by default are those of a
-    DataFrame or a Table.
+    Parameters
+    ----------
+    path : str or path-like
+        Ends in .csv, .tsv, .txt, .xlsx, .npy, .mat or .mtx.
+    values : array_like or Table
+    labels : iterable, optional
+        By default those of `values`. Every format but .npy keeps them.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> path = tempfile.mkdtemp() + "/example.csv"
+    >>> write_matrix(path, [[1, 0.5], [0.5, 1]], ["a", "b"])
+    >>> read_table(path).labels
+    ('a', 'b')
     """
     write = _writer(path)
     try:
@@ -132,22 +189,6 @@ def binary_format(path: PathLike) -> str | None:
     if Path(path).suffix.lower() == ".mat" and b"\0\0\0" in head:
         raise InputError("damaged, or not a MATLAB file of version 5 to 7; save it again with -v7")
     return None
-
-
-def _read(
-    path: PathLike, encoding: str | None, decimal: str | None, sheet: str | None, variable: str | None
-) -> tuple[Table, bool]:
-    """The table, and whether a code page was assumed for its labels."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"expected '.' or ',' as the decimal mark, got {decimal!r}")
-    kind = binary_format(path)
-    if kind is None:
-        text, assumed = read_text(path, encoding)
-        return (parse_market(text) if BANNER.match(text) else parse_delimited(text, decimal)), assumed
-    with open(path, "rb") as file:
-        if kind == "xlsx":
-            return read_xlsx(file, sheet, decimal), False
-        return (read_npy(file) if kind == "npy" else read_matlab(file, variable)), False
 
 
 def _writer(path: PathLike) -> Callable[[BinaryIO, Table], None]:

@@ -17,7 +17,8 @@ def read_npy(file: BinaryIO) -> Table:
         shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
         check_real(dtype)
         order = check_shape(shape, matrices=2)
-        announced, found = order * order * dtype.itemsize, os.fstat(file.fileno()).st_size - file.tell()
+        announced = order * order * dtype.itemsize
+        found = os.fstat(file.fileno()).st_size - file.tell()
         if found != announced:
             hint = "; is it truncated?" if found < announced else ""
             raise InputError(f"the header announces {announced:,} bytes, but {found:,} follow it{hint}")

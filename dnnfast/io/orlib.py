@@ -1,8 +1,8 @@
 """Binary quadratic programs of the OR-Library."""
 
 from numbers import Integral
-from typing import Any
 
+from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
 from .declarations import report_all
@@ -10,11 +10,29 @@ from .faults import reading
 from .records import Records
 
 
-def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = False) -> Any:
-    """Read one problem of an OR-Library bqp file, as the symmetric F of "minimise x'Fx".
+def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = False) -> Matrix:
+    r"""Read one problem of an OR-Library bqp file, which maximises x'Qx.
 
-    The file maximises x'Qx, so F = -Q. `problem` counts from 1, and is needed where there are several.
-    `sparse` asks for a SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+    problem : int, optional
+        Which problem, counted from 1. It is needed where there are several.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    F : ndarray or csr_array
+        -Q, so that x'Fx is to be minimised.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("1\n1 1\n1 1 7")
+    >>> read_orlib(path).tolist()
+    [[-7.0]]
     """
     with reading(path):
         records = Records.read(path)

@@ -15,7 +15,7 @@ _MOST_ROWS_PER_PAIR = 3  # with more titles and notes than that, a few rows look
 def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     """None unless the rows are such a list. Entries that it leaves out are missing.
 
-    Any three columns of numbers look like one, so labels that are numbers count only if no pair is left out.
+    All tables of three numbers a row look like one, so numbers are labels only if no pair is left out.
     """
     if len(rows) > 2 and is_numbering([row.first for row in rows[1:]]) and rows[0].size > 3:
         rows = [row.shifted(1) for row in rows]  # the index of a DataFrame
@@ -23,7 +23,8 @@ def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     if not entries:
         return None
     top, end = entries[0], entries[-1] + 1
-    first, others = rows[top].cells, {cell for row in rows[top + 1 : end] for cell in row.cells[:2]}
+    first = rows[top].cells
+    others = {cell for row in rows[top + 1 : end] for cell in row.cells[:2]}
     if first[2] == "0" and others and others.isdisjoint(first[:2]):
         top += 1  # pandas calls a column of values that has no name 0
     # A row with a known label is a pair, even if its value is absent or no number.
@@ -63,7 +64,8 @@ def listed_pairs(body: list[Row], spelling: Spelling) -> Reading:
     labels = tuple(dict.fromkeys(label for pair in pairs for label in pair))
     require_matrices(len(labels), 2.5)
     column = [row.picked(range(3)).shifted(2) for row in body]
-    mark, number = spelling.mark(column), {label: k for k, label in enumerate(labels)}
+    mark = spelling.mark(column)
+    number = {label: k for k, label in enumerate(labels)}
     values = np.full((len(labels), len(labels)), np.nan)
     read = np.zeros((len(body), 1))
     for k, (cell, (first, second)) in enumerate(zip(column, pairs, strict=True)):

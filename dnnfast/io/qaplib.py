@@ -11,10 +11,25 @@ from .table import require_matrices
 
 
 def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
-    """Read F and D of "minimise the sum of F[i, j] * D[p[i], p[j]] over permutations p".
+    r"""Read F and D of "minimise the sum of F[i, j] * D[p[i], p[j]] over permutations p".
 
-    The file holds n, then the two matrices by rows. Neither need be symmetric. Known objective values
-    after n on the first line are ignored.
+    Parameters
+    ----------
+    path : str or path-like
+        n, then the two matrices by rows. Known objective values after n on the first line are ignored.
+
+    Returns
+    -------
+    F, D : ndarray
+        Neither need be symmetric.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("2\n0 1\n2 0\n0 3\n4 0")
+    >>> read_qaplib(path)[1].tolist()
+    [[0.0, 3.0], [4.0, 0.0]]
     """
     with reading(path):
         records = Records.read(path)

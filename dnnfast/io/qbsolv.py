@@ -1,9 +1,8 @@
 """Binary quadratic programs in the .qubo format of D-Wave's qbsolv."""
 
-from typing import Any
-
 import numpy as np
 
+from ..combinatorial import Matrix
 from ..support.files import PathLike
 from .declarations import Declarations, QuboFile
 from .dimacs import DIMACS_COMMENTS
@@ -11,11 +10,28 @@ from .faults import reading
 from .records import Records, repeats, term_matrix
 
 
-def read_qbsolv(path: PathLike, *, sparse: bool = False) -> Any:
-    """Read the symmetric F of "minimise x'Fx": `p qubo topology n nodes couplers`, then `i j value`.
+def read_qbsolv(path: PathLike, *, sparse: bool = False) -> Matrix:
+    r"""Read the symmetric F of "minimise x'Fx" from a qbsolv file.
 
-    Indices count from 0. A coupler counts once, so F holds half of it on each side. `sparse` asks for a
-    SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+        `p qubo topology n nodes couplers`, then `i j value`, counted from 0.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    F : ndarray or csr_array
+        With half of a coupler on each side. A warning tells of any offset or scale, which F lacks.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("p qubo 0 2 0 1\n0 1 -3")
+    >>> read_qbsolv(path).tolist()
+    [[0.0, -1.5], [-1.5, 0.0]]
     """
     with reading(path):
         return parse_qbsolv(path, sparse).bare()

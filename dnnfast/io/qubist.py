@@ -8,7 +8,7 @@ from .declarations import Declarations, QuboFile
 from .records import Records
 
 
-def parse_qubist(path: PathLike, sparse: bool = False) -> QuboFile:
+def parse_qubist(path: PathLike) -> QuboFile:
     """Read `sites lines`, then `i j value` over spins. Sites count from 0, and may be unused."""
     records = Records.read(path)
     declared = Declarations.of(records.remarks)
@@ -17,5 +17,5 @@ def parse_qubist(path: PathLike, sparse: bool = False) -> QuboFile:
     sites, count = records.counts(0, "sites lines")
     if not count:
         records.fail(0, "the model has no terms")
-    matrix, labels = listed_terms(records.body(0, count), sparse, last=sites - 1)
+    matrix, labels = listed_terms(records.body(0, count), sparse=False, last=sites - 1)
     return QuboFile(matrix, replace(declared, values=declared.values | {"vartype": "spin"}), labels)

@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
 from operator import not_
-from typing import Any, NoReturn, Self
+from typing import NoReturn, Self
 
 import numpy as np
 import scipy.sparse
@@ -48,9 +48,8 @@ class Records:
         if not any(kept):
             raise InputError("the file holds no data")
         require_free(_BYTES_PER_REMARK * kept.count(False), "reading the comments of this file")
-        remarks = (
-            Remark(f"line {k}", lines[k - 1]) for k in compress(numbers, map(not_, kept)) if lines[k - 1]
-        )
+        skipped = compress(numbers, map(not_, kept))
+        remarks = (Remark(f"line {k}", lines[k - 1]) for k in skipped if lines[k - 1])
         return cls(list(compress(lines, kept)), list(compress(numbers, kept)), tuple(remarks))
 
     def __len__(self) -> int:
@@ -108,12 +107,11 @@ class Records:
         """The values, of which line k has those from starts[k] on. A rounded one is an error if `strict`."""
         large = np.flatnonzero((values >= EXACT) | (values <= -EXACT))
         for index in np.unique(np.searchsorted(starts, large, "right") - 1):
-            for field in self.lines[index].split():
-                if is_rounded(field):
-                    if strict:
-                        self.fail(index, f"{quote(field)} {ROUNDED}")
-                    warn(f"line {self.numbers[index]}: {quote(field)} {ROUNDED}", ProblemChanged)
-                    return values
+            if field := next(filter(is_rounded, self.lines[index].split()), None):
+                if strict:
+                    self.fail(index, f"{quote(field)} {ROUNDED}")
+                warn(f"line {self.numbers[index]}: {quote(field)} {ROUNDED}", ProblemChanged)
+                break
         return values
 
     def values(self, index: int, *, finite: bool = True) -> list[float]:
@@ -176,12 +174,12 @@ class Records:
     def warn_of_repeats(self, keys: tuple[np.ndarray, ...], consequence: str) -> None:
         earlier, later = repeats(*keys)
         if len(later):
-            k, more = later.argmin(), f" (one of {len(later):,} repeats)" if len(later) > 1 else ""
-            warn(
-                f"line {self.numbers[later[k]]} repeats line {self.numbers[earlier[k]]}{more}; {consequence}"
-            )
+            k = later.argmin()
+            more = f" (one of {len(later):,} repeats)" if len(later) > 1 else ""
+            old, new = self.numbers[earlier[k]], self.numbers[later[k]]
+            warn(f"line {new} repeats line {old}{more}; {consequence}")
 
-    def symmetric(self, order: int, table: np.ndarray, sparse: bool = False) -> Any:
+    def symmetric(self, order: int, table: np.ndarray, sparse: bool = False) -> Matrix:
         """The matrix with `value` at (i, j) and (j, i), for each row `i j value`, counted from 1."""
         i, j = self.indices(table[:, 0], "index", order), self.indices(table[:, 1], "index", order)
         keep = self.distinct((np.minimum(i, j), np.maximum(i, j)), table[:, 2])
@@ -189,7 +187,7 @@ class Records:
             self.warn_of_repeats((i, j), "it counts once, so write the sum on one line if they should add up")
         return mirrored(order, i[keep], j[keep], table[keep, 2], sparse)
 
-    def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:
+    def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
         """Like `symmetric`, but counted from 0, and lines with the same i and the same j add up."""
         _, first, group = np.unique(i * order + j, return_index=True, return_inverse=True)
         i, j, values = i[first], j[first], sums(group, values)
@@ -217,7 +215,7 @@ def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool)
     return mirrored(order, i, j, np.where(i == j, 1.0, 0.5) * values, sparse)
 
 
-def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Any:
+def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
     """The sum of these entries and, off the diagonal, their mirror images: dense, or a CSR array."""
     off = i != j
     entries = np.r_[values, values[off]], (np.r_[i, j[off]], np.r_[j, i[off]])

@@ -1,19 +1,35 @@
 """Weighted graphs as the generator rudy writes them, which is also the format of Gset."""
 
-from typing import Any
-
 import numpy as np
 
+from ..combinatorial import Matrix
 from ..support.files import PathLike
 from .declarations import report_all
 from .faults import reading
 from .records import Records
 
 
-def read_rudy(path: PathLike, *, sparse: bool = False) -> Any:
-    """Read the symmetric weight matrix W of a graph: `n edges`, then `i j weight`, counted from 1.
+def read_rudy(path: PathLike, *, sparse: bool = False) -> Matrix:
+    r"""Read the symmetric weight matrix of a graph from a rudy or Gset file.
 
-    Where no edge has a weight, each weighs 1. `sparse` asks for a SciPy CSR array.
+    Parameters
+    ----------
+    path : str or path-like
+        `n edges`, then `i j weight`, counted from 1. Where no edge has a weight, each weighs 1.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    W : ndarray or csr_array
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("2 1\n1 2 5")
+    >>> read_rudy(path).tolist()
+    [[0.0, 5.0], [5.0, 0.0]]
     """
     with reading(path):
         records = Records.read(path)

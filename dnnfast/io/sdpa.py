@@ -1,10 +1,11 @@
 """Semidefinite programs in the sparse format of SDPA."""
 
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from ..constraints import Constraints
 from ..errors import InputError
 from ..support.files import PathLike
 from .declarations import report_all
@@ -15,37 +16,44 @@ from .records import COMMENTS, Records
 from .table import require_matrices
 from .text import plain, read_text
 
-if TYPE_CHECKING:
-    from ..constraints import Constraints
-
 _PUNCTUATION = str.maketrans(",(){}=", "      ")
 
 
-def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "Constraints"]:
-    """Read "maximise <F0, X> with <Fi, X> = ci and X PSD" as `(cost, constraints)`, with cost = -F0.
+def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, Constraints]:
+    r"""Read "maximise <F0, X> with <Fi, X> = ci and X PSD" from a file in the sparse format of SDPA.
 
-    The blocks lie along the diagonal of one matrix. Bounds hold the entries outside them, and those off
-    the diagonal of a diagonal block, at 0. `nonnegative` adds X >= 0.
+    Parameters
+    ----------
+    path : str or path-like
+    nonnegative : bool
+        Whether to add X >= 0.
+
+    Returns
+    -------
+    cost : ndarray
+        -F0, with the blocks along its diagonal.
+    constraints : Constraints
+        Its bounds hold at 0 the entries outside the blocks, and off the diagonal of a diagonal block.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("1\n1\n1\n2\n0 1 1 1 5\n1 1 1 1 1")
+    >>> read_sdpa(path)[0].tolist()
+    [[-5.0]]
     """
-    from scipy.sparse import csr_array
-
-    from ..constraints import Constraints
-
     with reading(path):
         records = sdpa_records(read_text(path)[0])
         if is_dense(records):
             refuse("dense sdpa")
         report_all(records.remarks, None)  # a comment may speak of either of the two programs
-        (count,), at = _numbers(records, 0, 1, "the number of constraints", least=0)
-        (blocks,), at = _numbers(records, at, 1, "the number of blocks", least=1)
-        sizes, at = _numbers(records, at, int(blocks), "the block sizes")
-        if not all(size and size.is_integer() for size in sizes):
-            records.expected(at - 1, "block sizes that are whole numbers other than 0")
-        order, count = sum(abs(int(size)) for size in sizes), int(count)
+        count, sizes, at = _header(records)
+        order = sum(map(abs, sizes))
         where = f"line {records.numbers[at - 1]}: the problem"
         require_matrices(order, 2 if len(sizes) == 1 and sizes[0] > 0 else 6, where)
         b, at = _numbers(records, at, count, "the right-hand sides")
-        matrix, i, j, values = _entries(records[at:], count, np.array(sizes, dtype=np.int64))
+        matrix, i, j, values = _entries(records[at:], count, np.array(sizes))
         if (last := matrix.max(initial=0)) < count:  # nothing else in the format shows where it should end
             if any(b[last:]):
                 records.fail(-1, f"the file ends without an entry of matrix {count}; is it truncated?")
@@ -54,12 +62,14 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, "C
             )
 
         mirror = i != j
-        matrix, values = np.r_[matrix, matrix[mirror]], np.r_[values, values[mirror]]
+        matrix = np.r_[matrix, matrix[mirror]]
+        values = np.r_[values, values[mirror]]
         position = np.r_[i * order + j, (j * order + i)[mirror]]
-        cost, rows = np.zeros((order, order)), matrix > 0
+        cost = np.zeros((order, order))
+        rows = matrix > 0
         cost.flat[position[~rows]] = -values[~rows]
         A = csr_array((values[rows], (matrix[rows] - 1, position[rows])), shape=(count, order * order))
-        lower, upper = _bounds([int(size) for size in sizes], nonnegative)
+        lower, upper = _bounds(sizes, nonnegative)
         if not count:
             return cost, Constraints(lower=lower, upper=upper)
         return cost, Constraints(A=A, b=np.array(b), lower=lower, upper=upper)
@@ -71,23 +81,27 @@ def sdpa_records(text: str) -> Records:
 
 def is_dense(records: Records) -> bool:
     """Whether an SDPA header is followed by just the numbers of all its matrices, and not by entries."""
+    fits = False
     try:
-        (count,), at = _numbers(records, 0, 1, "", least=0)
-        (blocks,), at = _numbers(records, at, 1, "", least=1)
-        sizes, at = _numbers(records, at, int(blocks), "")
-        _, at = _numbers(records, at, int(count), "")
+        count, sizes, at = _header(records)
+        body = records[_numbers(records, at, count, "the right-hand sides")[1] :]
+        if 5 in map(abs, sizes) or any(len(line.split()) != 5 for line in body.lines[:100]):
+            numbers = (count + 1) * sum(size * size if size > 0 else -size for size in sizes)
+            if fits := numbers == sum(len(line.split()) for line in body.lines):
+                _entries(body, count, np.array(sizes))
     except InputError:
-        return False
-    if 5 not in map(abs, sizes) and all(len(line.split()) == 5 for line in records.lines[at : at + 100]):
-        return False
-    numbers = (count + 1) * sum(size * size if size > 0 else -size for size in sizes)
-    if numbers != sum(len(line.split()) for line in records.lines[at:]):
-        return False
-    try:
-        _entries(records[at:], int(count), np.array(sizes, dtype=np.int64))
-    except InputError:
-        return True
+        return fits
     return False
+
+
+def _header(records: Records) -> tuple[int, list[int], int]:
+    """The number of constraints, the sizes of the blocks, and the line after them."""
+    (count,), at = _numbers(records, 0, 1, "the number of constraints", least=0)
+    (blocks,), at = _numbers(records, at, 1, "the number of blocks", least=1)
+    sizes, at = _numbers(records, at, int(blocks), "the block sizes")
+    if not all(size and size.is_integer() for size in sizes):
+        records.expected(at - 1, "block sizes that are whole numbers other than 0")
+    return int(count), list(map(int, sizes)), at
 
 
 def _numbers(
@@ -132,7 +146,8 @@ def _bounds(sizes: list[int], nonnegative: bool) -> tuple[np.ndarray | float | N
     if len(sizes) == 1 and sizes[0] >= -1:
         return (0.0 if nonnegative else None), None
     order = sum(map(abs, sizes))
-    upper, start = np.zeros((order, order)), 0
+    upper = np.zeros((order, order))
+    start = 0
     for size in sizes:
         if size > 0:
             upper[start : start + size, start : start + size] = np.inf

@@ -130,7 +130,8 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Reading | None:
     top = next((k for k, row in enumerate(rows) if row.size > 2), None)
     if top is None:
         return None
-    header, below = rows[top].cells, rows[top + 1 :]
+    header = rows[top].cells
+    below = rows[top + 1 :]
     kept = [k for k in range(1, len(header)) if header[k] and not is_text(header[k])]
     if not (numbered := is_numbering([header[k] for k in kept])):
         kept = [k for k in range(1, len(header)) if not _STATISTIC.fullmatch(header[k])]

@@ -73,7 +73,8 @@ def left_out(rows: list[Row]) -> tuple[str, ...]:
 
 
 def _values(layout: Layout, mark: str | None) -> np.ndarray:
-    body, order = layout.body, len(layout.body)
+    body = layout.body
+    order = len(layout.body)
     widest = max(body, key=lambda row: row.size)
     spelled = max(row.width or 0 for row in body)
     if widest.size > order or (layout.columns is None and max(widest.size, spelled) < order):
@@ -94,7 +95,8 @@ def _values(layout: Layout, mark: str | None) -> np.ndarray:
         values = np.take(values, layout.columns, axis=1)
 
     missing = np.isnan(values)
-    no_upper, diagonal = not np.triu(~missing, 1).any(), not missing.diagonal().all()
+    no_upper = not np.triu(~missing, 1).any()
+    diagonal = not missing.diagonal().all()
     for k, row in enumerate(body):
         needed = k + diagonal if no_upper else order - (not diagonal and k == order - 1)
         if not pushed and row.width is not None and row.width < needed and (row.size or diagonal):

@@ -7,7 +7,8 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
-from typing import Any, BinaryIO
+from types import ModuleType
+from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
@@ -21,16 +22,21 @@ from .sheet import to_table
 from .square import Spelling
 from .table import Table
 
-_ROWS, _COLUMNS, _LETTERS = 2**20, 2**14, 2**15 - 1  # the most that a sheet, or a cell, can hold
+if TYPE_CHECKING:
+    from openpyxl import Workbook
+    from openpyxl.cell import Cell
+    from openpyxl.worksheet.worksheet import Worksheet
+
+_ROWS, _COLUMNS = 2**20, 2**14  # the most that a sheet can hold
+_LETTERS = 2**15 - 1  # and a cell
 _CHUNK = 2**16
 _CLEARED = re.compile(rb"</(?:\w+:)?(?:row|si)>")
-_ELEMENT_BYTES = 700
-_ROW_BYTES = 700
+_ELEMENT_BYTES = 700  # that an element of XML takes in a tree, and that a row takes for good
 _CHECKED_CELLS = 2**21
 _CELL_BYTES = 40  # once it is read, also where it is a gap between others
 
 
-def require_openpyxl() -> Any:
+def require_openpyxl() -> ModuleType:
     try:
         import openpyxl
     except ImportError:
@@ -45,16 +51,16 @@ def read_xlsx(file: BinaryIO, sheet: str | None, decimal: str | None) -> Table:
             if "[Content_Types].xml" not in archive.namelist():
                 raise InputError("this is a zip archive, but not an Excel workbook; save it as .xlsx or .npy")
             unpacked = sum(member.file_size for member in archive.infolist())
-            require_free(unpacked, "reading this workbook")
+            require_free(unpacked, "unpacking this workbook")
             require_free(_memory(archive), "reading this workbook")
         # openpyxl fills the gaps between cells, so a few far cells could cost any amount of time.
-        budget = 2 * _ROWS + 10 * unpacked
+        allowance = 2 * _ROWS + 10 * unpacked
         with closing(_open(file, values=True)) as book:
-            page = _choose(book, sheet, budget)
-            rows, blanks = _rows(page, budget)
+            page = _choose(book, sheet, allowance)
+            rows, blanks = _rows(page, allowance)
         if blanks:
             with closing(_open(file, values=False)) as book:
-                _refuse_formulas(book[page.title], blanks, budget)
+                _refuse_formulas(book[page.title], blanks, allowance)
     try:
         return to_table(rows, Spelling(decimal))
     except InputError as error:
@@ -68,7 +74,7 @@ def write_xlsx(file: BinaryIO, table: Table) -> None:
     book = openpyxl.Workbook(write_only=True)
     page = book.create_sheet("matrix")
 
-    def cell(text: str, kind: str) -> Any:
+    def cell(text: str, kind: str) -> "Cell":
         # Left alone, openpyxl rounds a number to 16 digits and takes "=A1" for a formula.
         cell = openpyxl.cell.WriteOnlyCell(page, text)
         cell.data_type = kind
@@ -99,18 +105,18 @@ def _memory(archive: zipfile.ZipFile) -> int:
                 cleared = len(_CLEARED.findall(chunk))
                 held += _ELEMENT_BYTES * (chunk.count(b"<") - chunk.count(b"</")) + 8 * len(chunk)
                 largest = max(largest, held)
-                total += len(chunk) + _ROW_BYTES * cleared
+                total += len(chunk) + _ELEMENT_BYTES * cleared
                 if cleared:
                     held = 0
         total += held
     return total + largest
 
 
-def _open(file: BinaryIO, values: bool) -> Any:
+def _open(file: BinaryIO, values: bool) -> "Workbook":
     return require_openpyxl().load_workbook(file, read_only=True, data_only=values, keep_links=False)
 
 
-def _choose(book: Any, sheet: str | None, budget: int) -> Any:
+def _choose(book: "Workbook", sheet: str | None, allowance: int) -> "Worksheet":
     pages = {page.title: page for page in book.worksheets}
     if sheet is not None:
         if sheet not in pages:
@@ -120,38 +126,34 @@ def _choose(book: Any, sheet: str | None, budget: int) -> Any:
         name
         for name, page in pages.items()
         if page.sheet_state == "visible"
-        and any(readings(_text(cell.value)) for _, cells in _cells(page, budget) for cell in cells)
+        and any(readings(_text(cell.value)) for _, cells in _cells(page, allowance) for cell in cells)
     ]
     if len(names) > 1:
         raise ChoiceNeeded(f"several sheets hold numbers; choose a sheet from {names}")
     return pages[names[0]] if names else book.worksheets[0]
 
 
-def _cells(page: Any, budget: int) -> Iterator[tuple[int, Any]]:
+def _cells(page: "Worksheet", allowance: int) -> Iterator[tuple[int, "tuple[Cell, ...]"]]:
     page.reset_dimensions()  # the size that a sheet declares is often wrong
     for number, cells in enumerate(page.iter_rows(), 1):
-        budget -= len(cells) + 1
-        if budget < 0 or number > _ROWS:
+        allowance -= len(cells) + 1
+        if allowance < 0 or number > _ROWS:
             raise InputError(f"sheet {page.title!r}: row {number}: cells lie far outside any matrix")
         if cells:
             yield number, cells
 
 
-def _rows(page: Any, budget: int) -> tuple[list[Row], dict[int, Indices]]:
+def _rows(page: "Worksheet", allowance: int) -> tuple[list[Row], dict[int, Indices]]:
     """The rows, and for each the columns that are stored without a value."""
     rows = []
     blanks = {}
     count = 0
-    for number, cells in _cells(page, budget):
+    for number, cells in _cells(page, allowance):
         values = [cell.value for cell in cells]
         typed = np.array([value if type(value) in (int, float) else np.nan for value in values], float)
         rows.append(Row.of(number, list(map(_text, values)), typed))
-        empty = [
-            cell.column
-            for cell in cells
-            if cell.value is None and cell.data_type == "n" and hasattr(cell, "row")
-        ]
-        if empty:
+        stored = (cell for cell in cells if hasattr(cell, "row"))
+        if empty := [cell.column for cell in stored if cell.value is None and cell.data_type == "n"]:
             blanks[number] = np.array(empty)
         count += len(cells)
         if count > _CHECKED_CELLS:  # gaps take memory that the size of the file does not show
@@ -160,8 +162,8 @@ def _rows(page: Any, budget: int) -> tuple[list[Row], dict[int, Indices]]:
     return rows, blanks
 
 
-def _refuse_formulas(page: Any, blanks: dict[int, Indices], budget: int) -> None:
-    for _, cells in _cells(page, budget):
+def _refuse_formulas(page: "Worksheet", blanks: dict[int, Indices], allowance: int) -> None:
+    for _, cells in _cells(page, allowance):
         for cell in cells:
             if cell.data_type == "f" and cell.column in blanks.get(cell.row, ()):
                 raise InputError(

@@ -31,10 +31,7 @@ def require_bytes(needed: int, what: str) -> None:
         return
     limit, source = memory_limit()
     if needed > limit:
-        raise InputError(
-            f"{what} needs about {in_units(needed)} of memory, "
-            f"but this process may use {in_units(limit)} ({source})"
-        )
+        raise _refusal(needed, what, f"this process may use {in_units(limit)} ({source})")
 
 
 def require_free(needed: int, what: str) -> None:
@@ -44,14 +41,14 @@ def require_free(needed: int, what: str) -> None:
     require_bytes(needed, what)
     mapped, resident = _in_use()
     limit, source = memory_limit()
-    rooms = [(limit - resident, limit, source)]
-    rooms += [(size - mapped, size, _ADDRESS_SPACE) for size in _address_space_limit()]
-    room, limit, source = min(rooms)
+    rooms = [(size - mapped, _ADDRESS_SPACE) for size in _address_space_limit()]
+    room, source = min([(limit - resident, source), *rooms])
     if needed > room:
-        raise InputError(
-            f"{what} needs about {in_units(needed)} of memory, but only {in_units(max(room, 0))} "
-            f"is left of the {in_units(limit)} that this process may use ({source})"
-        )
+        raise _refusal(needed, what, f"this process has {in_units(max(room, 0))} left ({source})")
+
+
+def _refusal(needed: int, what: str, available: str) -> InputError:
+    return InputError(f"{what} needs about {in_units(needed)} of memory, but {available}")
 
 
 def _in_use() -> tuple[int, int]:

@@ -27,7 +27,8 @@ class Meter:
         now = time.monotonic()
         if now < self._next:
             return
-        self.shown, self._next = True, now + (_TERMINAL_PAUSE if self._in_place else _LOG_PAUSE)
+        self.shown = True
+        self._next = now + (_TERMINAL_PAUSE if self._in_place else _LOG_PAUSE)
         if self._in_place:
             text = text[:79]  # a wrapped line cannot be rewritten
             self._write(f"\r{text:<{self._width}}")

@@ -5,35 +5,12 @@ import gzip
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from problem_samples import EXPECTED, SAMPLES, read
 
 from dnnfast import io
 from dnnfast.errors import InputError
 from dnnfast.io.detect import detect_format
 
-SAMPLES = {
-    "biqmac": "3 3\n1 1 -2\n1 3 4.5\n3 2 -1\n",
-    "orlib": "1\n3 3\n1 1 2\n1 3 -4.5\n3 2 1\n",
-    "rudy": "3 2\n1 2 -1\n3 2 2.5\n",
-    "dimacs": "c café\np edge 3 2\ne 1 2\ne 3 2\n",
-    "qbsolv": "c café\np qubo 0 3 1 2\n0 0 -2\nc couplers\n0 2 9\n1 2 -2\n",
-    "coo": "# vartype=BINARY\n0 0 -2\n0 7 4.5\n7 0 4.5\n3 7 -2\n",
-    "edges": "1 2 -1\n3 2 2.5\n",
-    "qaplib": "2\n\n0 1\n2 0\n\n0 -3\n4 0\n",
-    "sdpa": '"two blocks\n* one diagonal\n2 = mDIM\n2=nBLOCK\n(2, -2) = sizes\n{1.5, -2D0}\n'
-    "0 1 1 2 3\n0 2 2 2 -1\n1 1 1 1 1\n1 2 1 1 2\n2 1 2 1 5\n",
-}
-F = [[-2, 0, 4.5], [0, 0, -1], [4.5, -1, 0]]
-EXPECTED = {
-    "biqmac": F,
-    "orlib": F,
-    "qbsolv": F,
-    "coo": F,
-    "edges": [[0, -1, 0], [-1, 0, 2.5], [0, 2.5, 0]],
-    "rudy": [[0, -1, 0], [-1, 0, 2.5], [0, 2.5, 0]],
-    "dimacs": [[0, 1, 0], [1, 0, 1], [0, 1, 0]],
-    "qaplib": [[[0, 1], [2, 0]], [[0, -3], [4, 0]]],
-    "sdpa": [[0, -3, 0, 0], [-3, 0, 0, 0], [0, 0, 0, 0], [0, 0, 0, 1]],
-}
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be"]
 SPELLINGS = {
     **{name: lambda text, name=name: text.encode(name) for name in [*ENCODINGS, "cp1252"]},
@@ -52,14 +29,6 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
-
-
-def unlabelled(result):
-    return getattr(result, "F", getattr(result, "W", result))
-
-
-def read(kind, path, **options):
-    return unlabelled(getattr(io, f"read_{kind}")(path, **options))
 
 
 @pytest.mark.parametrize("spelling", SPELLINGS)

@@ -10,7 +10,7 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_io_problems import SAMPLES, unlabelled
+from problem_samples import SAMPLES, unlabelled
 from test_io_tables import FORMS, G
 
 from dnnfast import io
