@@ -7,7 +7,7 @@ from collections.abc import Sequence
 _ENDS = (
     "source target, from to, src dst, src dest, src tgt, src trg, source destination, source dest, "
     "origin destination, origin dest, snpa snpb, u v, i j, head tail, first second, row column, row col, "
-    "a b, 1 2, start end, x y, v w"
+    "a b, 1 2, start end, start stop, x y, v w"
 )
 _AFFIX = re.compile(r"^(?:node|vertex|id)+|(?:node|vertex|id)+$")
 _TWINS = (("1", "2"), ("a", "b"), ("0", "1"), ("i", "j"), ("x", "y"))

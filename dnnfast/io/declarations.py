@@ -57,9 +57,13 @@ _MENTIONS = {  # in words that cannot be applied
     "scale": re.compile(rf"(?<!large.)(?<!small.)scal(?:ed?|ing)(?:[ _]factor)?{_FOLLOWS}"),
     "sense": re.compile(r"\b(?:obj)?sense ?[:=]"),
 }
-_HINTS = {"sense": (r"\bmaximi[sz]", "max"), "vartype": (r"\b(spins?|ising)\b", "SPIN")}
+_HINTS = {  # that may as well tell where a problem came from
+    "offset": (r"\b(shift|bias|c0)\b\W+\d|^offset\W*$", "NUMBER"),
+    "scale": (r"\b(normali[sz]\w+|multipl\w+|divided?|factor)\W+(by )?\d", "NUMBER"),
+    "sense": (r"\bmaximi[sz]|[:=] ?max\b", "max"),
+    "vartype": (r"\b(spins?|ising)\b", "SPIN"),
+}
 _VARTYPE = re.compile(r"vartype ?[:=] ?([a-z.]*[a-z]|\S*)")
-_ANY = re.compile("offset|const|shift|scal|multipl|max|min|sense|type|domain|spin|ising|binary|variables")
 _LONGEST = 1000  # letters of a comment that are looked at
 _USUAL = {"offset": 0.0, "scale": 1.0, "vartype": "binary"}
 
@@ -79,7 +83,7 @@ class Declarations:
         for remark in remarks:
             text = " ".join(re.sub("[\"'`]", "", plain(remark.text[:_LONGEST])).lower().split())
             text = re.sub(r"^(?:c\b)?[ #%*/!{]*", "", text)
-            for name, value in _clauses(text) if _ANY.search(text) else ():
+            for name, value in _clauses(text):
                 if name is None:
                     found.prose.append((remark, value))
                 else:

@@ -10,12 +10,16 @@ from .labels import is_numbering
 
 _WEIGHTS = (  # the plainest names first
     re.compile("(edge)?(weights?|gewicht|poids|peso)"),
-    re.compile("(edge)?(w|wt|wgt|wij|v|val|value|cost|capacity|distance|dist|length|strength|count|score|0)"),
+    re.compile("(edge)?(w|wt|wgt|wij|weight.*|v|val|value|data|0)"),
+    re.compile("(edge)?(cost|capacity|distance|dist|length|strength|count|score|amount|flow|similarity)"),
 )
+_NO_WEIGHT = re.compile("(edge)?(label|name|type|kind|class|category|group|colou?r|year|date|timestamp)")
 _INDEX = re.compile(r"(edge|row)?(id|index|idx|key)|unnamed0\d*")
 _COUNTER = re.compile(r"(edge|row)?(no|nr|num|number)?")  # an index only if it comes first, or counts
 _MATTERS = re.compile("weight|sign|offset|scale|constant|multipl|factor|sense|vartype")
-_USUAL_ENDS = re.compile(r"(source|target|from|to|src|dst|u|v|i|j|node|vertex)[ _]?([12ab]|id|node)?", re.I)
+_USUAL_ENDS = re.compile(
+    r"(source|target|from|to|src|dst|u|v|i|j|node|vertex|level)[ _]?([012ab]|id|node)?", re.I
+)
 _COMMENT_MARK = re.compile(r"^[#%]+ *((columns|format|fields): *)?", re.I)
 _SAMPLE = 100  # rows that show whether a column holds numbers
 
@@ -33,7 +37,7 @@ def edge_rows(rows: list[Row], comments: dict[int, str]) -> tuple[list[Row], int
     names = header.cells + [""] * ((header.width or 0) - header.size)
     width = max(row.size for row in body)
     if width == len(names) + 1:
-        if not is_numbering([row.first for row in body]):
+        if not _has_count(body):
             names = [*names, "weight"] if len(names) == 2 else names
         elif len(names) > 2 or _has_index(body):
             names = ["", *names]  # R names no column above its row numbers
@@ -78,11 +82,13 @@ def _commented_header(rows: list[Row], comments: dict[int, str]) -> Row | None:
     return None
 
 
+def _has_count(rows: list[Row]) -> bool:
+    return is_numbering([row.first for row in rows[:_SAMPLE]])
+
+
 def _has_index(rows: list[Row]) -> bool:
     """Whether the first column counts the rows, and shares no name with the second."""
-    if not is_numbering([row.first for row in rows[:_SAMPLE]]):
-        return False
-    return {row.first for row in rows}.isdisjoint(row.shifted(1).first for row in rows)
+    return _has_count(rows) and {row.first for row in rows}.isdisjoint(row.shifted(1).first for row in rows)
 
 
 def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
@@ -96,10 +102,13 @@ def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
         for k, name in enumerate(keys)
         if _INDEX.fullmatch(name) or (k in counting and _COUNTER.fullmatch(name))
     ]
+    if keys[:2] == ["", ""]:
+        indexes = [k for k in indexes if k > 1]  # the two levels of a stacked DataFrame
     ends = find_ends(names) or _guessed_ends(place, names, indexes, numeric)
     rest = [k for k in range(len(names)) if k not in (*ends, *indexes)]
     if not (weights := _named_weights(names, rest)):
         weights = [k for k in rest if k in numeric or _MATTERS.search(keys[k])]
+        weights = [k for k in weights if not (_NO_WEIGHT.fullmatch(keys[k]) or (k == 0 and _has_count(body)))]
         if len(weights) == 1 and keys[weights[0]] != "2":
             warn(f"the column {quote(names[weights[0]])} was read as the weights of the edges")
     rest = [k for k in rest if k not in weights]

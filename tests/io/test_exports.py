@@ -144,7 +144,7 @@ def test_a_matrix_file_may_declare_an_offset(run):
             assert_array_equal(io.read_matrix(name), Q)
 
 
-@pytest.mark.parametrize("remark", ["from an Ising model", "the aim was to maximise the profit"])
+@pytest.mark.parametrize("remark", ["from an Ising model", "shift: 4", "the aim was to maximise the profit"])
 def test_a_mere_hint_is_a_warning(remark):
     with pytest.warns(UserWarning, match="line 1 was read as a mere remark"):
         assert io.read_qbsolv(saved(f"c {remark}\np qubo 0 1 1 0\n0 0 1\n")) == 1
@@ -229,6 +229,13 @@ def test_other_columns_of_edges():
     assert_array_equal(io.read_edges(saved(EDGES.assign(key=0).drop(columns="weight").to_csv())).W, W > 0)
     assert_array_equal(io.read_edges(saved(pd.DataFrame(EDGES.values[:, :2]).to_csv())).W, W > 0)
     assert_array_equal(io.read_edges(saved(EDGES.iloc[:, :2].assign(**{"": range(5)}).to_csv())).W, W > 0)
+    stacked = EDGES.set_index(["source", "target"])["weight"].rename_axis([None, None]).rename(None)
+    assert_array_equal(io.read_edges(saved(stacked.reset_index().to_csv(index=False))).W, W)
+    with pytest.warns(UserWarning, match="were read as the vertices"):
+        assert_array_equal(io.read_edges(saved(stacked.to_csv())).W, W)
+    with pytest.warns(UserWarning, match="left out the columns 'n', 'year'"):
+        frame = EDGES.drop(columns="weight").assign(year=1999)
+        assert_array_equal(io.read_edges(saved(frame.to_csv(index_label="n"))).W, W > 0)
     for frame in (
         EDGES.assign(sign=-1),
         EDGES.assign(source_weight=2),
