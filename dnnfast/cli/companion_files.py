@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..io.cells import readings
 from ..io.delimited import parse_grid
 from ..io.faults import ChoiceNeeded, reading
-from ..io.labels import align, is_numbering, strangers
+from ..io.headings import align, is_numbering, strangers
 from ..io.matrix import binary_format
 from ..io.square import mirror
 from ..io.text import read_text

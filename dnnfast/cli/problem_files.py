@@ -10,6 +10,7 @@ from .. import io
 from ..combinatorial import Graph, Matrix, Qubo
 from ..errors import InputError
 from ..io.biqmac import parse_biqmac
+from ..io.compressed import suffix_of
 from ..io.coo import parse_coo
 from ..io.declarations import Declarations, QuboFile, report_all
 from ..io.detect import QUBO_FORMATS
@@ -19,7 +20,6 @@ from ..io.edges import is_list
 from ..io.faults import reading, warn
 from ..io.market import read_sparse_market
 from ..io.matrix import parse_table
-from ..io.packed import suffix_of
 from ..io.qbsolv import parse_qbsolv
 from ..io.qubist import parse_qubist
 from .flags import TABLE_OPTIONS, given

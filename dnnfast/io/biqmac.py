@@ -6,9 +6,9 @@ import scipy.sparse
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
+from .compressed import suffix_of
 from .declarations import Declarations, QuboFile
 from .faults import ProblemChanged, reading, warn
-from .packed import suffix_of
 from .records import Records
 
 

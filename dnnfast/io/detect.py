@@ -4,12 +4,12 @@ import re
 
 from ..errors import InputError
 from ..support.files import PathLike
+from .compressed import suffix_of
 from .faults import reading
 from .foreign import SUFFIXES, refuse
 from .market import BANNER
 from .matrix import binary_format
 from .numerals import to_count, to_number
-from .packed import suffix_of
 from .records import Records
 from .sdpa import is_dense, sdpa_records
 from .text import read_text

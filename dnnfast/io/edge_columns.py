@@ -6,7 +6,7 @@ from ..errors import InputError
 from .cells import Row, is_text, readings
 from .columns import find_ends, key
 from .faults import quote, warn
-from .labels import is_numbering
+from .headings import is_numbering
 
 _WEIGHTS = (  # the plainest names first
     re.compile("(edge)?(weights?|gewicht|poids|peso)"),

@@ -6,7 +6,7 @@ from typing import NoReturn
 from ..errors import InputError
 from .cells import Row, is_text, readings
 from .faults import quote
-from .labels import align, are_labels, distinct_numbers, is_numbering, strangers
+from .headings import align, are_labels, distinct_numbers, is_numbering, strangers
 
 _TITLE_ROWS = 50  # how far down a header is looked for
 

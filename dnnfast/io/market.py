@@ -11,9 +11,9 @@ import scipy.sparse
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
+from .compressed import suffix_of
 from .declarations import report_all
 from .faults import quote, reading, warn
-from .packed import suffix_of
 from .records import Records, added, repeats
 from .table import Table, check_shape
 from .text import plain, read_text

@@ -19,7 +19,7 @@ from .cells import tidy
 from .declarations import Declarations
 from .delimited import check_code_page, parse_delimited, write_delimited
 from .faults import reading
-from .labels import align
+from .headings import align
 from .market import BANNER, parse_market, write_market
 from .matlab import read_matlab, write_matlab
 from .npy import read_npy, write_npy

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import InputError
 from .cells import Row, is_text, rounding, tidy
 from .faults import quote
-from .labels import is_numbering
+from .headings import is_numbering
 from .square import Reading, Spelling, left_out, mirror, noted
 from .table import Table, require_matrices
 

@@ -15,7 +15,7 @@ from ..errors import InputError
 from .cells import Row, is_text, tidy
 from .exports import read_named_pairs, read_spss
 from .faults import ProblemChanged, quote, warn
-from .labels import is_numbering
+from .headings import is_numbering
 from .layout import has_values
 from .pairs import read_pairs
 from .square import Reading, Spelling, left_out, noted, read_square

@@ -7,8 +7,8 @@ import unicodedata
 from ..errors import InputError
 from ..support.files import PathLike
 from ..support.memory import require_free
+from .compressed import read_bytes
 from .foreign import refuse, refuse_by_content
-from .packed import read_bytes
 
 _SNIFFED = 4096  # bytes that show the width of an encoding
 _WIDE_BYTES = 16  # of memory for each byte of a text that is not ASCII: one emoji makes every letter take 4
