@@ -39,6 +39,8 @@ def refuse(name: str) -> NoReturn:
 
 def refuse_by_content(text: str) -> None:
     """Raise if the text begins like one of these formats."""
+    if re.match(r"[\d \t]+\n", text):  # as most files of numbers do, and none of these
+        return
     lines = map(str.strip, text[:_SNIFFED].split("\n"))
     head = "\n".join(line for line in lines if line and line[0] not in "\\*#!%/")
     for name, beginning in _BEGINNINGS.items():

@@ -3,8 +3,6 @@
 import math
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import compress
-from operator import not_
 from typing import NoReturn, Self
 
 import numpy as np
@@ -43,14 +41,17 @@ class Records:
     @classmethod
     def split(cls, text: str, comments: tuple[str, ...] = COMMENTS) -> Self:
         lines = [line.strip() for line in split_lines(plain(text), _BYTES_PER_LINE)]
-        kept = [line and not line.startswith(comments) for line in lines]
-        numbers = range(1, len(lines) + 1)
-        if not any(kept):
+        skipped = [k for k, line in enumerate(lines) if not line or line.startswith(comments)]
+        if len(skipped) == len(lines):
             raise InputError("the file holds no data")
-        require_free(_BYTES_PER_REMARK * kept.count(False), "reading the comments of this file")
-        skipped = compress(numbers, map(not_, kept))
-        remarks = (Remark(f"line {k}", lines[k - 1]) for k in skipped if lines[k - 1])
-        return cls(list(compress(lines, kept)), list(compress(numbers, kept)), tuple(remarks))
+        require_free(
+            _BYTES_PER_REMARK * sum(bool(lines[k]) for k in skipped), "reading the comments of this file"
+        )
+        remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in skipped if lines[k])
+        numbers = np.delete(np.arange(1, len(lines) + 1), skipped).tolist()
+        for k in skipped:
+            lines[k] = ""
+        return cls(list(filter(None, lines)), numbers, remarks)
 
     def __len__(self) -> int:
         return len(self.lines)
