@@ -1,20 +1,23 @@
 """From a file and the options to a model, and the way back to the problem's own terms."""
 
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .. import io, models, rounding
+from ..combinatorial import Graph, Matrix, Qubo
 from ..constraints import Constraints
 from ..errors import InputError
 from ..io.detect import detect_format
-from ..io.text import reading
+from ..io.faults import ProblemChanged, reading
+from ..io.matrix import parse_table
+from ..linalg.structured import Structured
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo, relaxed
 from ..repair.names import Names
@@ -32,7 +35,7 @@ class Instance:
     """`cost` is always minimised; `sense` is that of the problem in the file."""
 
     description: str
-    cost: Any
+    cost: Matrix | Structured
     constraints: Constraints
     sense: str = "min"
     round: Callable[..., rounding.Solution] | None = None
@@ -42,7 +45,7 @@ class Instance:
     notes: tuple[str, ...] = ()  # on how the file was understood
 
 
-def names_of(table: io.Table) -> list[Any]:
+def names_of(table: io.Table) -> list[str | int]:
     """The labels, or else numbers from 1, as a spreadsheet counts."""
     return list(table.labels or range(1, len(table.values) + 1))
 
@@ -58,7 +61,13 @@ def understood(arguments: Namespace) -> Iterator[tuple[str, str | None]]:
     in_doubt = next((form for form in ("biqmac", "rudy") if arguments.model in MODELS_OF[form]), None)
     try:
         form = arguments.format or detect_format(arguments.file, in_doubt)
-        yield form, _model(arguments, form)
+        model = _model(arguments, form)
+        with warnings.catch_warnings():
+            if model is not None or form != "matrix":
+                warnings.simplefilter("error", ProblemChanged)
+            yield form, model
+    except ProblemChanged as change:
+        raise InputError(str(change)) from None
     except InputError as error:
         raise problem_files.with_advice(error, arguments) from None
 
@@ -71,8 +80,14 @@ def checking(path: str, content: problem_files.Content) -> Iterator[None]:
             yield
         except InputError as error:
             table = content.table
-            names = names_of(table) if table else range(1, getattr(content.data, "shape", [0])[0] + 1)
+            names = names_of(table) if table else _numbers(content.data)
             raise Names(names).translated(error) from None
+
+
+def _numbers(data: Qubo | Graph | Matrix) -> Sequence[Hashable]:
+    """The labels of a QUBO or a graph, or else its numbers from 1."""
+    matrix = data.F if isinstance(data, Qubo) else data.W if isinstance(data, Graph) else data
+    return getattr(data, "labels", None) or range(1, matrix.shape[0] + 1)
 
 
 def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
@@ -88,7 +103,8 @@ def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
     table = content.table
     with checking(path, content):
         if model is None:
-            cost, labels = -as_symmetric(content.data, "G"), table.labels if table else None
+            cost = -as_symmetric(content.data, "G")
+            labels = table.labels if table else None
             instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
         elif form == "orlib":  # its reader has changed the sign already
             instance = replace(build(model, content.data, arguments.triangles), sense="max")
@@ -97,7 +113,9 @@ def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
     return replace(instance, notes=content.notes)
 
 
-def build(model: str, data: Any, triangles: bool = False, maximize: bool = False) -> Instance:
+def build(
+    model: str, data: Qubo | Graph | Matrix, triangles: bool = False, maximize: bool = False
+) -> Instance:
     """One of MODELS for a QUBO or a graph."""
     extra = " with all triangles" if triangles else ""
     if model in QUBO_MODELS:
@@ -115,7 +133,8 @@ def build(model: str, data: Any, triangles: bool = False, maximize: bool = False
         return Instance(description, *relaxation, "max", partial(rounding.maxcut, graph))
     edges = as_array(graph.W, "adjacency") != 0
     graph = replace(graph, W=~edges & ~np.eye(n, dtype=bool) if model == "clique" else edges)
-    description = f"largest {model.replace('-', ' ')} among {n:,} vertices, theta+"
+    size = "largest" if graph.vertex_weights is None else "heaviest"
+    description = f"{size} {model.replace('-', ' ')} among {n:,} vertices, theta+"
     return Instance(description, *models.theta_plus(graph), "max", partial(rounding.stable_set, graph))
 
 
@@ -130,8 +149,15 @@ def _model(arguments: Namespace, form: str) -> str | None:
     if model not in allowed:
         choice = f"whose models are {', '.join(map(str, allowed))}" if allowed[0] else "which has one model"
         raise InputError(f"--model {model} does not apply: {found}, {choice}")
+    if form == "dimacs" and arguments.command == "solve" and arguments.model is None:
+        raise InputError(
+            f"solve takes a QUBO or max-cut, but {found}; 'dnnfast bound' finds its largest or heaviest "
+            "stable set or clique. Only if its maximum cut is meant, give --model maxcut"
+        )
+    if form == "matrix" and model is None and arguments.command in ("bound", "solve"):
+        with reading(arguments.file, quiet=True):  # it may be no matrix at all
+            parse_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
     if form == "matrix" and model is None and arguments.command == "bound":
-        io.read_table(arguments.file, **given(arguments, *TABLE_OPTIONS))  # it may be no matrix at all
         raise InputError(
             f"{arguments.file} holds a matrix, which could be a QUBO or a graph; "
             "give --model qubo to minimise x'Qx, or --model maxcut, stable-set or clique"

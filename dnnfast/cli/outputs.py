@@ -2,16 +2,21 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Hashable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..io.delimited import write_labelled
 from ..io.matrix import SUFFIXES, check_output, write_matrix
 from ..result import Result
 from ..support.files import atomic_write, check_writable
 from .flags import flag, given
 from .summary import Report, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _READ = ("file", "fixed", "weights", "lower", "upper")
 _PICTURES = (".png", ".pdf", ".svg")
@@ -60,15 +65,17 @@ def write(
     report.wrote(path)
 
 
-def write_solution(path: str | None, x: list[int] | dict[Any, int], report: Report) -> None:
+def write_solution(path: str | None, x: list[int] | dict[Hashable, int], report: Report) -> None:
     if path:
-        lines = [f"{label}\t{entry}" for label, entry in x.items()] if isinstance(x, dict) else x
         with atomic_write(path) as file:
-            file.write("".join(f"{line}\n" for line in lines).encode())
+            if isinstance(x, dict):
+                write_labelled(file, x)
+            else:
+                file.write("".join(f"{entry}\n" for entry in x).encode())
         report.wrote(path)
 
 
-def write_plot(path: str, figure: Any, report: Report) -> None:
+def write_plot(path: str, figure: "Figure", report: Report) -> None:
     with atomic_write(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=120)
     report.wrote(path)

@@ -6,25 +6,31 @@ handed one variable at a time, after the structure of that variable has been che
 
 import io
 import math
+import os
+import re
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from ..errors import InputError
-from ..support.memory import require_bytes
-from .table import Table, check_real, check_shape
-from .text import ChoiceNeeded, parsing
+from ..support.memory import require_free
+from .faults import ChoiceNeeded, parsing
+from .foreign import refuse
+from .table import Remark, Table, as_floats, check_real, check_shape
 
 _HEADER = 128  # bytes before the first variable
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name
 _TEXT, _MATRIX, _COMPRESSED = 1, 14, 15  # types of element
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # the types of element that hold numbers or letters
-_CELL, _STRUCT, _CHAR, _SPARSE, _NUMERIC = 1, 2, 4, 5, range(5, 16)  # classes of array
+_CELL, _STRUCT, _CHAR, _SPARSE = 1, 2, 4, 5  # classes of array
+_NUMERIC = range(_SPARSE, 16)
+_DECLARING = re.compile("offset|const|scal|sense|vartype|maximi", re.I)
 _COMPLEX = 0x800  # a flag beside the class
 _SUITESPARSE = "Problem.A"  # that collection keeps further square matrices beside this one
 
@@ -37,6 +43,7 @@ class _Variable:
 
 
 def read_matlab(file: BinaryIO, variable: str | None) -> Table:
+    require_free(os.fstat(file.fileno()).st_size, "reading this file")
     data = memoryview(file.read())
     with parsing("a MATLAB file"):
         endian = {b"IM": "<", b"MI": ">"}[bytes(data[126:_HEADER])]
@@ -46,6 +53,8 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
         if not _squares(variables) or "." in (variable or ""):
             for name, parent in list(variables.items()):
                 variables.update(_fields(name, parent, endian))
+        if variable is None:
+            _refuse_conic(variables)
         name = _choose(variables, variable)
         order = check_shape(variables[name].shape, matrices=4)
         values = _load(data, endian, variables[name])
@@ -54,12 +63,12 @@ def read_matlab(file: BinaryIO, variable: str | None) -> Table:
             values.check_format(full_check=True)
             if values.shape != (order, order) or (np.diff(values.indptr) < 0).any():
                 raise ValueError("invalid column pointers")
-            values = values.toarray(order="C")
+            values = values.astype(np.float64).toarray(order="C")
         source = _label_variable(variables, name)
         labels = None if source is None else _texts(_load(data, endian, variables[source]))
         note = f"the variable {name}" + (f", with the labels in {source}" if labels else "")
-        with np.errstate(all="ignore"):
-            return Table(np.ascontiguousarray(values, dtype=np.float64), labels, notes=(note,))
+        remarks = tuple(_remarks(data, endian, variables, name))
+        return Table(as_floats(values), labels, notes=(note,), _remarks=remarks)
 
 
 def write_matlab(file: BinaryIO, table: Table) -> None:
@@ -77,7 +86,8 @@ def _elements(data: memoryview, endian: str) -> Iterator[tuple[int, memoryview]]
     while at < len(data):
         kind, size = struct.unpack_from(endian + "II", data, at)
         if kind >> 16:  # up to four bytes share eight with their tag
-            kind, size, start, end = kind & 0xFFFF, kind >> 16, at + 4, at + 8
+            size, kind = divmod(kind, 2**16)
+            start, end = at + 4, at + 8
         else:
             start, end = at + 8, at + 8 + size + (0 if kind == _COMPRESSED else -size % 8)
         if start + size > min(end, len(data)):
@@ -105,9 +115,10 @@ def _fields(name: str, variable: _Variable, endian: str) -> Iterator[tuple[str, 
     """The fields of a single struct, and of the structs in it, each as a variable such as Problem.A."""
     if variable.kind != _STRUCT or math.prod(variable.shape) != 1:
         return
-    (_, length), (_, names), *fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    (_, length), (_, names) = islice(fields, 2)
     (step,) = struct.unpack(endian + "i", length)
-    for k, (kind, content) in enumerate(fields):
+    for k, (kind, content) in enumerate(islice(fields, len(names) // step)):
         if kind == _MATRIX and len(content):
             flags, shape, _ = _describe(content, endian)
             path = name + "." + bytes(names[k * step : (k + 1) * step]).partition(b"\0")[0].decode("latin-1")
@@ -120,14 +131,39 @@ def _squares(variables: dict[str, _Variable], least: int = 2) -> list[str]:
     return [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] >= least]
 
 
+def _refuse_conic(variables: dict[str, _Variable]) -> None:
+    """Raise if the variables, or the fields of a struct, are a conic program, which no one matrix states."""
+    for path, each in variables.items():
+        scope, dot, name = path.rpartition(".")
+        conic = {("K", _STRUCT): "sedumi", ("blk", _CELL): "sdpt3"}.get((name, each.kind))
+        if conic and any(scope + dot + key in variables for key in ("A", "At")):
+            refuse(conic)
+
+
+def _remarks(data: memoryview, endian: str, variables: dict[str, _Variable], matrix: str) -> Iterator[Remark]:
+    """The single numbers and words beside the matrix, such as `offset = 5`."""
+    scope = matrix.rpartition(".")[0]
+    for path, each in variables.items():
+        owner, _, name = path.rpartition(".")
+        is_single = each.kind in (_CHAR, *_NUMERIC[1:]) and _length(each) == 1
+        if owner == scope and path != matrix and is_single and _DECLARING.search(name):
+            yield Remark(f"the variable {path}", f"{name} = {_load(data, endian, each).item()}")
+
+
+def _length(variable: _Variable) -> int:
+    """Its entries, of which a row of letters is one."""
+    return math.prod(variable.shape[:-1] if variable.kind == _CHAR else variable.shape)
+
+
 def _label_variable(variables: dict[str, _Variable], matrix: str) -> str | None:
     """`labels` beside the matrix, or else the only list there that has one text for each row."""
-    order, scope = variables[matrix].shape[0], matrix[: matrix.rfind(".") + 1]
+    order = variables[matrix].shape[0]
+    scope = matrix[: matrix.rfind(".") + 1]
+    beside = (name for name in variables if name[: name.rfind(".") + 1] == scope)
     lists = [
         name
-        for name, each in variables.items()
-        if name[: name.rfind(".") + 1] == scope
-        and order == {_CELL: math.prod(each.shape), _CHAR: math.prod(each.shape[:-1])}.get(each.kind)
+        for name in beside
+        if variables[name].kind in (_CELL, _CHAR) and _length(variables[name]) == order
     ]
     if scope + "labels" in lists:
         return scope + "labels"
@@ -162,7 +198,7 @@ def _unpacked(variable: _Variable, endian: str) -> memoryview:
     kind, array = variable.element
     if kind == _COMPRESSED:
         _, size = struct.unpack(endian + "II", zlib.decompressobj().decompress(array, 8))
-        require_bytes(3 * size, "unpacking this variable")
+        require_free(3 * size, "unpacking this variable")
         stream = zlib.decompressobj()
         array = memoryview(stream.decompress(array, size + 16))[8 : 8 + size]
         if not stream.eof:
@@ -170,11 +206,13 @@ def _unpacked(variable: _Variable, endian: str) -> memoryview:
     return array
 
 
-def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
-    """Through a file of its own, in which it is called x, since a field has no name."""
+def _load(data: memoryview, endian: str, variable: _Variable) -> np.ndarray | csc_array:
+    """Load a variable through a file of its own, in which it is called x, since a field has no name."""
     from scipy.io import loadmat
 
     array = _unpacked(variable, endian)
+    # SciPy makes an object of each cell, and four bytes of each letter.
+    require_free({_CELL: 16, _CHAR: 12}.get(variable.kind, 3) * len(array), "reading this variable")
     _check(array, endian)
     elements = list(_elements(array, endian))
     elements[2] = _TEXT, memoryview(b"x")
@@ -188,7 +226,9 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> Any:
 def _check(array: memoryview, endian: str) -> None:
     """Raise unless an array has exactly the elements that its class calls for."""
     flags, shape, _ = _describe(array, endian)
-    kind, parts = flags & 0xFF, list(islice(_elements(array, endian), 3, None))
+    kind = flags & 0xFF
+    most = math.prod(shape) if kind == _CELL else 4
+    parts = list(islice(_elements(array, endian), 3, 4 + max(most, 0)))
     if kind == _CELL:
         valid = len(parts) == math.prod(shape) and all(part == _MATRIX for part, _ in parts)
         for _, content in parts:

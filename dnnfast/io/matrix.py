@@ -3,23 +3,28 @@
 import os
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..support.files import PathLike, atomic_write, check_writable
+from ..support.labels import split_labels
 from .cells import tidy
+from .declarations import Declarations
 from .delimited import check_code_page, parse_delimited, write_delimited
-from .labels import align
+from .faults import reading
+from .headings import align
 from .market import BANNER, parse_market, write_market
 from .matlab import read_matlab, write_matlab
 from .npy import read_npy, write_npy
 from .table import Table, check_real, check_shape
-from .text import read_text, reading
+from .text import read_text
 from .xlsx import read_xlsx, require_openpyxl, write_xlsx
 
 _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
@@ -43,9 +48,27 @@ def read_matrix(
     sheet: str | None = None,
     variable: str | None = None,
 ) -> np.ndarray:
-    """Read a square float64 matrix. This is `read_table` without the labels."""
+    r"""Read a square matrix. This is `read_table` without the labels.
+
+    Parameters
+    ----------
+    path, encoding, decimal, sheet, variable
+        As for `read_table`.
+
+    Returns
+    -------
+    values : ndarray
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("1,\n0.5,1")
+    >>> read_matrix(path).tolist()
+    [[1.0, 0.5], [0.5, 1.0]]
+    """
     with reading(path):
-        return _read(path, encoding, decimal, sheet, variable)[0].values
+        return _reported(parse_table(path, encoding, decimal, sheet, variable, labelled=False)).values
 
 
 def read_table(
@@ -56,24 +79,85 @@ def read_table(
     sheet: str | None = None,
     variable: str | None = None,
 ) -> Table:
-    """Read a square matrix and its labels from CSV, TSV, xlsx, .npy, .mat or Matrix Market.
+    r"""Read a square matrix and its labels from CSV, TSV, xlsx, .npy, .mat or Matrix Market.
 
-    The content tells the format. Missing entries are NaN, and a single triangle is mirrored. An option is
-    needed only where an error asks for it: the `encoding` of labels that are not Unicode, the `decimal`
-    mark ("." or ",") of numbers such as 1,234, the `sheet` of a workbook or the `variable` of a .mat file.
+    Parameters
+    ----------
+    path : str or path-like
+        Its content tells the format. An option is needed only where an error asks for it.
+    encoding : str, optional
+        Of labels that are not Unicode.
+    decimal : {".", ","}, optional
+        The decimal mark of numbers such as 1,234.
+    sheet, variable : str, optional
+        Which sheet of a workbook, or variable of a .mat file.
+
+    Returns
+    -------
+    table : Table
+        Missing entries are NaN, and a single triangle is mirrored.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text(",a,b\na,1,0.5\nb,0.5,1")
+    >>> read_table(path).labels
+    ('a', 'b')
     """
     with reading(path):
-        table, code_page_assumed = _read(path, encoding, decimal, sheet, variable)
-        if code_page_assumed:
-            check_code_page(table, os.fspath(path))
-        return table
+        return _reported(parse_table(path, encoding, decimal, sheet, variable))
+
+
+def parse_table(
+    path: PathLike,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    variable: str | None = None,
+    labelled: bool = True,
+) -> Table:
+    """Read a table for a caller who deals with its remarks. Unless `labelled`, its labels may be garbled."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f"expected '.' or ',' as the decimal mark, got {decimal!r}")
+    if kind := binary_format(path):
+        with open(path, "rb") as file:
+            if kind == "xlsx":
+                return read_xlsx(file, sheet, decimal)
+            return read_npy(file) if kind == "npy" else read_matlab(file, variable)
+    text, code_page_assumed = read_text(path, encoding)
+    table = parse_market(text) if BANNER.match(text) else parse_delimited(text, decimal)
+    if code_page_assumed and labelled:
+        check_code_page(table)
+    return table
+
+
+def _reported(table: Table) -> Table:
+    """Warn of an offset or the like. The matrix need not be an objective, so a remark is never an error."""
+    for remark in table._remarks:
+        with suppress(InputError):
+            replace(Declarations.of([remark]), prose=[]).report("min")
+    return table
 
 
 def write_matrix(path: PathLike, values: ArrayLike | Table, labels: Iterable[object] | None = None) -> None:
-    """Write a square matrix as .csv, .tsv, .txt, .xlsx, .npy, .mat or .mtx, whole or not at all.
+    """Write a square matrix, whole or not at all. Every float64 reads back exactly.
 
-    Every float64 reads back exactly. Every format but .npy keeps the labels, which by default are those of a
-    DataFrame or a Table.
+    Parameters
+    ----------
+    path : str or path-like
+        Ends in .csv, .tsv, .txt, .xlsx, .npy, .mat or .mtx.
+    values : array_like or Table
+    labels : iterable, optional
+        By default those of `values`. Every format but .npy keeps them.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> path = tempfile.mkdtemp() + "/example.csv"
+    >>> write_matrix(path, [[1, 0.5], [0.5, 1]], ["a", "b"])
+    >>> read_table(path).labels
+    ('a', 'b')
     """
     write = _writer(path)
     try:
@@ -107,22 +191,6 @@ def binary_format(path: PathLike) -> str | None:
     return None
 
 
-def _read(
-    path: PathLike, encoding: str | None, decimal: str | None, sheet: str | None, variable: str | None
-) -> tuple[Table, bool]:
-    """The table, and whether a code page was assumed for its labels."""
-    if decimal not in (None, ".", ","):
-        raise InputError(f"expected '.' or ',' as the decimal mark, got {decimal!r}")
-    kind = binary_format(path)
-    if kind is None:
-        text, assumed = read_text(path, encoding)
-        return (parse_market(text) if BANNER.match(text) else parse_delimited(text, decimal)), assumed
-    with open(path, "rb") as file:
-        if kind == "xlsx":
-            return read_xlsx(file, sheet, decimal), False
-        return (read_npy(file) if kind == "npy" else read_matlab(file, variable)), False
-
-
 def _writer(path: PathLike) -> Callable[[BinaryIO, Table], None]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file first, got {type(path).__name__}")
@@ -134,18 +202,24 @@ def _writer(path: PathLike) -> Callable[[BinaryIO, Table], None]:
     return _WRITERS[suffix]
 
 
-def _table(values: Any, labels: Iterable[object] | None) -> Table:
-    array, own = (values.values, values.labels) if isinstance(values, Table) else (np.asarray(values), None)
+def _taken_apart(values: object, by_position: bool) -> tuple[np.ndarray, Iterable[object] | None]:
+    """The entries, with the columns in the order of the rows, and the labels unless they only count."""
+    try:
+        array, labels, _ = split_labels(values, "the matrix")
+    except InputError:
+        rows, columns = ([str(label) for label in getattr(values, axis, ())] for axis in ("index", "columns"))
+        if places := align(columns, rows):  # spelled differently, as a reader would accept them
+            return np.asarray(values)[:, places], rows
+        if by_position:
+            return np.asarray(values), None
+        raise InputError("the rows and the columns of the DataFrame have different labels") from None
+    return np.asarray(array), None if isinstance(labels, range) else labels
+
+
+def _table(values: object, labels: Iterable[object] | None) -> Table:
+    array, own = _taken_apart(values, by_position=labels is not None)
     check_real(array.dtype)
     order = check_shape(array.shape, matrices=1)
-    if hasattr(values, "index") and hasattr(values, "columns"):
-        rows, columns = ([str(label) for label in axis] for axis in (values.index, values.columns))
-        counting = [str(k) for k in range(order)]  # what pandas gives by default
-        own = next((tuple(axis) for axis in (rows, columns) if axis != counting), None)
-        if places := align(columns, rows):
-            array, own = array[:, places], None if rows == counting else own
-        elif labels is None and counting not in (rows, columns):
-            raise InputError("the rows and the columns of the DataFrame have different labels")
     labels = own if labels is None else labels
     names = None if labels is None else tuple(tidy(str(label)) for label in labels)
     if names is not None and len(names) != order:

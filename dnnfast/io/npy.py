@@ -7,8 +7,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..errors import InputError
-from .table import Table, check_real, check_shape
-from .text import parsing
+from .faults import parsing
+from .table import Table, as_floats, check_real, check_shape
 
 
 def read_npy(file: BinaryIO) -> Table:
@@ -17,13 +17,13 @@ def read_npy(file: BinaryIO) -> Table:
         shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
         check_real(dtype)
         order = check_shape(shape, matrices=2)
-        announced, found = order * order * dtype.itemsize, os.fstat(file.fileno()).st_size - file.tell()
+        announced = order * order * dtype.itemsize
+        found = os.fstat(file.fileno()).st_size - file.tell()
         if found != announced:
             hint = "; is it truncated?" if found < announced else ""
             raise InputError(f"the header announces {announced:,} bytes, but {found:,} follow it{hint}")
         file.seek(0)
-        with np.errstate(all="ignore"):
-            return Table(np.ascontiguousarray(np.load(file, allow_pickle=False), dtype=np.float64))
+        return Table(as_floats(np.load(file, allow_pickle=False)))
 
 
 def write_npy(file: BinaryIO, table: Table) -> None:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from ..errors import InputError
-from ..support.memory import require_memory
-from .cells import Row, is_text, tidy
-from .labels import is_numbering
-from .square import Reading, Spelling, left_out, mirror
-from .table import Table
-from .text import quote
+from .cells import Row, is_text, rounding, tidy
+from .faults import quote
+from .headings import is_numbering
+from .square import Reading, Spelling, left_out, mirror, noted
+from .table import Table, require_matrices
 
 _MOST_ROWS_PER_PAIR = 3  # with more titles and notes than that, a few rows look like pairs by chance
 
@@ -16,7 +15,7 @@ _MOST_ROWS_PER_PAIR = 3  # with more titles and notes than that, a few rows look
 def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     """None unless the rows are such a list. Entries that it leaves out are missing.
 
-    Any three columns of numbers look like one, so labels that are numbers count only if no pair is left out.
+    All tables of three numbers a row look like one, so numbers are labels only if no pair is left out.
     """
     if len(rows) > 2 and is_numbering([row.first for row in rows[1:]]) and rows[0].size > 3:
         rows = [row.shifted(1) for row in rows]  # the index of a DataFrame
@@ -24,7 +23,8 @@ def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     if not entries:
         return None
     top, end = entries[0], entries[-1] + 1
-    first, others = rows[top].cells, {cell for row in rows[top + 1 : end] for cell in row.cells[:2]}
+    first = rows[top].cells
+    others = {cell for row in rows[top + 1 : end] for cell in row.cells[:2]}
     if first[2] == "0" and others and others.isdisjoint(first[:2]):
         top += 1  # pandas calls a column of values that has no name 0
     # A row with a known label is a pair, even if its value is absent or no number.
@@ -45,12 +45,12 @@ def read_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
             return None
 
     header = rows[top - 1].cells if top else []
-    notes = ("a list of pairs", *left_out(rows[: max(top - 1, 0)] + rows[end:]))
+    notes = left_out(rows[: max(top - 1, 0)] + rows[end:])
     doubts: tuple[str, ...] = ()
     if any(row.size > 3 for row in body):
         name = f" ({quote(header[2])})" if len(header) > 2 else ""
         doubts = (f"the values are those of the column after the two labels{name}; later ones were left out",)
-    return Reading(mirror(Table(_matrix(body, pairs, labels, spelling), labels, notes=notes)), doubts)
+    return noted(listed_pairs(body, spelling), *notes)._replace(doubts=doubts)
 
 
 def _is_entry(row: Row) -> bool:
@@ -58,13 +58,16 @@ def _is_entry(row: Row) -> bool:
     return len(cells) > 2 and all(cells[:2]) and not is_text(cells[2])
 
 
-def _matrix(
-    body: list[Row], pairs: list[tuple[str, str]], labels: tuple[str, ...], spelling: Spelling
-) -> np.ndarray:
-    require_memory(len(labels), matrices=2.5, what="the matrix")
+def listed_pairs(body: list[Row], spelling: Spelling) -> Reading:
+    """The matrix of rows that all begin with `first, second, value`."""
+    pairs = [(tidy(first), tidy(second)) for first, second in (row.head(2) for row in body)]
+    labels = tuple(dict.fromkeys(label for pair in pairs for label in pair))
+    require_matrices(len(labels), 2.5)
     column = [row.picked(range(3)).shifted(2) for row in body]
-    mark, number = spelling.mark(column), {label: k for k, label in enumerate(labels)}
+    mark = spelling.mark(column)
+    number = {label: k for k, label in enumerate(labels)}
     values = np.full((len(labels), len(labels)), np.nan)
+    read = np.zeros((len(body), 1))
     for k, (cell, (first, second)) in enumerate(zip(column, pairs, strict=True)):
         place = number[first], number[second]
         for value in cell.values(mark):
@@ -73,5 +76,8 @@ def _matrix(
                 raise InputError(
                     f"{body[k].place}: this pair is {value} here, but {values[place]} in {earlier}"
                 )
+            read[k] = value
             values[place] = np.fmax(values[place], value)
-    return values
+    return Reading(
+        mirror(Table(values, labels, notes=("a list of pairs",))), rounded=rounding(column, read, mark)
+    )

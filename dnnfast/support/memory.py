@@ -9,11 +9,12 @@ from pathlib import Path
 from ..errors import MemoryLimit
 
 _VECTORS = 8  # multipliers, their extrapolation, residuals and row norms: float64 arrays of `rows`
+_ADDRESS_SPACE = "its address-space limit, ulimit -v"
 _ALWAYS_FITS = 2**26  # bytes; less than importing NumPy, SciPy and Numba takes, so not worth a system call
 
 
 def require_memory(order: int, rows: int = 0, *, matrices: float = 24, what: str = "this problem") -> None:
-    """Raise InputError unless `matrices` dense arrays of this order and a few vectors of `rows` fit.
+    """Raise MemoryLimit unless `matrices` dense arrays of this order and a few vectors of `rows` fit.
 
     The default number of matrices is that of a lean solve. `what` is the subject of the message.
     """
@@ -25,15 +26,39 @@ def require_memory(order: int, rows: int = 0, *, matrices: float = 24, what: str
 
 
 def require_bytes(needed: int, what: str) -> None:
-    """Raise InputError if this process may not use `needed` bytes."""
+    """Raise MemoryLimit if this process may not use `needed` bytes."""
     if needed <= _ALWAYS_FITS:
         return
     limit, source = memory_limit()
     if needed > limit:
-        raise MemoryLimit(
-            f"{what} needs about {in_units(needed)} of memory, "
-            f"but this process may use {in_units(limit)} ({source})"
-        )
+        raise _refusal(needed, what, f"this process may use {in_units(limit)} ({source})")
+
+
+def require_free(needed: int, what: str) -> None:
+    """Raise MemoryLimit if `needed` bytes do not fit beside what this process holds already."""
+    if needed <= _ALWAYS_FITS // 4:  # a reader asks for several such amounts in turn
+        return
+    require_bytes(needed, what)
+    mapped, resident = _in_use()
+    limit, source = memory_limit()
+    rooms = [(size - mapped, _ADDRESS_SPACE) for size in _address_space_limit()]
+    room, source = min([(limit - resident, source), *rooms])
+    if needed > room:
+        raise _refusal(needed, what, f"this process has {in_units(max(room, 0))} left ({source})")
+
+
+def _refusal(needed: int, what: str, available: str) -> MemoryLimit:
+    return MemoryLimit(f"{what} needs about {in_units(needed)} of memory, but {available}")
+
+
+def _in_use() -> tuple[int, int]:
+    """The bytes that this process has mapped, and those that are resident; 0 where that is unknown."""
+    try:
+        mapped, resident = Path("/proc/self/statm").read_text().split()[:2]
+    except OSError:
+        return 0, 0
+    page = os.sysconf("SC_PAGE_SIZE")
+    return int(mapped) * page, int(resident) * page
 
 
 def memory_limit() -> tuple[int, str]:
@@ -41,7 +66,7 @@ def memory_limit() -> tuple[int, str]:
     limits = [(sys.maxsize, "the size of the address space")]
     limits += [(size, "physical memory") for size in _physical_memory()]
     limits += [(size, "the limit of its control group") for size in _cgroup_limits()]
-    limits += [(size, "its address-space limit, ulimit -v") for size in _address_space_limit()]
+    limits += [(size, _ADDRESS_SPACE) for size in _address_space_limit()]
     return min(limit for limit in limits if limit[0] > 0)
 
 
