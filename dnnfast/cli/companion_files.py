@@ -16,7 +16,7 @@ from ..io.labels import align, is_numbering, strangers
 from ..io.matrix import binary_format
 from ..io.square import mirror
 from ..io.text import ChoiceNeeded, read_text, reading
-from ..repair.names import listed
+from ..support.labels import listed
 from .flags import TABLE_OPTIONS, given
 
 # What an empty cell, or a variable that a file leaves out, stands for. A weight must be given.

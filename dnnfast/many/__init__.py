@@ -20,6 +20,7 @@ from ..result import Result, Status
 from ..solve import solve
 from ..support.checks import as_symmetric
 from ..support.files import check_writable
+from ..support.labels import is_labelled, split_labels
 from ..support.meter import Meter
 from .dispatch import Dispatch
 from .job import Job, Slot, Solver
@@ -55,7 +56,7 @@ def nearest_correlation_many(
 
 
 def _project(constraints: Constraints | None, G: Any, options: dict[str, Any]) -> Result:
-    return solve(as_symmetric(G, "G"), constraints, Options(**options))
+    return solve(as_symmetric(split_labels(G, "G").values, "G"), constraints, Options(**options))
 
 
 def _repair(request: dict[str, Any], G: Any, options: dict[str, Any]) -> Result:
@@ -94,6 +95,8 @@ def _listed(matrices: Any) -> list[Any]:
         found = f"a {type(matrices).__name__}"
     elif getattr(matrices, "ndim", 3) != 3 and getattr(matrices, "dtype", None) != "O":
         found = f"one array of shape {matrices.shape}"
+    elif is_labelled(matrices) and not hasattr(matrices, "ndim"):
+        found = f"one {type(matrices).__name__}"
     elif isinstance(matrices, Mapping | str | bytes) or not isinstance(matrices, Iterable):
         found = f"a {type(matrices).__name__}"
     else:

@@ -225,7 +225,8 @@ def _from_polars(value: Any) -> _Parts:
 def _column_of_labels(frame: Any) -> Any:
     """The one column of a polars frame that is not of numbers, or whose integers name the others."""
     polars = sys.modules["polars"]
-    found = [each for each in frame if not (each.dtype.is_numeric() or each.dtype in (bool, polars.Null))]
+    also_numbers = polars.Boolean, polars.Null
+    found = [each for each in frame if not (each.dtype.is_numeric() or each.dtype in also_numbers)]
     if not found and frame.width == frame.height + 1:
         integers = (each for each in frame if each.dtype.is_integer())
         found = [each for each in integers if {each.name, *_keys(each)} == set(frame.columns)]
