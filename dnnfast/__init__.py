@@ -14,7 +14,7 @@ from .support.version import __version__ as __version__
 if TYPE_CHECKING:
     from . import exact, general, io, models, plot, rounding
     from .many import nearest_correlation_many, project_many
-    from .repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
+    from .repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic, nearest_psd
 
 __all__ = [
     "Constraints",
@@ -34,6 +34,7 @@ __all__ = [
     "nearest_correlation_many",
     "nearest_covariance",
     "nearest_doubly_stochastic",
+    "nearest_psd",
     "plot",
     "project",
     "project_many",

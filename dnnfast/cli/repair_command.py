@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from .. import io
 from ..changes import Changes
-from ..repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
+from ..repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic, nearest_psd
 from ..result import Status
 from . import outputs
 from .companion_files import keywords_beside
@@ -17,6 +17,7 @@ from .summary import Summary
 KINDS = {
     "correlation": nearest_correlation,
     "covariance": nearest_covariance,
+    "psd": nearest_psd,
     "doubly-stochastic": nearest_doubly_stochastic,
 }
 _CHANGES_SHOWN = 5
@@ -34,7 +35,8 @@ def repair(arguments: Namespace) -> Summary:
     labels = names_of(table)
     with Monitor(arguments) as monitor:
         result = KINDS[arguments.kind](table.values, labels=labels, **keywords, **monitor.options())
-    report = Summary(arguments, f"nearest {arguments.kind.replace('-', ' ')} matrix", result)
+    kind = "PSD" if arguments.kind == "psd" else arguments.kind.replace("-", " ")
+    report = Summary(arguments, f"nearest {kind} matrix", result)
     report.read_as("matrix", table_notes(table))
     # A run that was cut short may have a valid matrix, though not the nearest.
     valid = result.status == Status.OPTIMAL or (

@@ -55,7 +55,7 @@ def _with_other_drivers(M: Array, eigvals_only: bool):  # type: ignore[no-untype
         return scipy.linalg.eigh(M, driver="ev", eigvals_only=eigvals_only)
 
 
-def is_definite(M: Array, shift: float = 0.0) -> bool:
+def is_definite(M: Array, shift: float | Array = 0.0) -> bool:
     """Whether M + shift I has a Cholesky factor: a test at a twentieth of the cost of `eigh`."""
     factor = np.array(M, dtype=np.float64, order="C")
     factor.ravel()[:: len(M) + 1] += shift

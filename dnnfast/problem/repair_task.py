@@ -3,18 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import Enum
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..constraints import Constraints
-from ..linalg.dense import Array, norm
+from ..linalg.dense import EPS, Array, Mask
 from ..linalg.spectral import is_definite
 from ..operators import Diagonal, SparseRows
+from ..operators.sparse import no_rows
 from .box import Box
+from .standard_form import Point
 
-Mask = NDArray[np.bool_]
+_TINY = 1e-300  # lets a row of zeros through a Cholesky factorisation
+
+
+class Kind(Enum):
+    CORRELATION = "correlation matrix"
+    COVARIANCE = "covariance matrix with these variances"
+    STOCHASTIC = "doubly stochastic PSD matrix"
+    PSD = "PSD matrix"
+
+
+class Rows(NamedTuple):
+    """The caller's extra constraints AX = b and BX >= d."""
+
+    A: SparseRows
+    b: Array
+    B: SparseRows
+    d: Array
+
+    def adjoint(self, y: Array, z: Array) -> Array:
+        return self.A.adjoint(y) + self.B.adjoint(z)
+
+    def forced_size(self) -> float:
+        """About the least size that the entries of X need to meet these."""
+        rhs = np.concatenate((np.abs(self.b), self.d))
+        norms = np.sqrt(np.concatenate((self.A.squared_norms, self.B.squared_norms)))
+        return float(np.max(rhs[norms > 0] / norms[norms > 0], initial=0.0))
 
 
 def rounding(order: int) -> float:
@@ -37,25 +64,33 @@ def add_to_diagonal(X: Array, amount: float | Array) -> Array:
 class Task:
     """Minimise ½⟨X − G, W∘(X − G)⟩ over the X ⪰ floor·I that lie in the box and meet the `extra` rows.
 
-    X has unit row sums if `stochastic`, and otherwise a unit diagonal. W is 1 without `weights`, w wᵀ for
-    a vector and H∘H for a matrix. A fixed entry is one whose bounds coincide.
+    X has unit row sums, a unit diagonal (also for a covariance) or neither, as `kind` says. W is 1 without
+    `weights`, w wᵀ for a vector and H∘H for a matrix. A fixed entry is one whose bounds coincide.
     """
 
     G: Array
-    stochastic: bool
+    kind: Kind
     weights: Array | None
     box: Box
     floor: float
-    extra: Constraints | None
+    extra: Rows | None
 
     @property
     def order(self) -> int:
         return len(self.G)
 
     @property
-    def extra_sizes(self) -> tuple[int, int]:
-        """The numbers of extra equalities and inequalities."""
-        return (0, 0) if self.extra is None else (self.extra.A.size, self.extra.B.size)
+    def stochastic(self) -> bool:
+        return self.kind is Kind.STOCHASTIC
+
+    @property
+    def unit_diagonal(self) -> bool:
+        return has_unit_diagonal(self.kind)
+
+    def without_multipliers(self, X: Array) -> Point:
+        equalities, inequalities = (0, 0) if self.extra is None else (len(self.extra.b), len(self.extra.d))
+        y = np.zeros(self.unit_rows.size + equalities)
+        return Point(X, y, np.zeros(inequalities), np.zeros(X.shape), np.zeros(X.shape))
 
     @cached_property
     def W(self) -> Array | None:
@@ -67,7 +102,7 @@ class Task:
     def unit_rows(self) -> SparseRows:
         """The rows that must equal 1."""
         if not self.stochastic:
-            return _diagonal(self.order)
+            return _diagonal(self.order) if self.unit_diagonal else no_rows(self.order)
         j = np.arange(self.order)
         return SparseRows.from_terms(self.order, self.order, j[:, None], j[:, None], j, 1.0)
 
@@ -78,7 +113,7 @@ class Task:
     @cached_property
     def free(self) -> Mask:
         """The entries that can move, and whose weights therefore matter."""
-        return free_entries(self.box, self.stochastic)
+        return free_entries(self.box, self.kind)
 
     @cached_property
     def gaps(self) -> Mask:
@@ -93,36 +128,62 @@ class Task:
     def snapped(self, X: Array) -> Array:
         """A copy of X with its entries put inside the box, and the diagonal that then is due."""
         X = X.copy() if self.box.is_free else self.box.clip(X)
-        if not self.stochastic:
+        if self.unit_diagonal:
             X.flat[:: len(X) + 1] = 1.0
-            return X
-        return self.box.clip(add_to_diagonal(X, 1 - X.sum(axis=1)))
+        return self.box.clip(add_to_diagonal(X, 1 - X.sum(axis=1))) if self.stochastic else X
 
     def accepts(self, X: Array, share: float = 1.0) -> bool:
         """Whether X, which is inside the box, is valid to within this share of rounding."""
         slack = share * rounding(self.order)
         if self.stochastic and np.abs(X.sum(axis=1) - 1).max() > slack:
             return False
-        return is_definite(X, slack - self.floor)
+        if self.kind is not Kind.PSD:
+            return is_definite(X, slack - self.floor)
+        # Each variance has its own rounding, and any positive floor promises a Cholesky factor.
+        most = -EPS * self.order * X.diagonal() if self.floor else np.inf
+        return is_definite(X, np.minimum(slack * X.diagonal() - self.floor, most) + _TINY * (not self.floor))
+
+    def deviations(self, X: Array) -> Array:
+        """The size of each variable: no entry of a valid X exceeds the product of its two."""
+        if self.kind is not Kind.PSD:
+            return np.ones(self.order)
+        given = np.abs(self.G.diagonal())
+        least = given.min(where=given > 0, initial=1.0)
+        return np.sqrt(np.maximum(np.maximum(given, least), X.diagonal()))
 
     def extra_violation(self, X: Array) -> float:
-        """The relative violation of the extra rows, each divided to entries of about 1."""
+        """The largest miss of an extra row beyond rounding, over the largest of its terms that can move.
+
+        So no row hides behind the right side of another, or behind a large variance or fixed entry.
+        """
         if self.extra is None:
             return 0.0
         worst = 0.0
-        for rows, side, cap in ((self.extra.A, self.extra.b, np.inf), (self.extra.B, self.extra.d, 0.0)):
-            divided, scale = rows.normalised()
-            side = side if scale is None else side / scale
-            worst = max(worst, norm(np.minimum(divided.apply(X) - side, cap)) / (1 + norm(side)))
-        return worst
+        deviations = self.deviations(X)
+        for rows, rhs, cap in ((self.extra.A, self.extra.b, np.inf), (self.extra.B, self.extra.d, 0.0)):
+            terms = rows.coef * X[rows.i, rows.j]
+            free = self.free[rows.i, rows.j]
+            total = rows.sum_by_row(np.abs(terms)) + np.abs(rhs)
+            miss = np.abs(np.minimum(rows.sum_by_row(terms) - rhs, cap)) - rounding(self.order) * total
+            size = np.zeros(rows.size)
+            np.maximum.at(
+                size, rows.row_of_term, free * np.abs(rows.coef) * deviations[rows.i] * deviations[rows.j]
+            )
+            size = np.where(size > 0, size + np.abs(rhs - rows.sum_by_row(terms * ~free)), total)
+            worst = np.max(miss[miss > 0] / size[miss > 0], initial=worst)
+        return float(worst)
 
     def half_squared_distance(self, X: Array) -> float:
         change = X - self.G
         return float(np.vdot(change, change if self.W is None else self.W * change)) / 2
 
 
-def free_entries(box: Box, stochastic: bool) -> Mask:
+def has_unit_diagonal(kind: Kind) -> bool:
+    return kind is Kind.CORRELATION or kind is Kind.COVARIANCE
+
+
+def free_entries(box: Box, kind: Kind) -> Mask:
     free = box.lower != box.upper
-    if not stochastic:
+    if has_unit_diagonal(kind):
         np.fill_diagonal(free, False)
     return free

@@ -9,27 +9,34 @@ from typing import Any
 
 import numpy as np
 
+from ..certify.verdict import status_of
 from ..engine.conclusion import ADVICE
 from ..engine.options import Options
 from ..errors import InputError
 from ..linalg import threads
+from ..linalg.dense import Array
 from ..methods import resolve
 from ..problem import Point
-from ..problem.box import Box
+from ..problem.repair_task import Kind
 from ..result import Certificate, Progress, Result, Status
 from ..support.memory import require_memory
 from .arguments import MAX_DET
+from .confirm import is_valid_covariance, refutes
 from .conflict import involved
 from .decimals import Grid, rounded
 from .differences import changes
 from .max_det import run_max_det
 from .plain import is_plain, run_plain
-from .request import Kind, Request
+from .request import Request
 from .run import Outcome, run
+from .units import Variances
 from .watch import Watch
 
 _DEFAULTS = Options()
 _NEAR_1 = 0.01  # a diagonal further from 1 is not that of a rounded correlation matrix
+_UNCONFIRMED = (
+    "the fixed entries, bounds or constraints conflict, or nearly so, but by too little to prove it"
+)
 _SHORT_OF_TOL = (
     "the run stopped gaining accuracy; accept this matrix, raise tol, or ease any extreme weights and any "
     "fixed entries or bounds that leave almost no room"
@@ -51,10 +58,10 @@ def answer(request: Request, keywords: dict[str, Any]) -> Result:
     watch = Watch(options, request.started)
     with threads.limited(task.order):
         outcome = _nearest(request, options, start, watch)
-        if request.decimals is not None:
-            grid = Grid(request.decimals, 1.0 if request.variances is None else request.variances.divisor)
+        if request.decimals is not None and outcome.certificate is None:
+            grid = Grid(request.decimals, 1.0 if units.scaling is None else units.scaling.divisor)
             outcome = rounded(task, grid, outcome, options, watch)
-        return _result(request, outcome, watch.history)
+        return _result(request, *_confirmed(request, outcome, options.tol, watch), watch.history)
 
 
 def _nearest(request: Request, options: Options, start: Point | None, watch: Watch) -> Outcome:
@@ -70,28 +77,52 @@ def _nearest(request: Request, options: Options, start: Point | None, watch: Wat
     return outcome
 
 
-def _result(request: Request, outcome: Outcome, history: tuple[Progress, ...]) -> Result:
-    (point, figures, is_valid), units, target = outcome.repaired, request.units, request.target
-    X, floor, objective = point.X, request.floor, figures.objective * units.factor
-    if (scale := request.variances) is not None:
-        X, floor = scale.covariances(X, request.task.G, target.G), floor * float(scale.variances.min())
-        if is_valid:
-            X = Box(len(X), request.lower, request.upper).clip(X)
-            X = X if request.decimals is None else Grid(request.decimals).nearest(X)
-    divisor, before = (None, outcome.lowest_before) if scale is None else (scale.divisor, None)
+def _confirmed(request: Request, outcome: Outcome, tol: float, watch: Watch) -> tuple[Array, Outcome]:
+    """X in the caller's units, and the outcome without any claim that does not hold in those."""
+    task, scaling, repaired = request.task, request.units.scaling, outcome.repaired
+    X = repaired.point.X if scaling is None else scaling.outward(repaired.point.X, task, request.G)
+    if scaling is not None and repaired.is_valid:
+        X = request.box.clip(X if request.decimals is None else Grid(request.decimals).nearest(X))
+    if (proof := outcome.certificate) is not None:
+        proof = proof if scaling is None else scaling.certificate(proof)
+        floor = request.floor if request.kind is Kind.PSD else task.floor
+        if not refutes(proof, request.kind, request.G, request.box, request.extra, floor):
+            status = status_of(math.inf, tol, watch.stopped)
+            return X, outcome._replace(status=status, certificate=None, cause=_UNCONFIRMED)
+    elif (
+        request.kind is Kind.COVARIANCE
+        and repaired.is_valid
+        and not is_valid_covariance(X, request.box, request.floor)
+    ):
+        figures = repaired.figures._replace(violation=math.inf, error=math.inf)
+        repaired = repaired._replace(figures=figures, is_valid=False)
+        return X, outcome._replace(repaired=repaired, status=status_of(figures.error, tol, watch.stopped))
+    return X, outcome
+
+
+def _result(request: Request, X: Array, outcome: Outcome, history: tuple[Progress, ...]) -> Result:
+    point, figures = outcome.repaired[:2]
+    units, floor, certificate = request.units, request.floor, outcome.certificate
+    divisor, before = None, outcome.lowest_before
+    if isinstance(units.scaling, Variances):
+        divisor, before = units.scaling.divisor, None
+        floor *= float(units.scaling.variances.min())
+    if certificate is not None and units.scaling is not None:
+        certificate = units.scaling.certificate(certificate)
+    distance = math.sqrt(2 * figures.objective) * units.unit
     return Result(
         request.names.wrap(X),
         *units.multipliers(point)[1:],
         status=outcome.status,
-        objective=objective,
+        objective=figures.objective * units.factor,
         eta=float(figures.eta),
         violation=float(figures.violation),
         gap=float(figures.gap),
         iterations=len(history),
         history=tuple(map(units.progress, history)),
-        certificate=None if outcome.certificate is None else units.certificate(outcome.certificate),
+        certificate=certificate,
         message="; ".join(filter(None, (_explanation(request, outcome), *_notes(request, outcome)))),
-        changes=changes(target, X, divisor, math.sqrt(2 * objective), before, floor, request.names),
+        changes=changes(request.target, X, divisor, distance, before, floor, request.names),
         seconds=time.perf_counter() - request.started,
     )
 
@@ -111,8 +142,8 @@ def _explanation(request: Request, outcome: Outcome) -> str:
 
 
 def _conflict(request: Request, certificate: Certificate) -> str:
-    lower, upper, names, crossing = request.lower, request.upper, request.names, ""
-    if lower is not None and upper is not None and (lower > upper).any():
+    lower, upper, names, crossing = request.box.lower, request.box.upper, request.names, ""
+    if request.box.crosses():
         i, j = np.unravel_index((lower - upper).argmax(), lower.shape)
         crossing = (
             f"the bounds cross at ({names.of((i, j))}), which must be at least {lower[i, j]:.12g} "
@@ -129,7 +160,7 @@ def _conflict(request: Request, certificate: Certificate) -> str:
 def _notes(request: Request, outcome: Outcome) -> Iterator[str]:
     """What the caller should know even of an optimal result."""
     yield outcome.note
-    diagonal, names = request.target.G.diagonal(), request.names
+    diagonal, names = request.G.diagonal(), request.names
     # Any diagonal is legal, but one far from 1 mostly means that G holds no correlations.
     if request.kind is Kind.CORRELATION and abs(diagonal[k := np.abs(diagonal - 1).argmax()] - 1) > _NEAR_1:
         yield (
@@ -139,6 +170,8 @@ def _notes(request: Request, outcome: Outcome) -> Iterator[str]:
     if request.kind is Kind.COVARIANCE and request.floor and not diagonal.all():
         constant = names.of(np.flatnonzero(diagonal == 0))
         yield f"X is singular in spite of the floor, because of the zero variance of {constant}"
+    if len(erased := np.flatnonzero((diagonal == 0) & (request.target.G.diagonal() != 0))):
+        yield f"the variance of {names.of(erased)} was taken for a rounding error, and set to 0"
     if request.halved:
         yield "one triangle of G was all zeros, so symmetrize=True halved the other"
     if request.target.missing is not None and request.fill_missing != MAX_DET and outcome.certificate is None:

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constraints import Constraints
+from ..constraints import Bound, Constraints
 from ..errors import InputError
-from ..linalg.dense import Array, symmetric_part
+from ..linalg.dense import Array, Mask, symmetric_part
 from ..operators import Operator, SparseRows
 from ..operators.user import written_out
-from ..problem.repair_task import Mask
+from ..problem.repair_task import Kind, Rows
 from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
 from ..support.memory import memory_limit
 from .names import Names
@@ -95,18 +95,22 @@ def read_fixed(value: Any, names: Names, missing: Mask | None) -> Mask | None:
     return fixed
 
 
-def read_bound(value: Any, name: str, names: Names, absent: float) -> Array:
-    """A matrix of bounds, with `absent`, an infinity, on the diagonal and wherever there is none."""
+def read_bound(value: Any, name: str, names: Names, absent: float, on_diagonal: bool) -> Array:
+    """A matrix of bounds, with `absent`, an infinity, wherever there is none.
+
+    A number never bounds the diagonal, and a matrix does so only if `on_diagonal`.
+    """
     order = len(names.labels)
     bound = np.array(absent) if value is None else names.aligned(value, name, absent)
     _require_shape(bound, name, (), (order, order))
-    if bound.ndim:
+    if bound.ndim and not on_diagonal:
         np.fill_diagonal(bound, absent)
     _refuse(np.isnan(bound), name, f"is NaN; expected a number, or {absent} for no bound")
     require_finite(np.where(bound == absent, 0.0, bound), name)
     if bound.ndim:
-        # A bound on one triangle is a bound on the other.
-        return symmetrised(np.where(bound == absent, bound.T, bound), name)
+        # A bound on one triangle is a bound on the other. Of two that differ by rounding, both must hold.
+        symmetrised(np.where(bound == absent, bound.T, bound), name)
+        return np.maximum(bound, bound.T) if absent < 0 else np.minimum(bound, bound.T)
     return np.where(np.eye(order, dtype=bool), absent, bound)
 
 
@@ -120,11 +124,13 @@ def refuse_overruled(lower: Array, other: Array, is_number: bool) -> None:
         )
 
 
-def read_floor(value: Any, of_covariance: bool) -> float:
-    if not (isinstance(value, float | Real) and 0 <= float(value) <= 1):
+def read_floor(value: Any, kind: Kind) -> float:
+    if not (isinstance(value, float | Real) and 0 <= float(value) <= (LARGEST if kind is Kind.PSD else 1)):
+        if kind is Kind.PSD:
+            raise InputError(f"min_eigenvalue must be a number, 0 or more, but got {value!r:.80}")
         reason = (
             "it is a floor for the eigenvalues of the correlations, not of the covariances"
-            if of_covariance
+            if kind is Kind.COVARIANCE
             else "no such matrix has a larger smallest eigenvalue than the identity"
         )
         raise InputError(
@@ -133,15 +139,14 @@ def read_floor(value: Any, of_covariance: bool) -> float:
     return float(value)
 
 
-def read_constraints(value: Any, order: int) -> Constraints | None:
-    """The caller's extra constraints, with their rows written out so that they can be rescaled."""
+def read_constraints(value: Any, order: int) -> tuple[Rows | None, Bound, Bound]:
+    """The caller's extra rows, written out so that they can be rescaled, and their two bounds."""
     if value is None:
-        return None
+        return None, None, None
     if not isinstance(value, Constraints):
         raise InputError(f"constraints must be a Constraints object, but got a {type(value).__name__}")
     extra = value._for_order(order, "G")
-    extra.A, extra.B = _written_out(extra.A), _written_out(extra.B)
-    return extra
+    return Rows(_written_out(extra.A), extra.b, _written_out(extra.B), extra.d), extra.lower, extra.upper
 
 
 def _written_out(operator: Operator) -> SparseRows:

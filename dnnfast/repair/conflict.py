@@ -12,12 +12,10 @@ _NEGLIGIBLE = 1e-3  # of the weight that the certificate puts on the variable mo
 def involved(task: Task, certificate: Certificate) -> Indices:
     """The variables, in their own order."""
     y, z, L, U = certificate
-    extra = np.zeros(L.shape)
-    if task.extra is not None:
-        extra += task.extra.A.adjoint(y[task.order :]) + task.extra.B.adjoint(z)
+    extra = np.zeros(L.shape) if task.extra is None else task.extra.adjoint(y[task.unit_rows.size :], z)
     weight = (L + U + np.abs(extra)).sum(axis=1)
     ranked = np.argsort(-weight, kind="stable")
-    if not task.stochastic and not extra.any():
+    if task.unit_diagonal and not extra.any():
         # Any principal part of the certificate is still in the cone, so one with a positive value is a
         # proof by itself. Take the shortest among those of the heaviest variables.
         terms = L * np.where(L > 0, task.box.lower, 0.0) - U * np.where(U > 0, task.box.upper, 0.0)

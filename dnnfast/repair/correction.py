@@ -15,7 +15,8 @@ from ..linalg.dense import Array, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
-from ..problem.repair_task import Task, add_to_diagonal, rounding
+from ..problem.repair_task import Kind, Task, add_to_diagonal, rounding
+from .free_diagonal import projected, raised
 from .watch import Overdue, Watch
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer
@@ -42,14 +43,14 @@ def corrected(
     Where Newton's method would be slow, a blend is taken if it `suffices`.
     """
     if task.box.is_free:
-        return _rescaled(task, X)
+        return _rescaled(task, X) if task.unit_diagonal else raised(task, X)
     if task.accepts(snapped := task.snapped(X), 0.5):
         return snapped
     reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
     if watch.stopped and null is None:
         reach = math.inf
     if (found := blend()) is not None and (
-        norm(found - X) <= reach or (is_mostly_fixed(task) and suffices(found))
+        norm(found - X) <= reach or ((task.kind is Kind.PSD or is_mostly_fixed(task)) and suffices(found))
     ):
         return found
     with suppress(Overdue):
@@ -65,8 +66,12 @@ def is_mostly_fixed(task: Task) -> bool:
 
 def fallback(task: Task, X: Array) -> Array:
     """A matrix of the right kind near X, without regard to the caller's own bounds and rows."""
-    plain, X = task.relaxed(), _plus_floor(task, project_psd(_plus_floor(task, X, -1)))
-    found = _rescaled(plain, X) if plain.box.is_free else _blended(plain, plain.snapped(X))
+    plain = task.relaxed()
+    if task.kind is Kind.PSD:
+        found = raised(plain, X if plain.accepts(X) else projected(plain, X).X)
+    else:
+        X = _plus_floor(task, project_psd(_plus_floor(task, X, -1)))
+        found = _rescaled(plain, X) if plain.box.is_free else _blended(plain, plain.snapped(X))
     return np.eye(task.order) if found is None else found
 
 
@@ -91,6 +96,8 @@ def _factors(task: Task, diagonal: Array) -> Array:
 
 def _blended(task: Task, X: Array) -> Array | None:
     """X, which meets the entries, moved towards the allowed matrix nearest the identity, if that is valid."""
+    if task.kind is Kind.PSD:
+        return raised(task, X)
     anchor = task.snapped(np.eye(task.order))
     if not task.accepts(anchor, 0.5):
         return None
@@ -106,7 +113,7 @@ def _mended(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | N
     P = _plus_floor(task, X, -1)
     if not is_definite(P, rounding(order)):
         P = project_psd(P)
-    if not task.stochastic:
+    if task.unit_diagonal:
         P = np.outer(*[_factors(task, P.diagonal())] * 2) * P
     if face is not None:
         P = _congruent(face, P)
@@ -138,7 +145,7 @@ def _step(task: Task, P: Array, face: Array | None, watch: Watch) -> Array:
     clipped = task.box.clip(X)
     i, j = np.nonzero(np.triu(task.fixed | (clipped != X)))
     rows = SparseRows.stack([task.unit_rows, SparseRows.from_entries(order, i, j)])
-    residual = np.concatenate((np.ones(order), clipped[i, j])) - rows.apply(X)
+    residual = np.concatenate((np.ones(task.unit_rows.size), clipped[i, j])) - rows.apply(X)
 
     K = inverse(add_to_diagonal(P / (_LEVEL * P.trace() / order + 2 * rounding(order)), 1.0))
     KP = matmul(K, P)

@@ -23,13 +23,14 @@ from ..engine.options import Options
 from ..linalg.dense import Array, norm
 from ..linalg.jit import kernel
 from ..linalg.spectral import inverse, is_definite, project_psd
-from ..problem.repair_task import Task, add_to_diagonal
+from ..problem.repair_task import Kind, Task, add_to_diagonal
 from ..result import Status
 from .correction import corrected
 from .run import Outcome, run
 from .watch import Overdue, Watch
 
 _ON_GRID = 1e-14  # a value within this share of a point of the grid is that point, as 0.1 + 0.2 is 0.3
+_LONG = 2.0**50
 _MARGINS = (
     0.125,
     0.25,
@@ -61,7 +62,14 @@ class Grid(NamedTuple):
     divisor: Array | float = 1.0
 
     def nearest(self, X: Array) -> Array:
-        return (np.round(X * self.divisor, self.decimals) + 0.0) / self.divisor
+        values = X * self.divisor
+        nearest = np.round(values, self.decimals) + 0.0
+        # NumPy's rounding can move a number that has nearly as many digits as float64 holds. Python's cannot.
+        if (long := np.abs(values) >= _LONG * 10.0**-self.decimals).any():
+            nearest[long] = values[long]
+            long &= np.spacing(np.abs(np.nan_to_num(values)) / 2) < 10.0**-self.decimals
+            nearest[long] = [round(value, self.decimals) for value in values[long].tolist()]
+        return nearest / self.divisor
 
     def inwards(self, bound: Array, sign: float) -> Array:
         """The nearest points at or above a lower bound (`sign` 1), or at or below an upper one (−1)."""
@@ -108,7 +116,7 @@ def _moved_inwards(task: Task, X: Array, grid: Grid, options: Options, watch: Wa
     yield X
     # Uniform errors have a deviation of step / √12, and a random matrix the norm 2 √n deviations.
     noise = norm(np.broadcast_to(grid.step, X.shape)) / math.sqrt(3 * task.order)
-    margins = [share * noise for share in _MARGINS if task.floor + share * noise < 1]
+    margins = [share * noise for share in _MARGINS if task.floor + share * noise < 1 or task.kind is Kind.PSD]
     for margin in margins if task.extra is None else ():  # the correction does not keep extra rows
         floor = task.floor + margin
         raised = add_to_diagonal(project_psd(add_to_diagonal(X.copy(), -floor)), floor)

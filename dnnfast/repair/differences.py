@@ -7,10 +7,10 @@ from ..linalg.dense import Array
 from ..linalg.spectral import eigenvalues, is_definite
 from ..problem.repair_task import rounding
 from .arguments import Target
+from .free_diagonal import GRADED
 from .names import Names
 
 _MOST_CHANGES = 10
-_GRADED = 1e-3  # a diagonal that spans more than this costs the smallest eigenvalue digits
 
 
 def changes(
@@ -28,7 +28,7 @@ def changes(
     """
     G, Y, diagonal = target.G, X, X.diagonal()
     least = diagonal.min()
-    if least < _GRADED * diagonal.max():
+    if least < GRADED * diagonal.max():
         # LAPACK finds the small eigenvalues of such a matrix only if its large entries come first.
         order = np.ix_(*[np.argsort(-diagonal)] * 2)
         G, Y = G[order], X[order]

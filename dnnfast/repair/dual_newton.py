@@ -9,9 +9,9 @@ repeat:
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, cg
 
 from ..linalg.dense import EPS, Array, gram, matmul, norm
+from ..linalg.krylov import conjugate_gradients
 from ..problem.completion import Completion, Maximiser
 from ..problem.repair_task import add_to_diagonal
 
@@ -20,6 +20,7 @@ _MOST_FAILURES = 3  # Newton systems that CG does not solve
 _MOST_CG_STEPS = 400
 _MOST_BACKTRACKS = 30
 _FORCING = 0.02  # CG reduces the residual this much, and more as Newton's method takes hold
+_DAMPINGS = 0.0, 0.1, 100.0  # times the residual, in turn until a step succeeds
 _ARMIJO = 1e-4
 _SETTLED = 1e-7  # a step that changes K by less than this share leaves an error of rounding
 _AT_FLOOR = 1e-3  # of its curvature that an eigenvalue at the floor keeps, so that the system is definite
@@ -43,14 +44,19 @@ def dual_steps(problem: Completion, goal: float) -> Iterator[tuple[Maximiser, fl
             return
         active = (at.v != 0) | (residual != 0) | (problem.lower == problem.upper)
         forcing = max(min(_FORCING, decrement), goal / 2 / norm(residual))
-        direction, unsolved = _direction(problem, at, residual, active, forcing)
-        decrement, failures = abs(float(direction @ residual)) ** 0.5, failures + bool(unsolved)
-        at = _search(problem, at, residual, direction)
+        # Rows that depend on each other, or on a bound that they press against, make the system singular.
+        for damping in _DAMPINGS:
+            direction, unsolved = _direction(problem, at, residual, active, forcing, damping * norm(residual))
+            if (moved := _search(problem, at, residual, direction)) is not None and not unsolved:
+                break
+        decrement = abs(float(direction @ residual)) ** 0.5
+        failures += unsolved
+        at = moved
 
 
 def _direction(
-    problem: Completion, at: Maximiser, residual: Array, active: Array, forcing: float
-) -> tuple[Array, int]:
+    problem: Completion, at: Maximiser, residual: Array, active: Array, forcing: float, damping: float
+) -> tuple[Array, bool]:
     """The Hessian is D -> X D X on the rows, and D -> K D K, its inverse on all entries, preconditions it."""
     rows, P = problem.rows, at.vectors
     K = add_to_diagonal(matmul(P * (1 / at.of_X - 1), P.T), 1.0)  # and 1 off the face
@@ -58,13 +64,14 @@ def _direction(
     curvature = _curvature(at, problem.floor)
 
     def product(d: Array) -> Array:
-        return active * rows.apply(curvature(rows.adjoint(d)))
+        return active * (rows.apply(curvature(rows.adjoint(d))) + damping * rows.squared_norms * d)
 
     def preconditioned(r: Array) -> Array:
-        return scale * rows.apply(_both_sides(K, rows.adjoint(scale * r)))
+        return scale * (rows.apply(_both_sides(K, rows.adjoint(scale * r))) + bool(damping) * r)
 
-    H, M = (LinearOperator((rows.size,) * 2, each, dtype=float) for each in (product, preconditioned))
-    return cg(H, residual, rtol=forcing, maxiter=_MOST_CG_STEPS, M=M)
+    goal = forcing * norm(residual)
+    direction, _ = conjugate_gradients(product, residual, preconditioned, goal, _MOST_CG_STEPS)
+    return direction, not norm(product(direction) - residual) <= 2 * goal
 
 
 def _curvature(at: Maximiser, floor: float) -> Callable[[Array], Array]:

@@ -6,13 +6,14 @@ equalities cures both.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import Array, Indices, norm
+from ..linalg.dense import Array, Indices, Mask, norm
 from ..linalg.spectral import eigh
-from ..problem.repair_task import Mask, Task, add_to_diagonal, rounding
+from ..problem.repair_task import Task, add_to_diagonal, rounding
 from ..result import Certificate
 
 # A null vector is new if the last of these shares of it lies outside the span of the earlier ones.
@@ -27,31 +28,52 @@ class Findings(NamedTuple):
 
 
 def examine(task: Task) -> Findings:
-    if task.box.is_free and task.floor < 1:
+    if task.box.is_free and (task.floor < 1 or not task.unit_diagonal):
         return Findings()
     lower, upper, order = task.box.lower, task.box.upper, task.order
     if (lower > upper).any():
         i, j = np.unravel_index((lower - upper).argmax(), lower.shape)
         both = np.zeros((order, order))
         both[i, j] = both[j, i] = 1.0
-        return Findings(_certificate(task, np.zeros(order), both, both.copy()))
+        return Findings(_certificate(task, both, both.copy()))
     if task.stochastic:
         return Findings()
-    # No correlation exceeds 1 − floor in size, so a bound that reaches this far fixes its entry.
-    reach, noise = 1 - task.floor, rounding(order) / 4
-    known = task.fixed | (lower >= reach - noise) | (upper <= noise - reach) | (reach <= noise)
+    noise = rounding(order) / 4
+    values, known, deviations = _of_correlations(task, noise) if task.unit_diagonal else _of_variances(task)
+    diagonal = values.diagonal()
+    blocks = [*np.argwhere(known.diagonal() & (diagonal <= 0))] if not task.unit_diagonal else []
     np.fill_diagonal(known, False)
-    values = add_to_diagonal(np.where(known, np.clip(0.0, lower, upper), 0.0), reach)
     null: list[Array] = []
-    for block in _blocks(known, np.abs(values) >= reach - noise):
+    for block in chain(
+        blocks, _blocks(known, np.abs(values) >= np.maximum.outer(diagonal, diagonal) - noise)
+    ):
         spectrum, vectors = eigh(values[np.ix_(block, block)])
         embedded = np.zeros((order, np.count_nonzero(spectrum <= noise)))
-        embedded[block] = vectors[:, : embedded.shape[1]]
+        embedded[block] = vectors[:, : embedded.shape[1]] / deviations[block, None]
+        embedded /= np.linalg.norm(embedded, axis=0)
         if spectrum[0] >= -noise:
             null.extend(embedded.T)
         elif (certificate := _refutation(task, embedded[:, 0])) is not None:
             return Findings(certificate)
     return Findings(null=_basis(null) if null else None)
+
+
+def _of_correlations(task: Task, noise: float) -> tuple[Array, Mask, Array]:
+    """X − floor·I where it is known, and those entries. A bound as large as its diagonal fixes an entry."""
+    lower, upper = task.box.lower, task.box.upper
+    reach = 1 - task.floor
+    known = task.fixed | (lower >= reach - noise) | (upper <= noise - reach) | (reach <= noise)
+    values = np.where(known, np.clip(0.0, lower, upper), 0.0)
+    np.fill_diagonal(values, reach)
+    return values, known, np.ones(task.order)
+
+
+def _of_variances(task: Task) -> tuple[Array, Mask, Array]:
+    """The same among the variables whose variance is fixed, each divided by its deviation."""
+    known = task.fixed & np.outer(task.fixed.diagonal(), task.fixed.diagonal())
+    values = np.where(known, task.box.lower, 0.0)
+    deviations = np.sqrt(np.where(values.diagonal() == 0, 1.0, np.abs(values.diagonal())))
+    return add_to_diagonal(values, -task.floor) / np.outer(deviations, deviations), known, deviations
 
 
 def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
@@ -108,12 +130,15 @@ def _basis(vectors: list[Array]) -> Array:
 
 def _refutation(task: Task, v: Array) -> Certificate | None:
     """The proof that vᵀ(X − floor·I)v < 0, unless it would lean on a bound that the caller did not set."""
-    Z = add_to_diagonal(-np.outer(v, v), v * v)
-    if not np.array_equal(task.box.admissible(Z), Z) or task.box.support(Z) <= 1 - task.floor:
+    own = -v * v if task.unit_diagonal else np.zeros(0)
+    Z = -np.outer(v, v) - task.unit_rows.adjoint(own)
+    if not np.array_equal(task.box.admissible(Z), Z) or task.box.support(Z) + own.sum() + task.floor <= 0:
         return None
-    return _certificate(task, -v * v, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
+    certificate = _certificate(task, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
+    certificate.y[: len(own)] = own
+    return certificate
 
 
-def _certificate(task: Task, y: Array, L: Array, U: Array) -> Certificate:
-    equalities, inequalities = task.extra_sizes
-    return Certificate(np.concatenate((y, np.zeros(equalities))), np.zeros(inequalities), L, U)
+def _certificate(task: Task, L: Array, U: Array) -> Certificate:
+    _, y, z, _, _ = task.without_multipliers(L)
+    return Certificate(y, z, L, U)

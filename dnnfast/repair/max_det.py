@@ -7,12 +7,13 @@
 So where every nearest matrix is singular, it is the product of the other eigenvalues that is largest.
 """
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ..certify.repaired import Repaired, judge_filled
+from ..certify.repaired import Repaired, across, judge_filled
 from ..certify.verdict import status_of
 from ..engine.options import Options
 from ..linalg.dense import Array, gram, matmul, norm, symmetric_part
@@ -32,7 +33,7 @@ from .watch import Overdue, Watch
 
 _SHARE = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up
 _UNMOVED = 10  # known entries that the solver moves by less than this many tol are consistent
-_BINDING = 1e-5  # an eigenvalue of S above this share of the largest is no rounding error
+_BINDING = 1e-5  # an eigenvalue of S above this share of the gradient is no noise
 _NO_FREEDOM = 1e-3  # a standard normal direction keeps less than this in a subspace only if that is {0}
 _MOST_CG_STEPS = 500
 _STAGE = "max_det"
@@ -73,8 +74,10 @@ def _unconstrained(task: Task, watch: Watch) -> Repaired | None:
     if task.stochastic or task.box.crosses():
         return None
     known = _known(task)
-    for X, miss in newton_steps(known, task.gaps):  # noqa: B007 (the last one counts)
+    scale = np.outer(*[task.deviations(known)] * 2)
+    for X, miss in newton_steps(known / scale, task.gaps):  # noqa: B007 (the last one counts)
         watch.tick(_STAGE, miss)
+    X = np.where(task.gaps, X * scale, known)
     if (nearest := without_solving(task, X)) is None:
         return None
     problem, K = Completion(task, known), inverse(X) * ~task.gaps
@@ -93,9 +96,9 @@ def _constrained(task: Task, nearest: Repaired, tol: float, watch: Watch) -> tup
         consistent = examine(pinned).certificate is None
     kept = pinned if consistent else task
     null = examine(kept).null
-    face = _face(null, None if consistent else nearest.point.S)
+    face = _face(null, None if consistent else _binding(task, nearest, tol))
     if face is not None:
-        if not consistent and _is_rigid(face, task.gaps):
+        if not face.size or (not consistent and _is_rigid(face, task.gaps)):
             return nearest, True
         inner = matmul(face.T, matmul(add_to_diagonal(X.copy(), -task.floor), face))
         X = add_to_diagonal(symmetric_part(matmul(face, matmul(inner, face.T))), task.floor)
@@ -110,11 +113,23 @@ def _constrained(task: Task, nearest: Repaired, tol: float, watch: Watch) -> tup
     return (None if valid is None else judge_filled(task, valid, nearest, problem, at.v)), face is not None
 
 
-def _face(null: Array | None, S: Array | None) -> Array | None:
-    """An orthonormal basis of what is orthogonal to `null` and to the range of S."""
-    parts = [] if null is None else [gram(null)]
-    if S is not None and S.any():
-        parts.append(matmul(S, S) / norm(S) ** 2)
+def _binding(task: Task, nearest: Repaired, tol: float) -> Array:
+    """The eigenvectors of S that every nearest matrix annuls.
+
+    The solver leaves noise in S also where a constraint, and not the cone, moves the known entries. Such an
+    eigenvalue is small beside the gradient, or beside what X has along its vector.
+    """
+    X = nearest.point.X
+    values, vectors = eigh(across(nearest.point.S, nearest.null))
+    W = np.ones(X.shape) if task.W is None else task.W
+    least = max(_BINDING * norm(W * (X - task.G) * task.free), tol * W.min(where=W > 0, initial=1.0))
+    room = (matmul(X, vectors) * vectors).sum(axis=0) - task.floor
+    return vectors[:, (values > least) & (room < np.minimum(values, math.sqrt(tol)))]
+
+
+def _face(null: Array | None, binding: Array | None) -> Array | None:
+    """An orthonormal basis of what is orthogonal to both."""
+    parts = [gram(part) for part in (null, binding) if part is not None and part.size]
     if not parts:
         return None
     values, vectors = eigh(np.sum(parts, axis=0))

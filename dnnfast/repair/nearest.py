@@ -1,12 +1,13 @@
-"""The three repairs."""
+"""The four repairs."""
 
 from typing import Any, Literal
 
 from ..constraints import Constraints
 from ..engine.conclusion import warn_unless_optimal
+from ..problem.repair_task import Kind
 from ..result import Result
 from .answer import answer
-from .request import Kind, Request
+from .request import Request
 
 
 def nearest_correlation(
@@ -74,6 +75,33 @@ def nearest_covariance(
     """
     request = Request(
         Kind.COVARIANCE, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
+        decimals, symmetrize,
+    )  # fmt: skip
+    return warn_unless_optimal(answer(request, options))
+
+
+def nearest_psd(
+    G: Any,
+    weights: Any = None,
+    fixed: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    min_eigenvalue: float = 0.0,
+    *,
+    constraints: Constraints | None = None,
+    fill_missing: bool | Literal["max_det"] = False,
+    labels: Any = None,
+    decimals: int | None = None,
+    symmetrize: bool = False,
+    **options: Any,
+) -> Result:
+    """The PSD matrix nearest to G in the plain norm. Its diagonal may move, so a variance may be negative.
+
+    The arguments are those of `nearest_correlation`, all in the units of G. A mask or a matrix of bounds
+    counts on the diagonal too.
+    """
+    request = Request(
+        Kind.PSD, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
         decimals, symmetrize,
     )  # fmt: skip
     return warn_unless_optimal(answer(request, options))

@@ -15,10 +15,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
-from ..linalg.dense import Array, inner, matmul, norm, symmetric_part
+from ..linalg.dense import Array, Mask, inner, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite
-from ..problem.repair_task import Mask, add_to_diagonal
+from ..problem.repair_task import add_to_diagonal
 from .fixed_blocks import search_order
 
 _SINGULAR = 1e-9  # an eigenvalue below this leaves too few digits in the inverse

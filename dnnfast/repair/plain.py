@@ -26,7 +26,7 @@ from ..problem import Point
 from ..problem.repair_task import Task, add_to_diagonal
 from ..result import Status
 from .correction import corrected, fallback
-from .run import Outcome, without_multipliers, without_solving
+from .run import Outcome, without_solving
 from .watch import Watch
 
 MATRICES = 6  # at the peak, with G: its X, S and Z, and two more while they are judged
@@ -53,7 +53,7 @@ class _Dual(NamedTuple):
 
 
 def is_plain(task: Task, options: Options) -> bool:
-    only_diagonal = task.box.is_free and task.weights is None and task.extra is None and not task.stochastic
+    only_diagonal = task.box.is_free and task.weights is None and task.extra is None and task.unit_diagonal
     by_default = options.method == "auto" and options.checkpoint is None
     return only_diagonal and by_default and task.order >= _LEAST_ORDER and task.floor < 1
 
@@ -77,7 +77,7 @@ def run_plain(task: Task, options: Options, start: Point | None, watch: Watch) -
         best = _finished(task, at, watch)
     elif best is None:
         X = fallback(task, task.G)
-        best = judge(task, X, without_multipliers(task, X))
+        best = judge(task, X, task.without_multipliers(X))
     return Outcome(best, status_of(best.figures.error, options.tol, watch.stopped), lowest_before=lowest)
 
 

@@ -7,18 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..certify.optimality import Figures
-from ..certify.repaired import Repaired, judge
+from ..certify.repaired import Repaired, judge, judge_projected
 from ..certify.verdict import status_of
 from ..engine.conclusion import OUT_OF_MEMORY, Conclusion
 from ..engine.options import Options
 from ..linalg.dense import Array
 from ..problem import Point
-from ..problem.repair_task import Task, rounding
+from ..problem.repair_task import Kind, Task, rounding
 from ..result import Certificate, Progress, Status
 from ..solve import conclude
 from .correction import corrected, fallback, is_mostly_fixed
 from .fixed_blocks import examine
 from .formulation import Formulation
+from .free_diagonal import projected, raised
 from .watch import Watch
 
 _FIRST_SHARE = 0.25  # of tol: with bounds, the correction adds about twice the solver's error to it
@@ -43,6 +44,10 @@ class Outcome(NamedTuple):
 def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
     certificate, null = examine(task)
     best = None if certificate else without_solving(task, task.G)
+    if best is None and task.kind is Kind.PSD and task.box.is_free and task.extra is None:
+        point = projected(task, task.G)
+        X = raised(task, point.X)
+        best = None if X is None else judge_projected(task, X, point, options.tol)
     share = 1.0 if task.box.is_free else _BLEND_SHARE if is_mostly_fixed(task) else _FIRST_SHARE
     form, tol = None, share * options.tol
     stopped, cause = None, ""
@@ -64,24 +69,26 @@ def run(task: Task, options: Options, start: Point | None, watch: Watch) -> Outc
             point, figures, X = form.to_task(start), solved.verdict.figures, None
             stopped = Status.STALLED if solved.status == Status.STALLED or tol <= _TIGHTEST else None
             try:
-                X = corrected(task, point.X, null, watch, partial(_passes, task, point, figures, options.tol))
+                X = corrected(
+                    task, point.X, null, watch, partial(_passes, task, point, figures, null, options.tol)
+                )
             except KeyboardInterrupt:
                 watch.stopped = Status.INTERRUPTED
             except MemoryError:
                 stopped, cause = Status.STALLED, OUT_OF_MEMORY.format(" in the final correction")
             stopped = watch.stopped or stopped
-            found = judge(task, fallback(task, point.X) if X is None else X, point, figures)
+            found = judge(task, fallback(task, point.X) if X is None else X, point, figures, null)
             best = found if best is None or found.figures.error <= best.figures.error else best
             shortfall = min(max(found.figures.error / options.tol, 1.0), _MOST_TIGHTENING)
             tol = max(min(tol, max(figures[:3])) / (_MARGIN * shortfall), _TIGHTEST)
     if best is None or certificate is not None:
         X = fallback(task, task.G)
-        best = judge(task, X, without_multipliers(task, X))
+        best = judge(task, X, task.without_multipliers(X))
     return Outcome(best, status_of(best.figures.error, options.tol, stopped, certificate), certificate, cause)
 
 
-def _passes(task: Task, point: Point, figures: Figures, tol: float, X: Array) -> bool:
-    return judge(task, X, point, figures).figures.error <= tol
+def _passes(task: Task, point: Point, figures: Figures, null: Array | None, tol: float, X: Array) -> bool:
+    return judge(task, X, point, figures, null).figures.error <= tol
 
 
 def _solve(form: Formulation, options: Options, tol: float, start: Point | None, watch: Watch) -> Conclusion:
@@ -103,19 +110,13 @@ def _solve(form: Formulation, options: Options, tol: float, start: Point | None,
     return solved
 
 
-def without_multipliers(task: Task, X: Array) -> Point:
-    equalities, inequalities = task.extra_sizes
-    y = np.zeros(task.order + equalities)
-    return Point(X, y, np.zeros(inequalities), np.zeros(X.shape), np.zeros(X.shape))
-
-
 def without_solving(task: Task, filled: Array) -> Repaired | None:
     """The answer, if G, with these values at its gaps, is valid or needs only single entries put right."""
     X = task.box.clip(filled) if task.stochastic else task.snapped(filled)
     if not task.accepts(X) or task.extra_violation(X) > rounding(task.order):
         return None
-    point, Z = without_multipliers(task, X), (X - task.G) * (1.0 if task.W is None else task.W)
-    if not task.stochastic:
+    point, Z = task.without_multipliers(X), (X - task.G) * (1.0 if task.W is None else task.W)
+    if task.unit_diagonal:
         point.y[: task.order] = Z.diagonal()
         np.fill_diagonal(Z, 0.0)
     return judge(task, X, point._replace(Z=Z))
