@@ -19,11 +19,11 @@ _SMALLEST_FACTOR = 1e-12
 
 
 class Reached(NamedTuple):
-    """w̃ᵏ, ∇h there, and a subgradient of the whole objective θ there. Each has one array for each part."""
+    """w̃ᵏ, ∇h there, and a subgradient of the nonsmooth terms there. Each has one array for each part."""
 
     w: Block
     gradient: Block
-    subgradient: Block
+    nonsmooth: Block
 
 
 class ProximalBlocks:
@@ -37,15 +37,21 @@ class ProximalBlocks:
         self,
         gradient: Callable[[Block], Block],
         proxes: Sequence[Prox],
-        metric: Sequence[Any],
+        metric: Sequence[float | Array],
         split: int,
         *,
         search: bool,
         coupling: Callable[[Block], Block] | None = None,
         centre: Callable[[Block], Block] = tuple,
     ) -> None:
-        self.gradient, self.proxes, self.metric, self.split = gradient, proxes, metric, split
-        self.search, self.coupling, self.centre, self.factor = search, coupling, centre, 1.0
+        self.gradient = gradient
+        self.proxes = proxes
+        self.metric = metric
+        self.split = split
+        self.search = search
+        self.coupling = coupling
+        self.centre = centre
+        self.factor = 1.0
 
     def iterates(self, w: Block, restart: bool) -> Iterator[Reached]:
         # Backtracking has to repeat both subproblems, so the first call solves both.
@@ -65,17 +71,17 @@ class ProximalBlocks:
             self.factor = max(_RELAXATION * self.factor, _SMALLEST_FACTOR)
         for _ in range(_MOST_DOUBLINGS):
             metric = [self.factor * m for m in self.metric]
-            new, model_slopes = self._minimise(w, slopes, metric)
+            new, nonsmooth = self._minimise(w, slopes, metric)
             gradient = self.gradient(new)
             if not self.search or _is_majorised(w, new, slopes, gradient, metric):
-                parts = zip(gradient, model_slopes, strict=True)
-                return Reached(new, gradient, tuple(true - model for true, model in parts))
+                return Reached(new, gradient, nonsmooth)
             self.factor *= 2
         raise FloatingPointError("no majorant was found")
 
-    def _minimise(self, w: Block, slopes: Block, metric: list[Any]) -> tuple[Block, Block]:
-        """The new parts, and the majorant's slope in each when it was found."""
+    def _minimise(self, w: Block, slopes: Block, metric: list[float | Array]) -> tuple[Block, Block]:
+        """The new parts, and the subgradients that their proxes found."""
         new: list[Array] = []
+        nonsmooth = []
         model = list(slopes)
         for k, (prox, m) in enumerate(zip(self.proxes, metric, strict=True)):
             if k == self.split and self.coupling is not None:
@@ -83,12 +89,12 @@ class ProximalBlocks:
                 model[k:] = map(np.add, model[k:], shifts)
             if not norm(forward := w[k] - model[k] / m) < LARGEST:
                 raise FloatingPointError("the iterates diverge")
-            new.append(prox(forward, m))
-            model[k] = model[k] + m * (new[k] - w[k])
-        return tuple(new), tuple(model)
+            new.append(prox(forward.copy(), m))  # a caller's prox may work in place
+            nonsmooth.append(m * (forward - new[k]))
+        return tuple(new), tuple(nonsmooth)
 
 
-def _is_majorised(w: Block, new: Block, slopes: Block, gradient: Block, metric: list[Any]) -> bool:
+def _is_majorised(w: Block, new: Block, slopes: Block, gradient: Block, metric: list[float | Array]) -> bool:
     """By convexity this implies (6), and unlike differences of h it does not drown in rounding."""
     bend = allowed = 0.0
     for old, part, before, after, m in zip(w, new, slopes, gradient, metric, strict=True):
