@@ -13,10 +13,10 @@ from ..constraints import Constraints
 from ..engine.options import Options
 from ..errors import ConvergenceWarning, InputError
 from ..methods import resolve
-from ..problem.repair_task import Kind
 from ..repair import nearest_correlation
 from ..repair.answer import answer
 from ..repair.request import Request
+from ..repair.task import Kind
 from ..result import Result, Status
 from ..solve import solve
 from ..support.checks import as_symmetric

@@ -17,7 +17,6 @@ from ..linalg import threads
 from ..linalg.dense import Array
 from ..methods import resolve
 from ..problem import Point
-from ..problem.repair_task import Kind
 from ..result import Certificate, Progress, Result, Status
 from ..support.memory import require_memory
 from .arguments import MAX_DET
@@ -29,6 +28,7 @@ from .max_det import run_max_det
 from .plain import is_plain, run_plain
 from .request import Request
 from .run import Outcome, run
+from .task import Kind
 from .units import Variances
 from .watch import Watch
 

@@ -11,10 +11,10 @@ from ..errors import InputError
 from ..linalg.dense import Array, Mask, symmetric_part
 from ..operators import Operator, SparseRows
 from ..operators.user import written_out
-from ..problem.repair_task import Kind, Rows
 from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
 from ..support.memory import memory_limit
 from .names import Names
+from .task import Kind, Rows
 
 MAX_DET = "max_det"
 _BYTES_PER_TERM = 32

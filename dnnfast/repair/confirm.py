@@ -7,8 +7,8 @@ import numpy as np
 from ..linalg.dense import EIGENVALUE_ROUNDING, EPS, Array, norm
 from ..linalg.spectral import eigenvalues, is_definite
 from ..problem.box import Box
-from ..problem.repair_task import Kind, Rows, rounding
 from ..result import Certificate
+from .task import Kind, Rows, rounding
 
 _REACH = 1e8  # where nothing limits a variance, a certificate must hold up to this multiple of the data
 

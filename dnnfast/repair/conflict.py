@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..linalg.dense import Indices
-from ..problem.repair_task import Task
 from ..result import Certificate
+from .task import Task
 
 _NEGLIGIBLE = 1e-3  # of the weight that the certificate puts on the variable most involved
 

@@ -15,8 +15,8 @@ from ..linalg.dense import Array, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
-from ..problem.repair_task import Kind, Task, add_to_diagonal, rounding
 from .free_diagonal import projected, raised
+from .task import Kind, Task, add_to_diagonal, rounding
 from .watch import Overdue, Watch
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer

@@ -17,16 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.repaired import judge_rounded
 from ..certify.verdict import status_of
 from ..engine.options import Options
 from ..linalg.dense import Array, norm
 from ..linalg.jit import kernel
 from ..linalg.spectral import inverse, is_definite, project_psd
-from ..problem.repair_task import Kind, Task, add_to_diagonal
 from ..result import Status
 from .correction import corrected
 from .run import Outcome, run
+from .task import Kind, Task, add_to_diagonal
+from .verdict import judge_rounded
 from .watch import Overdue, Watch
 
 _ON_GRID = 1e-14  # a value within this share of a point of the grid is that point, as 0.1 + 0.2 is 0.3

@@ -5,10 +5,10 @@ import numpy as np
 from ..changes import Change, Changes
 from ..linalg.dense import Array
 from ..linalg.spectral import eigenvalues, is_definite
-from ..problem.repair_task import rounding
 from .arguments import Target
 from .free_diagonal import GRADED
 from .names import Names
+from .task import rounding
 
 _MOST_CHANGES = 10
 

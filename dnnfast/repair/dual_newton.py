@@ -12,8 +12,8 @@ import numpy as np
 
 from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
-from ..problem.completion import Completion, Maximiser
-from ..problem.repair_task import add_to_diagonal
+from .completion import Completion, Maximiser
+from .task import add_to_diagonal
 
 _MOST_STEPS = 60
 _MOST_FAILURES = 3  # Newton systems that CG does not solve

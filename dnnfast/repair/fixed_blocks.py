@@ -13,8 +13,8 @@ import numpy as np
 
 from ..linalg.dense import Array, Indices, Mask, norm
 from ..linalg.spectral import eigh
-from ..problem.repair_task import Task, add_to_diagonal, rounding
 from ..result import Certificate
+from .task import Task, add_to_diagonal, rounding
 
 # A null vector is new if the last of these shares of it lies outside the span of the earlier ones.
 _NEW_PARTS = 0.5, 0.1, 1e-2, 1e-3, 1e-4

@@ -13,9 +13,9 @@ from ..constraints import Constraints
 from ..linalg.dense import Array, matmul
 from ..operators import SparseRows
 from ..problem import Point
-from ..problem.repair_task import Rows, Task, add_to_diagonal
 from ..result import Certificate
 from ..support.memory import require_bytes
+from .task import Rows, Task, add_to_diagonal
 
 #: If F spanned more than this, the light rows of Y would drown in rounding.
 WIDEST_RESCALING = 1e14

@@ -6,7 +6,7 @@ import scipy.linalg
 from ..linalg.dense import Array, gram, norm
 from ..linalg.spectral import eigh
 from ..problem import Point
-from ..problem.repair_task import Task, add_to_diagonal
+from .task import Task, add_to_diagonal
 
 GRADED = 1e-3  # a diagonal that spans more than this costs the small eigenvalues digits
 _SLIGHT = 1e-9  # of each variance: a shift that covers the errors of an eigendecomposition

@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..certify.repaired import Repaired, across, judge_filled
 from ..certify.verdict import status_of
 from ..engine.options import Options
 from ..linalg.dense import Array, gram, matmul, norm, symmetric_part
@@ -21,14 +20,15 @@ from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigh, inverse
 from ..problem import Point
 from ..problem.box import Box
-from ..problem.completion import Completion
-from ..problem.repair_task import Task, add_to_diagonal
 from ..result import Status
+from .completion import Completion
 from .correction import corrected
 from .dual_newton import dual_steps
 from .fixed_blocks import examine
 from .open_entries import newton_steps
 from .run import Outcome, run, without_solving
+from .task import Task, add_to_diagonal
+from .verdict import Repaired, across, judge_filled
 from .watch import Overdue, Watch
 
 _SHARE = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up

@@ -4,10 +4,10 @@ from typing import Any, Literal
 
 from ..constraints import Constraints
 from ..engine.conclusion import warn_unless_optimal
-from ..problem.repair_task import Kind
 from ..result import Result
 from .answer import answer
 from .request import Request
+from .task import Kind
 
 
 def nearest_correlation(

@@ -18,8 +18,8 @@ from scipy.linalg import lapack
 from ..linalg.dense import Array, Mask, inner, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigenvalues, inverse, is_definite
-from ..problem.repair_task import add_to_diagonal
 from .fixed_blocks import search_order
+from .task import add_to_diagonal
 
 _SINGULAR = 1e-9  # an eigenvalue below this leaves too few digits in the inverse
 _SINGLE = 1e-4  # CG runs in single precision while the eigenvalues of the scaled K are above this

@@ -17,16 +17,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from ..certify.repaired import Repaired, judge
 from ..certify.verdict import status_of
 from ..engine.options import Options
 from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
 from ..problem import Point
-from ..problem.repair_task import Task, add_to_diagonal
 from ..result import Status
 from .correction import corrected, fallback
 from .run import Outcome, without_solving
+from .task import Task, add_to_diagonal
+from .verdict import Repaired, judge
 from .watch import Watch
 
 MATRICES = 6  # at the peak, with G: its X, S and Z, and two more while they are judged

@@ -9,7 +9,6 @@ from ..errors import InputError
 from ..linalg.dense import Array, Mask
 from ..operators.sparse import power_of_two
 from ..problem.box import Box
-from ..problem.repair_task import Kind, Task, free_box, free_entries, has_unit_diagonal, rounding
 from ..support.checks import entry_name
 from ..support.memory import require_memory
 from . import arguments
@@ -17,6 +16,7 @@ from .decimals import Grid
 from .formulation import WIDEST_RESCALING
 from .names import read_matrix
 from .plain import MATRICES
+from .task import Kind, Task, free_box, free_entries, has_unit_diagonal, rounding
 from .units import Scaling, Units, Variances, with_variances_checked
 
 _COVARIANCE_MATRICES = 6  # its correlations, their two scales, and the copies in its own units

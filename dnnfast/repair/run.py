@@ -7,19 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..certify.optimality import Figures
-from ..certify.repaired import Repaired, judge, judge_projected
 from ..certify.verdict import status_of
 from ..engine.conclusion import OUT_OF_MEMORY, Conclusion
 from ..engine.options import Options
 from ..linalg.dense import Array
 from ..problem import Point
-from ..problem.repair_task import Kind, Task, rounding
 from ..result import Certificate, Progress, Status
 from ..solve import conclude
 from .correction import corrected, fallback, is_mostly_fixed
 from .fixed_blocks import examine
 from .formulation import Formulation
 from .free_diagonal import projected, raised
+from .task import Kind, Task, rounding
+from .verdict import Repaired, judge, judge_projected
 from .watch import Watch
 
 _FIRST_SHARE = 0.25  # of tol: with bounds, the correction adds about twice the solver's error to it

@@ -7,10 +7,10 @@ from ..linalg.dense import Array, Mask, symmetric_part
 from ..operators import SparseRows
 from ..problem import Point
 from ..problem.box import Box
-from ..problem.repair_task import Rows, Task, rounding
 from ..result import Certificate, Progress, Result
 from ..support.checks import LARGEST, as_array, entry_name, require_finite
 from .decimals import Grid
+from .task import Rows, Task, rounding
 
 _UNCORRELATED = 1e-3  # a variable whose variance is a rounding error has no larger correlation
 

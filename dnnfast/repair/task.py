@@ -13,8 +13,8 @@ from ..linalg.dense import EPS, Array, Mask
 from ..linalg.spectral import is_definite
 from ..operators import Diagonal, SparseRows
 from ..operators.sparse import no_rows
-from .box import Box
-from .standard_form import Point
+from ..problem import Point
+from ..problem.box import Box
 
 _TINY = 1e-300  # lets a row of zeros through a Cholesky factorisation
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from test_repair_guarantees import assert_valid, broken, tie
+from repair_cases import assert_valid, broken, tie
 
 from dnnfast import Constraints, ConvergenceWarning
 from dnnfast.repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from test_repair_guarantees import broken
+from repair_cases import broken
 
 from dnnfast import InputError, exact, plot
 from dnnfast.repair import nearest_correlation

@@ -7,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse
-from test_repair_guarantees import assert_valid, broken, case, correlation
+from repair_cases import assert_valid, broken, case, correlation
 
 from dnnfast import Constraints, InputError, io
 from dnnfast.repair import nearest_correlation, nearest_covariance

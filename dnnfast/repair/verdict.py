@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..certify.optimality import GAP_FACTOR, Figures
 from ..linalg.dense import Array, gram, inner, matmul, norm, symmetric_part
 from ..linalg.spectral import eigenvalues, is_definite, project_psd
 from ..problem import Point
-from ..problem.completion import Completion
-from ..problem.repair_task import Kind, Task, add_to_diagonal, rounding
-from .optimality import GAP_FACTOR, Figures
+from .completion import Completion
+from .task import Kind, Task, add_to_diagonal, rounding
 
 _ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
 

@@ -6,7 +6,7 @@ from decimal import Decimal, localcontext
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from test_repair_guarantees import broken
+from repair_cases import broken
 
 from dnnfast import Constraints, InputError, Result, io, nearest_correlation, nearest_psd
 from dnnfast.cli import main

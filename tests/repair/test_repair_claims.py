@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from test_repair_guarantees import correlation, symmetric
+from repair_cases import correlation, symmetric
 
 from dnnfast import Constraints, InputError, nearest_correlation, nearest_covariance, nearest_psd
-from dnnfast.certify.repaired import judge
-from dnnfast.problem.repair_task import Kind, Task, free_box
 from dnnfast.repair import answer, run
+from dnnfast.repair.task import Kind, Task, free_box
+from dnnfast.repair.verdict import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 

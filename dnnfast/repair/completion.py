@@ -17,7 +17,7 @@ import numpy as np
 from ..linalg.dense import Array, gram, matmul
 from ..linalg.spectral import eigh
 from ..operators import SparseRows
-from .repair_task import Task, add_to_diagonal
+from .task import Task, add_to_diagonal
 
 
 class Maximiser(NamedTuple):
