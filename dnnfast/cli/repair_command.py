@@ -21,7 +21,7 @@ KINDS = {
     "doubly-stochastic": nearest_doubly_stochastic,
 }
 _CHANGES_SHOWN = 5
-_ROUNDING = 1e-12  # a larger violation means that fixed entries or bounds were given up
+_HARMLESS = 1e-12  # a larger violation means that fixed entries or bounds were given up
 
 
 def repair(arguments: Namespace) -> Summary:
@@ -40,7 +40,7 @@ def repair(arguments: Namespace) -> Summary:
     report.read_as("matrix", table_notes(table))
     # A run that was cut short may have a valid matrix, though not the nearest.
     valid = result.status == Status.OPTIMAL or (
-        result.status != Status.INFEASIBLE and result.violation <= _ROUNDING
+        result.status != Status.INFEASIBLE and result.violation <= _HARMLESS
     )
     report.add(valid=valid)
     assert result.changes is not None

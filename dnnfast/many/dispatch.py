@@ -1,28 +1,34 @@
 """Hand batches to an executor and collect them, whatever happens to its workers."""
 
 import math
+import multiprocessing
+import os
 from concurrent import futures
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import suppress
+from multiprocessing.context import BaseContext
 from queue import SimpleQueue
-from typing import Any
 
 from ..linalg import threads
 from ..support.meter import Meter
 from .job import Batch, Job, Slot, Submission
 
 # A task costs an executor up to a few milliseconds, as much as a solve of order 20. Small matrices
-# therefore travel together, up to this many entries, as long as enough tasks remain to share out.
+# therefore travel together, up to this many entries, as long as enough tasks remain to hand out.
 _BATCH_ENTRIES = 2**15
 _ENOUGH_TASKS = 64
 _GRACE = 2.0  # seconds that running tasks get to hand in their work after Ctrl-C
+
+_Settings = tuple[int, BaseContext]
 
 
 class Dispatch:
     """The state of one call: the outcomes so far and the tasks that are out."""
 
-    def __init__(self, job: Job, matrices: list[Any], meter: Meter) -> None:
-        self.job, self.matrices, self.meter = job, matrices, meter
+    def __init__(self, job: Job, matrices: list[object], meter: Meter) -> None:
+        self.job = job
+        self.matrices = matrices
+        self.meter = meter
         self.outcomes: dict[int, Slot] = {}
         self.pending: dict[Future[dict[int, Slot]], Batch] = {}
         self.spare: Executor | None = None
@@ -46,10 +52,12 @@ class Dispatch:
 
     def _spread(self, executor: Executor, batches: list[Batch]) -> None:
         """Try a batch that failed as a whole again, a matrix at a time, so that the fault costs one slot."""
+        settings = _probed(executor) if batches else None
         while batches:
-            failed, batches = self._round(self.spare or executor, batches), []
-            if _is_process_pool(executor) and any(isinstance(error, BrokenExecutor) for _, error in failed):
-                batches = self._recover(executor, [batch for batch, _ in failed])
+            failed = self._round(self.spare or executor, batches)
+            batches = []
+            if settings and any(isinstance(error, BrokenExecutor) for _, error in failed):
+                batches = self._recover(settings, [batch for batch, _ in failed])
                 continue
             for batch, error in failed:
                 if len(batch) > 1 and not isinstance(error, CancelledError):
@@ -57,28 +65,23 @@ class Dispatch:
                 else:
                     self._keep(dict.fromkeys(batch, error))
 
-    def _recover(self, pool: Any, lost: list[Batch]) -> list[Batch]:
-        """One dead worker breaks a process pool for good, so go on in a new one. Gives what is left to do.
+    def _recover(self, settings: _Settings, lost: list[Batch]) -> list[Batch]:
+        """Go on in a new pool, since one dead worker breaks a process pool for good. Gives what is left.
 
         Tasks start in order, so the cause is in one of the first. Their matrices run one by one.
         """
-        spare = self._replace(pool)
-        for index, matrix in (item for batch in lost[: pool._max_workers] for item in batch.items()):
+        workers = settings[0]
+        spare = self._replace(settings)
+        for index, matrix in (item for batch in lost[:workers] for item in batch.items()):
             for _, error in self._round(spare, [{index: matrix}]):
                 self._keep({index: error})
                 if isinstance(error, BrokenExecutor):
-                    spare = self._replace(pool)
-                    if failed := self._round(spare, [{}]):  # workers die even with nothing to solve
-                        unsolved = {k for batch in lost for k in batch} - self.outcomes.keys()
-                        self._keep(dict.fromkeys(unsolved, failed[0][1]))
-                        return []
-        return lost[pool._max_workers :]
+                    spare = self._replace(settings)
+        return lost[workers:]
 
-    def _replace(self, pool: Any) -> Executor:
+    def _replace(self, settings: _Settings) -> Executor:
         self._drop_spare()
-        self.spare = futures.ProcessPoolExecutor(
-            pool._max_workers, pool._mp_context, pool._initializer, pool._initargs
-        )
+        self.spare = futures.ProcessPoolExecutor(*settings)
         return self.spare
 
     def _drop_spare(self) -> None:
@@ -122,23 +125,43 @@ class Dispatch:
                 self.outcomes |= future.result()
 
     def _count(self) -> str:
-        done, total, seconds = len(self.outcomes), len(self.matrices), self.meter.seconds
+        done = len(self.outcomes)
+        total = len(self.matrices)
+        seconds = self.meter.seconds
         left = f", about {seconds * (total - done) / done:.0f} s to go" if 0 < done < total else ""
         return f"dnnfast: {done:,} of {total:,} matrices in {seconds:.1f} s{left}"
 
 
-def _is_process_pool(executor: Executor) -> bool:
-    settings = ("_max_workers", "_mp_context", "_initializer", "_initargs")
-    return isinstance(executor, futures.ProcessPoolExecutor) and all(hasattr(executor, a) for a in settings)
+def _probed(executor: Executor) -> _Settings | None:
+    """The number of workers and the context of a process pool, which has no public attribute for either.
+
+    It is None for any other executor, and for a pool whose workers do not even start.
+    """
+    if not isinstance(executor, futures.ProcessPoolExecutor):
+        return None
+    cores = os.cpu_count() or 1
+    with suppress(Exception):  # the tasks proper will meet the same error
+        # A pool may start a worker for each task only. These tasks are not for a subclass to count or wrap.
+        submit = futures.ProcessPoolExecutor.submit
+        asked = [submit(executor, _start_method) for _ in range(cores)]
+        context = multiprocessing.get_context(asked[0].result())
+        return min(len(multiprocessing.active_children()), cores) or 1, context
+    return None
 
 
-def _batches(matrices: list[Any]) -> list[Batch]:
+def _start_method() -> str | None:
+    """That of this process. The library's own function is a method, which would travel with our setting."""
+    return multiprocessing.get_start_method()
+
+
+def _batches(matrices: list[object]) -> list[Batch]:
     longest = math.ceil(len(matrices) / _ENOUGH_TASKS)
     batches: list[Batch] = []
     room = 0
     for index, matrix in enumerate(matrices):
-        is_list = isinstance(matrix, list | tuple)
-        entries = len(matrix) ** 2 if is_list else math.prod(getattr(matrix, "shape", ()))
+        entries = (
+            len(matrix) ** 2 if isinstance(matrix, list | tuple) else math.prod(getattr(matrix, "shape", ()))
+        )
         if not batches or entries > room or len(batches[-1]) == longest:
             batches.append({})
             room = _BATCH_ENTRIES

@@ -4,15 +4,16 @@ import os
 import traceback
 from collections.abc import Callable
 from contextlib import nullcontext
-from typing import Any
+from dataclasses import replace
 
-from ..engine.options import asks_to_stop
+from ..engine.budget import Budget
+from ..engine.options import Options
 from ..linalg import threads
 from ..result import Progress, Result, Status
 
 Slot = Result | BaseException
-Solver = Callable[[Any, dict[str, Any]], Result]  # takes a matrix and options, and does not warn
-Batch = dict[int, Any]  # matrices by their place in the caller's list
+Solver = Callable[[object, Options], Result]  # takes a matrix and options, and does not warn
+Batch = dict[int, object]  # matrices by their place in the caller's list
 
 _stopped: set[bytes] = set()  # jobs that were interrupted; seen by workers that are threads of this process
 
@@ -20,8 +21,10 @@ _stopped: set[bytes] = set()  # jobs that were interrupted; seen by workers that
 class Job:
     """A solver and its options, which pickle if they do. Called with a batch, it gives the outcomes."""
 
-    def __init__(self, solver: Solver, options: dict[str, Any], folder: str | None, one_thread: bool) -> None:
-        self.solver, self.options, self.folder, self.one_thread = solver, options, folder, one_thread
+    def __init__(self, solver: Solver, options: Options, one_thread: bool) -> None:
+        self.solver = solver
+        self.options = options  # their checkpoint is a folder
+        self.one_thread = one_thread
         self.token = os.urandom(16)
 
     def __call__(self, batch: Batch) -> dict[int, Slot]:
@@ -46,18 +49,17 @@ class Job:
     def is_stopped(self) -> bool:
         return self.token in _stopped
 
-    def _solve(self, index: int, matrix: Any) -> Result:
-        callback, asked_to_stop = self.options.get("callback"), False
+    def _solve(self, index: int, matrix: object) -> Result:
+        own = Budget()  # which the caller's callback may interrupt
 
         def observe(progress: Progress) -> bool:
-            nonlocal asked_to_stop
-            asked_to_stop = asks_to_stop(callback, progress)
-            return asked_to_stop or self.is_stopped()
+            own.report(self.options.callback, progress)
+            return bool(own.stopped) or self.is_stopped()
 
-        checkpoint = self.folder and os.path.join(self.folder, f"{index}.npz")
-        result = self.solver(matrix, self.options | {"callback": observe, "checkpoint": checkpoint})
+        checkpoint = self.options.checkpoint and os.path.join(self.options.checkpoint, f"{index}.npz")
+        result = self.solver(matrix, replace(self.options, callback=observe, checkpoint=checkpoint))
         # A solve turns Ctrl-C into a status. Unlike the callback's wish, that is meant for all of them.
-        if result.status == Status.INTERRUPTED and not asked_to_stop:
+        if result.status == Status.INTERRUPTED and not own.stopped:
             self.stop()
         return result
 
@@ -66,7 +68,9 @@ class Submission:
     """A job with its batch. Dask would hash the matrices if they were arguments, and fails on masked ones."""
 
     def __init__(self, job: Job, batch: Batch) -> None:
-        self.job, self.batch, self.token = job, batch, os.urandom(16)
+        self.job = job
+        self.batch = batch
+        self.token = os.urandom(16)
         self.__name__ = "dnnfast"  # as a cluster's dashboard shows it
 
     def __call__(self) -> dict[int, Slot]:

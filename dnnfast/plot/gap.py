@@ -14,14 +14,15 @@ _MARGIN = 0.05  # of the range, above and below
 
 def draw_search(solution: ExactSolution, ax: Axes, colours: tuple[str, str]) -> None:
     """The best value and the bound against time, with the gap between them shaded."""
-    history, plural = solution.history, "s" * (solution.nodes != 1)
+    history = solution.history
+    plural = "s" * (solution.nodes != 1)
     seconds = [now.seconds for now in history]
     values, bounds = [now.value for now in history], [now.bound for now in history]
     ax.step(seconds, bounds, where="post", color=colours[0], label=f"bound, {solution.bound:.10g}")
     ax.step(seconds, values, where="post", color=colours[1], label=f"best value, {solution.value:.10g}")
     ax.fill_between(seconds, values, bounds, step="post", color=colours[0], alpha=0.15, linewidth=0)
     # The bound before the first node only adds up weights, and would flatten all the rest.
-    shown = [figure for now in history if now.nodes for figure in (now.value, now.bound)]
+    shown = [value for now in history if now.nodes for value in (now.value, now.bound)]
     if shown and (span := max(shown) - min(shown)):
         ax.set_ylim(min(shown) - _MARGIN * span, max(shown) + _MARGIN * span)
     ax.set_title(f"Search: {solution.status} after {solution.nodes:,} node{plural}")

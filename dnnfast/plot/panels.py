@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..exact import ExactSolution
@@ -15,6 +15,7 @@ from ..linalg.spectral import eigenvalues
 from ..repair.names import read_matrix
 from ..result import Result
 from ..support.checks import as_square
+from ..support.labels import Labels
 from .gap import draw_search
 
 if TYPE_CHECKING:
@@ -26,13 +27,31 @@ _BLUE, _ORANGE, _GREEN = "#0072b2", "#d55e00", "#009e73"  # distinct to colour-b
 _MOST_MARKERS = 40
 _MOST_TICKS = 20
 _MOST_ANNOTATED = 7
-_MOST_CELLS = 125  # to a side of the heat map, so that each cell covers a few pixels
+_MOST_CELLS = 125  # along an edge of the heat map, so that each cell covers a few pixels
 _LONGEST_LABEL = 14
 _LARGEST_DENSE = 2000  # a sparse G of a higher order is not written out
 
 
-def summary(G: Any, result: Result, *, labels: Any = None) -> Figure:
-    """Convergence, the spectrum before and after, and a heat map of the change, side by side."""
+def summary(G: ArrayLike, result: Result, *, labels: Labels | None = None) -> Figure:
+    """Draw `convergence`, `spectrum` and `change` next to each other.
+
+    Parameters
+    ----------
+    G, result
+        The matrix that was repaired or projected, and the result.
+    labels : list, optional
+        Names for the variables of a G that is not a pandas DataFrame.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> figure = summary(G, dnnfast.nearest_correlation(G))  # and then figure.savefig(path)
+    """
     figure = _figure(3)
     left, middle, right = figure.subplots(1, 3)
     convergence(result, ax=left)
@@ -63,7 +82,7 @@ def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Fi
     return figure
 
 
-def spectrum(G: Any, result: Result, *, ax: Axes | None = None) -> Figure:
+def spectrum(G: ArrayLike, result: Result, *, ax: Axes | None = None) -> Figure:
     """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out."""
     before, after, _ = _pair(G, result, None)
     figure, ax = _axes(ax)
@@ -72,7 +91,8 @@ def spectrum(G: Any, result: Result, *, ax: Axes | None = None) -> Figure:
     if not scipy.sparse.issparse(before):
         curves.insert(0, (eigenvalues(before), "before", _ORANGE, 3.0))
     old = curves[0][0]
-    ranks, largest = np.arange(1, len(old) + 1), max(np.abs(old).max(), np.abs(new).max()) or 1.0
+    ranks = np.arange(1, len(old) + 1)
+    largest = max(np.abs(old).max(), np.abs(new).max()) or 1.0
     new[np.abs(new) < 1e-14 * largest] = 0.0
     for values, name, colour, width in curves:
         label = f"{name}, smallest {values[0]:.3g}"
@@ -89,7 +109,7 @@ def spectrum(G: Any, result: Result, *, ax: Axes | None = None) -> Figure:
     return figure
 
 
-def change(G: Any, result: Result, *, labels: Any = None, ax: Axes | None = None) -> Figure:
+def change(G: ArrayLike, result: Result, *, labels: Labels | None = None, ax: Axes | None = None) -> Figure:
     """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries."""
     before, after, names = _pair(G, result, labels)
     figure, ax = _axes(ax)
@@ -133,27 +153,27 @@ def _axes(ax: Axes | None) -> tuple[Any, Axes]:
     return ax.figure, ax
 
 
-def _checked(result: Any) -> Result:
+def _checked(result: object) -> Result:
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, but got a {type(result).__name__}; G comes before it")
     return result
 
 
-def _pair(G: Any, result: Result, labels: Any) -> tuple[Any, Array | None, Sequence[Hashable]]:
+def _pair(G: Any, result: Result, labels: Labels | None) -> tuple[Any, Array | None, Labels]:
     """G, which may stay sparse, and X unless the result holds only its factor."""
-    order, is_factored = _checked(result).order, result._factors is not None
+    order = _checked(result).order
+    is_factored = result._factors is not None
     if is_factored and scipy.sparse.issparse(G) and order > _LARGEST_DENSE and G.shape == (order, order):
-        before, labels = scipy.sparse.csr_array(G), range(order) if labels is None else list(labels)
-    else:
-        before, names = read_matrix(G, "G", labels)
-        if len(before) != order:
-            raise InputError(f"G has order {len(before)}, but the result has order {order}")
-        before = symmetric_part(np.nan_to_num(np.where(np.isnan(before), before.T, before)))
-        if not is_factored:  # without `labels`, they are those of G itself, and not just a caption
-            after = names.aligned(result.X, "result.X") if labels is None else as_square(result.X, "result.X")
-            return before, after, names.labels
-        labels = names.labels
-    return before, None, labels
+        return scipy.sparse.csr_array(G), None, range(order) if labels is None else list(labels)
+    before, names = read_matrix(G, "G", labels)
+    if len(before) != order:
+        raise InputError(f"G has order {len(before)}, but the result has order {order}")
+    before = symmetric_part(np.nan_to_num(np.where(np.isnan(before), before.T, before)))
+    if is_factored:
+        return before, None, names.labels
+    # Without `labels`, they are those of G itself, and not just a caption.
+    after = names.aligned(result.X, "result.X") if labels is None else as_square(result.X, "result.X")
+    return before, after, names.labels
 
 
 def _of_factor(R: Array) -> Array:

@@ -2,53 +2,48 @@
 
 from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constraints import Bound, Constraints
 from ..errors import InputError
 from ..linalg.dense import Array, Mask, symmetric_part
-from ..operators import Operator, SparseRows
-from ..operators.user import written_out
-from ..support.checks import LARGEST, entry_name, require_finite, symmetrised
+from ..operators.sparse import all_rows
+from ..support.checks import LARGEST, entry_name, require_finite
 from ..support.memory import memory_limit
+from ..support.symmetry import symmetrised
 from .names import Names
-from .task import Kind, Rows
+from .task import ExtraRows, Kind
 
 MAX_DET = "max_det"
 _BYTES_PER_TERM = 32
 _MOST_DECIMALS = 15  # float64 holds no more
 
 
-class Target(NamedTuple):
-    """The matrix to repair, with 0 for each missing entry. `missing` is None where there are none."""
-
-    G: Array
-    missing: Mask | None
-
-
-def read_target(G: Array, fill_missing: Any, symmetrize: bool, unit_diagonal: bool) -> Target:
-    """With `unit_diagonal`, the diagonal is known and may be missing."""
+def read_target(G: Array, fill_missing: object, symmetrize: bool, kind: Kind) -> tuple[Array, Mask | None]:
+    """The matrix to repair, with 0 for each missing entry, and the mask of those if there are any."""
     if isinstance(fill_missing, str) and fill_missing != MAX_DET:
         raise InputError(f'fill_missing must be False, True or "{MAX_DET}", but got {fill_missing!r:.80}')
     missing = None
     if not max(G.max(), -G.min()) <= LARGEST:  # as it is not if any entry is NaN
         G = G.copy()
-        if unit_diagonal:
+        if kind is Kind.CORRELATION:
             np.fill_diagonal(G, np.where(np.isnan(G.diagonal()), 1.0, G.diagonal()))
         missing = np.isnan(G)
         if not fill_missing:
             advice = (
                 f'pass fill_missing="{MAX_DET}" for the most neutral values, or fill_missing=True for any'
             )
-            _refuse(missing, "G", f"is missing (NaN), one of {np.count_nonzero(missing)}; {advice}")
-        G, missing = np.where(missing, G.T, G), missing & missing.T
+            refuse(missing, "G", f"is missing (NaN), one of {np.count_nonzero(missing)}; {advice}")
+        G = np.where(missing, G.T, G)
+        missing = missing & missing.T
+        if kind in (Kind.COVARIANCE, Kind.PSD):
+            refuse(np.diag(missing.diagonal()), "the variance G", "is missing, and cannot be filled")
         G[missing] = 0.0
         require_finite(G, "G")
     missing = missing if missing is not None and missing.any() else None
     try:
-        return Target(symmetric_part(G) if symmetrize else symmetrised(G, "G"), missing)
+        return symmetric_part(G) if symmetrize else symmetrised(G, "G"), missing
     except InputError as error:
         raise (error if is_triangle(G) else InputError(f"{error}, as symmetrize=True does")) from None
 
@@ -58,7 +53,7 @@ def is_triangle(G: Array) -> bool:
     return bool(np.triu(G, 1).any() != np.tril(G, -1).any())
 
 
-def read_decimals(value: Any) -> int | None:
+def read_decimals(value: object) -> int | None:
     if value is not None and (
         isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) <= _MOST_DECIMALS
     ):
@@ -66,36 +61,36 @@ def read_decimals(value: Any) -> int | None:
     return None if value is None else int(value)
 
 
-def read_weights(value: Any, names: Names, idle: Callable[[], Mask]) -> Array | None:
+def read_weights(value: object, names: Names, idle: Callable[[], Mask]) -> Array | None:
     """`idle` gives the entries whose weight cannot matter. It may be anything there."""
     if value is None:
         return None
-    weights, order = names.aligned(value, "weights"), len(names.labels)
+    weights = names.aligned(value, "weights")
+    order = len(names.labels)
     _require_shape(weights, "weights", (order,), (order, order))
     if weights.ndim == 2:
         usable = (weights >= 0) & (weights <= LARGEST)
         weights[idle() & ~(usable & (weights == weights.T))] = 0.0
     require_finite(weights, "weights")
-    _refuse(weights < 0, "weights", "is negative; expected 0 or more")
+    refuse(weights < 0, "weights", "is negative; expected 0 or more")
     return weights if weights.ndim == 1 else symmetrised(weights, "weights")
 
 
-def read_fixed(value: Any, names: Names, missing: Mask | None) -> Mask | None:
+def read_fixed(value: object, names: Names, missing: Mask | None) -> Mask:
     """A mask that marks both (i, j) and (j, i) where the caller marked either."""
-    if value is None:
-        return None
-    marks, order = names.aligned(value, "fixed", absent=0.0), len(names.labels)
+    marks = names.aligned(value, "fixed", absent=0.0)
+    order = len(names.labels)
     _require_shape(marks, "fixed", (order, order))
     marks[np.isnan(marks)] = 0.0
     complaint = "is neither True nor False; a mask only marks entries, so put the value to keep into G"
-    _refuse((marks != 0) & (marks != 1), "fixed", complaint)
+    refuse((marks != 0) & (marks != 1), "fixed", complaint)
     fixed = (marks + marks.T) > 0
     if missing is not None:
-        _refuse(fixed & missing & ~np.eye(order, dtype=bool), "G", "is missing, so it cannot be fixed")
+        refuse(fixed & missing & ~np.eye(order, dtype=bool), "G", "is missing, so it cannot be fixed")
     return fixed
 
 
-def read_bound(value: Any, name: str, names: Names, absent: float, on_diagonal: bool) -> Array:
+def read_bound(value: object, name: str, names: Names, absent: float, on_diagonal: bool) -> Array:
     """A matrix of bounds, with `absent`, an infinity, wherever there is none.
 
     A number never bounds the diagonal, and a matrix does so only if `on_diagonal`.
@@ -105,7 +100,7 @@ def read_bound(value: Any, name: str, names: Names, absent: float, on_diagonal: 
     _require_shape(bound, name, (), (order, order))
     if bound.ndim and not on_diagonal:
         np.fill_diagonal(bound, absent)
-    _refuse(np.isnan(bound), name, f"is NaN; expected a number, or {absent} for no bound")
+    refuse(np.isnan(bound), name, f"is NaN; expected a number, or {absent} for no bound")
     require_finite(np.where(bound == absent, 0.0, bound), name)
     if bound.ndim:
         # A bound on one triangle is a bound on the other. Of two that differ by rounding, both must hold.
@@ -124,37 +119,28 @@ def refuse_overruled(lower: Array, other: Array, is_number: bool) -> None:
         )
 
 
-def read_floor(value: Any, kind: Kind) -> float:
-    if not (isinstance(value, float | Real) and 0 <= float(value) <= (LARGEST if kind is Kind.PSD else 1)):
-        if kind is Kind.PSD:
-            raise InputError(f"min_eigenvalue must be a number, 0 or more, but got {value!r:.80}")
-        reason = (
-            "it is a floor for the eigenvalues of the correlations, not of the covariances"
-            if kind is Kind.COVARIANCE
-            else "no such matrix has a larger smallest eigenvalue than the identity"
-        )
-        raise InputError(
-            f"min_eigenvalue must be a number from 0 to 1, since {reason}, but got {value!r:.80}"
-        )
-    return float(value)
+def read_floor(value: object, kind: Kind) -> float:
+    if isinstance(value, float | Real) and 0 <= float(value) <= (LARGEST if kind is Kind.PSD else 1):
+        return float(value)
+    expected = {
+        Kind.PSD: "of 0 or more",
+        Kind.COVARIANCE: "from 0 to 1, since it is for the eigenvalues of the correlations",
+    }.get(kind, "from 0 to 1, since no such matrix has a larger smallest eigenvalue than the identity")
+    raise InputError(f"min_eigenvalue must be a number {expected}, but got {value!r:.80}")
 
 
-def read_constraints(value: Any, order: int) -> tuple[Rows | None, Bound, Bound]:
+def read_constraints(value: object, order: int) -> tuple[ExtraRows | None, Bound, Bound]:
     """The caller's extra rows, written out so that they can be rescaled, and their two bounds."""
     if value is None:
         return None, None, None
     if not isinstance(value, Constraints):
         raise InputError(f"constraints must be a Constraints object, but got a {type(value).__name__}")
     extra = value._for_order(order, "G")
-    return Rows(_written_out(extra.A), extra.b, _written_out(extra.B), extra.d), extra.lower, extra.upper
-
-
-def _written_out(operator: Operator) -> SparseRows:
-    if (rows := written_out(operator, memory_limit()[0] / _BYTES_PER_TERM)) is None:
-        raise InputError(
-            "writing out the rows of the constraints needs more memory than this process may use"
-        )
-    return rows
+    try:
+        A, B = (all_rows(rows, memory_limit()[0] / _BYTES_PER_TERM) for rows in (extra.A, extra.B))
+    except MemoryError:
+        raise InputError("writing out the constraints needs more memory than this process may use") from None
+    return ExtraRows(A, extra.b, B, extra.d), extra.lower, extra.upper
 
 
 def _require_shape(array: Array, name: str, *shapes: tuple[int, ...]) -> None:
@@ -163,6 +149,7 @@ def _require_shape(array: Array, name: str, *shapes: tuple[int, ...]) -> None:
         raise InputError(f"{name} has shape {array.shape}; expected {expected}")
 
 
-def _refuse(faults: Any, name: str, complaint: str) -> None:
+def refuse(faults: Mask, name: str, complaint: str) -> None:
+    """Raise an error that names the first entry at fault, if there is one."""
     if faults.any():
         raise InputError(f"{entry_name(name, np.argwhere(faults)[0])} {complaint}")

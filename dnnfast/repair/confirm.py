@@ -8,7 +8,7 @@ from ..linalg.dense import EIGENVALUE_ROUNDING, EPS, Array, norm
 from ..linalg.spectral import eigenvalues, is_definite
 from ..problem.box import Box
 from ..result import Certificate
-from .task import Kind, Rows, rounding
+from .task import ExtraRows, Kind, rounding
 
 _REACH = 1e8  # where nothing limits a variance, a certificate must hold up to this multiple of the data
 
@@ -20,7 +20,9 @@ def is_valid_covariance(X: Array, box: Box, floor: float) -> bool:
     return not X[variances == 0].any() and np.array_equal(box.clip(X), X) and is_definite(X, shift)
 
 
-def refutes(proof: Certificate, kind: Kind, G: Array, box: Box, extra: Rows | None, floor: float) -> bool:
+def refutes(
+    proof: Certificate, kind: Kind, G: Array, box: Box, extra: ExtraRows | None, floor: float
+) -> bool:
     """Whether the certificate shows that no matrix of this kind meets the box, the rows and the floor.
 
     It adds them up to ⟨S, X⟩ <= −value. But ⟨S, X⟩ is at least the floor's part, less what the negative

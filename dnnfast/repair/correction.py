@@ -7,28 +7,32 @@ P = X − floor·I in the cone whatever T is, so Newton's method looks for a T t
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from dataclasses import replace
 
 import numpy as np
 
-from ..linalg.dense import Array, matmul, norm, symmetric_part
+from ..linalg.dense import Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.line_search import backtrack
 from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
+from ..problem.box import Box
 from .free_diagonal import projected, raised
-from .task import Kind, Task, add_to_diagonal, rounding
+from .task import Kind, Task, add_to_diagonal, congruent, rounding
 from .watch import Overdue, Watch
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer
-# Each round first moves P into the cone by this share of the error. That keeps the Newton system definite,
+# Each round first moves P into the cone by this fraction of the error. That keeps the Newton system definite,
 # and leaves a margin in which the last of the error can simply be overwritten.
 _MARGIN = 0.1
 _FORCING = 0.02  # CG must cut the error to below the margin
 _DAMPING = 0.1  # times the mean error; rows may depend on each other
-_LEVEL = 0.1  # μ, as a share of the mean eigenvalue
-_MOST_CG_STEPS, _MOST_HALVINGS = 300, 12  # beyond these a round is left to the next one
+_LEVEL = 0.1  # μ, as a fraction of the mean eigenvalue
+_MOST_CG_STEPS = 300
+_MOST_HALVINGS = 12
 _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor only
-_PATIENCE, _GAIN = 8, 0.9  # so many rounds may pass that leave more of the error
+_PATIENCE = 8  # so many rounds may pass
+_GAIN = 0.9  # that leave more than this fraction of the least error so far
 
 
 def corrected(
@@ -36,27 +40,25 @@ def corrected(
     X: Array,
     null: Array | None,
     watch: Watch,
-    suffices: Callable[[Array], bool] = lambda X: False,
+    suffices: Callable[..., bool] = lambda X: False,
 ) -> Array | None:
     """A valid matrix near X, or None if none was found in time. After a cut it may be less near.
 
     Where Newton's method would be slow, a blend is taken if it `suffices`.
     """
     if task.box.is_free:
-        return _rescaled(task, X) if task.unit_diagonal else raised(task, X)
+        return _rescaled(task, X) if task.kind.unit_diagonal else raised(task, X)
     if task.accepts(snapped := task.snapped(X), 0.5):
         return snapped
-    reach, blend = _NEAR * norm(snapped - X), cache(partial(_blended, task, snapped))
-    if watch.stopped and null is None:
-        reach = math.inf
-    if (found := blend()) is not None and (
-        norm(found - X) <= reach or ((task.kind is Kind.PSD or is_mostly_fixed(task)) and suffices(found))
-    ):
-        return found
+    reach = math.inf if watch.budget.stopped and null is None else _NEAR * norm(snapped - X)
+    blend = _blended(task, snapped)
+    is_slow = task.kind is Kind.PSD or is_mostly_fixed(task)
+    if blend is not None and (norm(blend - X) <= reach or (is_slow and suffices(blend))):
+        return blend
     with suppress(Overdue):
         if (mended := _mended(task, X, null, watch)) is not None:
             return mended
-    return blend()
+    return blend
 
 
 def is_mostly_fixed(task: Task) -> bool:
@@ -66,17 +68,15 @@ def is_mostly_fixed(task: Task) -> bool:
 
 def fallback(task: Task, X: Array) -> Array:
     """A matrix of the right kind near X, without regard to the caller's own bounds and rows."""
-    plain = task.relaxed()
+    plain = replace(
+        task, box=Box(task.order, 0.0 if task.kind is Kind.STOCHASTIC else None, None), extra=None
+    )
     if task.kind is Kind.PSD:
         found = raised(plain, X if plain.accepts(X) else projected(plain, X).X)
     else:
-        X = _plus_floor(task, project_psd(_plus_floor(task, X, -1)))
+        X = task.plus_floor(project_psd(task.less_floor(X)))
         found = _rescaled(plain, X) if plain.box.is_free else _blended(plain, plain.snapped(X))
     return np.eye(task.order) if found is None else found
-
-
-def _plus_floor(task: Task, X: Array, sign: float = 1.0) -> Array:
-    return add_to_diagonal(X.copy(), sign * task.floor)
 
 
 def _rescaled(task: Task, X: Array) -> Array | None:
@@ -109,20 +109,22 @@ def _blended(task: Task, X: Array) -> Array | None:
 
 def _mended(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | None:
     order = task.order
-    face = None if null is None else add_to_diagonal(-symmetric_part(matmul(null, null.T)), 1.0)
-    P = _plus_floor(task, X, -1)
+    face = None if null is None else add_to_diagonal(-gram(null), 1.0)
+    P = task.less_floor(X)
     if not is_definite(P, rounding(order)):
         P = project_psd(P)
-    if task.unit_diagonal:
+    if task.kind.unit_diagonal:
         P = np.outer(*[_factors(task, P.diagonal())] * 2) * P
     if face is not None:
-        P = _congruent(face, P)
-    record, idle = math.inf, 0
+        P = congruent(face, P)
+    record = math.inf
+    idle = 0
     for _ in range(_MOST_ROUNDS):
-        if task.accepts(X := task.snapped(_plus_floor(task, P)), 0.5):
+        if task.accepts(X := task.snapped(task.plus_floor(P)), 0.5):
             return X
         error = _error(task, P)
-        record, idle = (error, 0) if error < _GAIN * record else (record, idle + 1)
+        idle = 0 if error < _GAIN * record else idle + 1
+        record = record if idle else error
         if idle > _PATIENCE:
             break
         margin = max(_MARGIN * error / math.sqrt(order), rounding(order) / 16)
@@ -132,7 +134,7 @@ def _mended(task: Task, X: Array, null: Array | None, watch: Watch) -> Array | N
 
 
 def _error(task: Task, P: Array) -> float:
-    X = _plus_floor(task, P)
+    X = task.plus_floor(P)
     return math.hypot(norm(task.box.clip(X) - X), norm(task.unit_rows.apply(X) - 1))
 
 
@@ -141,7 +143,9 @@ def _step(task: Task, P: Array, face: Array | None, watch: Watch) -> Array:
 
     K = (I + P/μ)⁻¹ levels the large eigenvalues of KP, so that CG is quick and the change is about the least.
     """
-    X, order, error = _plus_floor(task, P), task.order, _error(task, P)
+    X = task.plus_floor(P)
+    order = task.order
+    error = _error(task, P)
     clipped = task.box.clip(X)
     i, j = np.nonzero(np.triu(task.fixed | (clipped != X)))
     rows = SparseRows.stack([task.unit_rows, SparseRows.from_entries(order, i, j)])
@@ -161,12 +165,9 @@ def _step(task: Task, P: Array, face: Array | None, watch: Watch) -> Array:
     target = max(_FORCING * norm(residual), rounding(order) / 64)
     weights, _ = conjugate_gradients(product, residual, rows.squared_norms, target, _MOST_CG_STEPS)
     change = matmul(combined(weights), K)
-    for halvings in range(_MOST_HALVINGS):
-        trial = _congruent(add_to_diagonal(change / 2**halvings, 1.0), P)
-        if _error(task, trial) < error:
-            return trial
-    return P
 
+    def attempt(length: float) -> Array | None:
+        trial = congruent(add_to_diagonal(length * change, 1.0), P)
+        return trial if _error(task, trial) < error else None
 
-def _congruent(T: Array, P: Array) -> Array:
-    return symmetric_part(matmul(matmul(T, P), T.T))
+    return P if (moved := backtrack(attempt, _MOST_HALVINGS)) is None else moved

@@ -17,32 +17,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.verdict import status_of
-from ..engine.options import Options
 from ..linalg.dense import Array, norm
 from ..linalg.jit import kernel
 from ..linalg.spectral import inverse, is_definite, project_psd
-from ..result import Status
 from .correction import corrected
+from .judge import judge_rounded
 from .run import Outcome, run
-from .task import Kind, Task, add_to_diagonal
-from .verdict import judge_rounded
+from .task import Kind, Task
 from .watch import Overdue, Watch
 
-_ON_GRID = 1e-14  # a value within this share of a point of the grid is that point, as 0.1 + 0.2 is 0.3
-_LONG = 2.0**50
-_MARGINS = (
-    0.125,
-    0.25,
-    0.375,
-    0.5,
-    0.75,
-    1,
-    1.5,
-    2,
-    4,
-    16,
-)  # times the norm to expect of the rounding errors
+_ON_GRID = 1e-14  # a value within this fraction of a point of the grid is that point, as 0.1 + 0.2 is 0.3
+_LONG = 2.0**50  # steps of the grid
+_MARGINS = 0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.5, 2, 4, 16  # times the expected norm of the rounding errors
 _LEAST_PIVOT = 1e-9  # the steps keep X this far from singular, so that its inverse keeps digits
 _FIRST_WEIGHTS = (2.0, 8.0, 4.0)  # of μ in successive descents, over the excess distance for each variable
 _FALL = 1e-3  # of μ in one descent
@@ -65,7 +51,8 @@ class Grid(NamedTuple):
         values = X * self.divisor
         nearest = np.round(values, self.decimals) + 0.0
         # NumPy's rounding can move a number that has nearly as many digits as float64 holds. Python's cannot.
-        if (long := np.abs(values) >= _LONG * 10.0**-self.decimals).any():
+        if np.vdot(values, values) * 100.0**self.decimals >= _LONG**2:
+            long = np.abs(values) >= _LONG * 10.0**-self.decimals
             nearest[long] = values[long]
             long &= np.spacing(np.abs(np.nan_to_num(values)) / 2) < 10.0**-self.decimals
             nearest[long] = [round(value, self.decimals) for value in values[long].tolist()]
@@ -83,56 +70,54 @@ class Grid(NamedTuple):
         return 10.0**-self.decimals / self.divisor
 
 
-def rounded(task: Task, grid: Grid, outcome: Outcome, options: Options, watch: Watch) -> Outcome:
-    """The outcome with its matrix on the grid, on which the task's bounds lie already."""
-    nearest, best = outcome.repaired, None
-    if not nearest.is_valid:
-        return outcome
-    try:
-        with suppress(Overdue):
-            for inside in _moved_inwards(task, nearest.point.X, grid, options, watch):
-                X = grid.nearest(task.snapped(grid.nearest(inside)))
-                X = task.box.clip(X) if task.stochastic else task.snapped(X)
-                if task.accepts(X) and task.extra_violation(X) <= options.tol:
-                    best = X
-                    break
-                watch.tick(_STAGE, math.nan)
-            if best is not None and not task.stochastic and task.extra is None:
-                for best in _descents(task, X, grid, nearest.figures.objective, watch):  # noqa: B007
-                    pass
-    except KeyboardInterrupt:
-        watch.stopped = Status.INTERRUPTED
-    if best is None:
-        found = judge_rounded(task, nearest.point.X, nearest, float(np.max(grid.step)))
-        outcome = outcome._replace(cause=_NOT_FOUND.format(grid.decimals))
-    else:
-        found = judge_rounded(task, best, nearest, 0.0)
-    error = found.figures.error if outcome.status == Status.OPTIMAL else math.inf
-    return outcome._replace(repaired=found, status=status_of(error, options.tol, watch.stopped))
+def rounded(task: Task, grid: Grid, outcome: Outcome, watch: Watch) -> Outcome:
+    """The outcome with its valid matrix on the grid, on which the task's bounds lie already."""
+    nearest = outcome.repaired
+    best = None
+    with watch.budget.catching_ctrl_c(), suppress(Overdue):
+        for inside in _moved_inwards(task, nearest.point.X, grid, watch):
+            X = task.clipped(grid.nearest(task.snapped(grid.nearest(inside))))
+            if task.accepts(X) and task.extra_violation(X) <= watch.options.tol:
+                best = X
+                break
+            watch.tick(_STAGE, math.nan)
+        if best is not None and task.kind is not Kind.STOCHASTIC and task.extra is None:
+            for best in _descents(task, X, grid, nearest.residuals.objective, watch):  # noqa: B007
+                pass
+    if best is not None:
+        return outcome._replace(repaired=judge_rounded(task, best, nearest, 0.0))
+    unrounded = judge_rounded(task, nearest.point.X, nearest, float(np.max(grid.step)))
+    return outcome._replace(repaired=unrounded, cause=_NOT_FOUND.format(grid.decimals))
 
 
-def _moved_inwards(task: Task, X: Array, grid: Grid, options: Options, watch: Watch) -> Iterator[Array]:
+def _moved_inwards(task: Task, X: Array, grid: Grid, watch: Watch) -> Iterator[Array]:
     """X, then X with a higher floor, and then blends with the allowed matrix that is nearest the identity."""
     yield X
     # Uniform errors have a deviation of step / √12, and a random matrix the norm 2 √n deviations.
     noise = norm(np.broadcast_to(grid.step, X.shape)) / math.sqrt(3 * task.order)
-    margins = [share * noise for share in _MARGINS if task.floor + share * noise < 1 or task.kind is Kind.PSD]
+    margins = [
+        fraction * noise
+        for fraction in _MARGINS
+        if task.floor + fraction * noise < 1 or task.kind is Kind.PSD
+    ]
     for margin in margins if task.extra is None else ():  # the correction does not keep extra rows
-        floor = task.floor + margin
-        raised = add_to_diagonal(project_psd(add_to_diagonal(X.copy(), -floor)), floor)
-        if (inside := corrected(replace(task, floor=floor), raised, None, watch)) is None:
+        higher = replace(task, floor=task.floor + margin)
+        if (
+            inside := corrected(higher, higher.plus_floor(project_psd(higher.less_floor(X))), None, watch)
+        ) is None:
             break
         yield inside
     central = replace(task, G=np.eye(task.order), weights=None)
-    anchor = run(central, replace(options, checkpoint=None), None, watch).repaired
+    anchor = run(central, watch.options.tol, None, watch, saves=False).repaired
     if anchor.is_valid:
-        for share in (*margins, *np.geomspace(max(margins, default=_MARGINS[0]), 1, len(_MARGINS))):
-            yield X + share * (anchor.point.X - X)
+        for fraction in (*margins, *np.geomspace(max(margins, default=_MARGINS[0]), 1, len(_MARGINS))):
+            yield X + fraction * (anchor.point.X - X)
 
 
 def _descents(task: Task, X: Array, grid: Grid, least: float, watch: Watch) -> Iterator[Array]:
     """Ever nearer valid matrices on the grid. No matrix has an objective below `least`."""
-    order, lowest = task.order, task.half_squared_distance(X)
+    order = task.order
+    lowest = task.half_squared_distance(X)
     sweeps = int(_MOST_WORK / order**3)
     falling = np.geomspace(1, _FALL, min(sweeps, _SWEEPS))
     weights = np.outer(_FIRST_WEIGHTS, falling).ravel()[:sweeps] * (lowest - least) / order
@@ -140,7 +125,8 @@ def _descents(task: Task, X: Array, grid: Grid, least: float, watch: Watch) -> I
     for weight in weights[weights > 0]:
         if not is_definite(X, -task.floor - _LEAST_PIVOT / order):
             return
-        X, K = X.copy(), inverse(add_to_diagonal(X.copy(), -task.floor))
+        X = X.copy()
+        K = inverse(task.less_floor(X))
         for i in range(order):
             watch.tick(_STAGE, 0.0)
             rows = (np.array(part[i]) for part in (task.G, W, step, task.box.lower, task.box.upper))
@@ -160,8 +146,11 @@ def _step_row(
     With A the inverse without variable i, and x the row, the determinant is proportional to the pivot
     Xᵢᵢ − xᵀAx. A = K − k kᵀ / kᵢ for the row k of K, and `slopes` holds A x.
     """
-    n, k = len(X), K[i].copy()
-    pivot, slopes, moved = 1 / k[i], k / -k[i], False
+    n = len(X)
+    k = K[i].copy()
+    pivot = 1 / k[i]
+    slopes = k / -k[i]
+    moved = False
     for j in range(n):
         curvature = K[j, j] - k[j] * k[j] / k[i]
         for d in (step[j], -step[j]):
@@ -170,7 +159,8 @@ def _step_row(
                 continue
             if W[j] * d * (2 * (X[i, j] - goal[j]) + d) < weight * np.log(after / pivot):
                 X[i, j] = X[j, i] = X[i, j] + d
-                pivot, moved = after, True
+                pivot = after
+                moved = True
                 for m in range(n):
                     slopes[m] += d * (K[j, m] - k[j] / k[i] * k[m])
                 break

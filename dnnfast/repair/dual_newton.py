@@ -12,6 +12,7 @@ import numpy as np
 
 from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.line_search import ARMIJO, backtrack
 from .completion import Completion, Maximiser
 from .task import add_to_diagonal
 
@@ -21,26 +22,22 @@ _MOST_CG_STEPS = 400
 _MOST_BACKTRACKS = 30
 _FORCING = 0.02  # CG reduces the residual this much, and more as Newton's method takes hold
 _DAMPINGS = 0.0, 0.1, 100.0  # times the residual, in turn until a step succeeds
-_ARMIJO = 1e-4
-_SETTLED = 1e-7  # a step that changes K by less than this share leaves an error of rounding
+_SETTLED = 1e-7  # a step that changes K by less than this fraction leaves an error of rounding
 _AT_FLOOR = 1e-3  # of its curvature that an eigenvalue at the floor keeps, so that the system is definite
 
 
 def dual_steps(problem: Completion, goal: float) -> Iterator[tuple[Maximiser, float]]:
     """Each point and its residual, until that reaches the goal, nothing is gained, or K refutes the rows."""
     at = problem.maximiser(problem.multipliers(np.eye(problem.rows.order)))
-    decrement, failures = 1.0, 0
+    decrement = 1.0
+    failures = 0
     for _ in range(_MOST_STEPS):
         if at is None:
             return
         residual = problem.residual(at.v, at.X)
         yield at, norm(residual)
-        if (
-            decrement < _SETTLED
-            or failures == _MOST_FAILURES
-            or norm(residual) <= goal
-            or problem.room(at.v) < 0
-        ):
+        is_settled = decrement < _SETTLED or norm(residual) <= goal
+        if is_settled or failures == _MOST_FAILURES or problem.room(at.v) < 0:
             return
         active = (at.v != 0) | (residual != 0) | (problem.lower == problem.upper)
         forcing = max(min(_FORCING, decrement), goal / 2 / norm(residual))
@@ -58,7 +55,8 @@ def _direction(
     problem: Completion, at: Maximiser, residual: Array, active: Array, forcing: float, damping: float
 ) -> tuple[Array, bool]:
     """The Hessian is D -> X D X on the rows, and D -> K D K, its inverse on all entries, preconditions it."""
-    rows, P = problem.rows, at.vectors
+    rows = problem.rows
+    P = at.vectors
     K = add_to_diagonal(matmul(P * (1 / at.of_X - 1), P.T), 1.0)  # and 1 off the face
     scale = np.divide(active, rows.squared_norms, out=np.zeros(rows.size), where=rows.squared_norms > 0)
     curvature = _curvature(at, problem.floor)
@@ -79,7 +77,8 @@ def _curvature(at: Maximiser, floor: float) -> Callable[[Array], Array]:
     if at.of_X[-1] > floor:
         X = gram(at.vectors * np.sqrt(at.of_X))
         return lambda D: _both_sides(X, D)
-    free, P = np.outer(at.of_X, at.of_X), at.vectors
+    free = np.outer(at.of_X, at.of_X)
+    P = at.vectors
     apart = at.of_K - at.of_K[:, None]
     slopes = np.divide(at.of_X[:, None] - at.of_X, apart, out=free * (at.of_X > floor), where=apart != 0)
     slopes = np.clip(slopes, _AT_FLOOR * free, free)
@@ -91,12 +90,13 @@ def _both_sides(T: Array, D: Array) -> Array:
 
 
 def _search(problem: Completion, at: Maximiser, residual: Array, direction: Array) -> Maximiser | None:
-    side = np.where(problem.lower == problem.upper, 0.0, np.sign(np.where(at.v != 0, at.v, residual)))
+    sign = np.where(problem.lower == problem.upper, 0.0, np.sign(np.where(at.v != 0, at.v, residual)))
     noise = EPS * len(at.X) * (abs(at.dual) + norm(at.v))
-    for halvings in range(_MOST_BACKTRACKS):
-        v = at.v + direction / 2**halvings
-        v[v * side < 0] = 0.0
+
+    def attempt(length: float) -> Maximiser | None:
+        v = at.v + length * direction
+        v[v * sign < 0] = 0.0
         trial = problem.maximiser(v)
-        if trial is not None and trial.dual <= at.dual - _ARMIJO * (residual @ (v - at.v)) + noise:
-            return trial
-    return None
+        return trial if trial and trial.dual <= at.dual - ARMIJO * (residual @ (v - at.v)) + noise else None
+
+    return backtrack(attempt, _MOST_BACKTRACKS)

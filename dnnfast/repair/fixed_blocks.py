@@ -6,47 +6,38 @@ equalities cures both.
 """
 
 from collections.abc import Iterator
-from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
 from ..linalg.dense import Array, Indices, Mask, norm
 from ..linalg.spectral import eigh
 from ..result import Certificate
-from .task import Task, add_to_diagonal, rounding
+from .task import Kind, Task, rounding
 
-# A null vector is new if the last of these shares of it lies outside the span of the earlier ones.
+# A null vector is new if the last of these fractions of it lies outside the span of the earlier ones.
 _NEW_PARTS = 0.5, 0.1, 1e-2, 1e-3, 1e-4
 
 
-class Findings(NamedTuple):
-    """`null` has orthonormal columns. Each field is None where nothing was found."""
-
-    certificate: Certificate | None = None
-    null: Array | None = None
-
-
-def examine(task: Task) -> Findings:
-    if task.box.is_free and (task.floor < 1 or not task.unit_diagonal):
-        return Findings()
-    lower, upper, order = task.box.lower, task.box.upper, task.order
+def examine(task: Task) -> tuple[Certificate | None, Array | None]:
+    """A certificate of a conflict, and the null vectors as orthonormal columns; each may be None."""
+    if task.box.is_free and (task.floor < 1 or not task.kind.unit_diagonal):
+        return None, None
+    lower = task.box.lower
+    upper = task.box.upper
+    order = task.order
     if (lower > upper).any():
         i, j = np.unravel_index((lower - upper).argmax(), lower.shape)
-        both = np.zeros((order, order))
+        _, y, z, both, _ = task.without_multipliers(task.G)
         both[i, j] = both[j, i] = 1.0
-        return Findings(_certificate(task, both, both.copy()))
-    if task.stochastic:
-        return Findings()
+        return Certificate(y, z, both, both.copy()), None
+    if task.kind is Kind.STOCHASTIC:
+        return None, None
     noise = rounding(order) / 4
-    values, known, deviations = _of_correlations(task, noise) if task.unit_diagonal else _of_variances(task)
-    diagonal = values.diagonal()
-    blocks = [*np.argwhere(known.diagonal() & (diagonal <= 0))] if not task.unit_diagonal else []
-    np.fill_diagonal(known, False)
+    values, known, deviations = (
+        _of_correlations(task, noise) if task.kind.unit_diagonal else _of_variances(task)
+    )
     null: list[Array] = []
-    for block in chain(
-        blocks, _blocks(known, np.abs(values) >= np.maximum.outer(diagonal, diagonal) - noise)
-    ):
+    for block in _blocks(values, known, noise):
         spectrum, vectors = eigh(values[np.ix_(block, block)])
         embedded = np.zeros((order, np.count_nonzero(spectrum <= noise)))
         embedded[block] = vectors[:, : embedded.shape[1]] / deviations[block, None]
@@ -54,8 +45,8 @@ def examine(task: Task) -> Findings:
         if spectrum[0] >= -noise:
             null.extend(embedded.T)
         elif (certificate := _refutation(task, embedded[:, 0])) is not None:
-            return Findings(certificate)
-    return Findings(null=_basis(null) if null else None)
+            return certificate, None
+    return None, _basis(null) if null else None
 
 
 def _of_correlations(task: Task, noise: float) -> tuple[Array, Mask, Array]:
@@ -65,6 +56,7 @@ def _of_correlations(task: Task, noise: float) -> tuple[Array, Mask, Array]:
     known = task.fixed | (lower >= reach - noise) | (upper <= noise - reach) | (reach <= noise)
     values = np.where(known, np.clip(0.0, lower, upper), 0.0)
     np.fill_diagonal(values, reach)
+    np.fill_diagonal(known, False)
     return values, known, np.ones(task.order)
 
 
@@ -73,15 +65,18 @@ def _of_variances(task: Task) -> tuple[Array, Mask, Array]:
     known = task.fixed & np.outer(task.fixed.diagonal(), task.fixed.diagonal())
     values = np.where(known, task.box.lower, 0.0)
     deviations = np.sqrt(np.where(values.diagonal() == 0, 1.0, np.abs(values.diagonal())))
-    return add_to_diagonal(values, -task.floor) / np.outer(deviations, deviations), known, deviations
+    return task.less_floor(values) / np.outer(deviations, deviations), known, deviations
 
 
-def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
-    """Sets of variables whose entries are all known: the extreme pairs, and then large sets.
+def _blocks(values: Array, known: Mask, noise: float) -> Iterator[Indices]:
+    """Sets of variables whose entries are all known: singular variables and pairs, and then large sets.
 
     The search finds every maximal set where the pattern is chordal, as blocks and bands are.
     """
-    yield from np.argwhere(np.triu(known & extreme, 1))
+    diagonal = values.diagonal()
+    yield from np.argwhere(known.diagonal() & (diagonal <= 0))
+    np.fill_diagonal(known, False)
+    yield from np.argwhere(np.triu(known & (np.abs(values) >= np.maximum.outer(diagonal, diagonal) - noise)))
     seen = np.zeros(len(known), bool)
     block: list[int] = []
     for newest in search_order(known).tolist() if known.any() else ():
@@ -89,7 +84,8 @@ def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
             continue
         if not known[newest, block].all():
             yield np.array(block)
-            block, candidates = [], known[newest] & seen
+            block = []
+            candidates = known[newest] & seen
             while candidates.any():
                 block.append(int(candidates.argmax()))
                 candidates &= known[block[-1]]
@@ -101,7 +97,8 @@ def _blocks(known: Mask, extreme: Mask) -> Iterator[Indices]:
 
 def search_order(known: Mask) -> Indices:
     """Maximum cardinality search: next comes the variable that has the most entries with those before."""
-    order, score = np.empty(len(known), np.int64), np.zeros(len(known))
+    order = np.empty(len(known), np.int64)
+    score = np.zeros(len(known))
     for k in range(len(known)):
         order[k] = score.argmax()
         score += known[order[k]]
@@ -114,14 +111,16 @@ def _basis(vectors: list[Array]) -> Array:
 
     A small new part magnifies rounding, so a vector waits until those with larger parts are in.
     """
-    basis, count = np.empty((min(len(vectors), len(vectors[0])), len(vectors[0]))), 0
+    basis = np.empty((min(len(vectors), len(vectors[0])), len(vectors[0])))
+    count = 0
     for least in _NEW_PARTS:
         waiting = []
         for vector in vectors:
             for _ in range(2):
                 vector = vector - (basis[:count] @ vector) @ basis[:count]
             if (length := norm(vector)) > least:
-                basis[count], count = vector / length, count + 1
+                basis[count] = vector / length
+                count += 1
             elif length > _NEW_PARTS[-1]:
                 waiting.append(vector)
         vectors = waiting
@@ -130,15 +129,10 @@ def _basis(vectors: list[Array]) -> Array:
 
 def _refutation(task: Task, v: Array) -> Certificate | None:
     """The proof that vᵀ(X − floor·I)v < 0, unless it would lean on a bound that the caller did not set."""
-    own = -v * v if task.unit_diagonal else np.zeros(0)
+    own = -v * v if task.kind.unit_diagonal else np.zeros(0)
     Z = -np.outer(v, v) - task.unit_rows.adjoint(own)
     if not np.array_equal(task.box.admissible(Z), Z) or task.box.support(Z) + own.sum() + task.floor <= 0:
         return None
-    certificate = _certificate(task, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))
-    certificate.y[: len(own)] = own
-    return certificate
-
-
-def _certificate(task: Task, L: Array, U: Array) -> Certificate:
-    _, y, z, _, _ = task.without_multipliers(L)
-    return Certificate(y, z, L, U)
+    _, y, z, _, _ = task.without_multipliers(Z)
+    y[: len(own)] = own
+    return Certificate(y, z, np.maximum(Z, 0.0), np.maximum(-Z, 0.0))

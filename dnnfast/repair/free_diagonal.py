@@ -1,5 +1,7 @@
 """What is simpler where the diagonal may move: the projection has a closed form, and a shift corrects it."""
 
+from bisect import bisect_left
+
 import numpy as np
 import scipy.linalg
 
@@ -17,14 +19,14 @@ def projected(task: Task, G: Array) -> Point:
     """G with its eigenvalues raised to the floor, in the norm of the weights if they are a vector."""
     weights = task.weights if task.weights is not None and task.weights.ndim == 1 else np.ones(task.order)
     root = np.sqrt(weights)
-    values, vectors = _graded_eigh(add_to_diagonal(G.copy(), -task.floor) * np.outer(root, root))
+    values, vectors = _graded_eigh(task.less_floor(G) * np.outer(root, root))
     negative = vectors[:, values < 0] * np.sqrt(-values[values < 0])
     # Adding the change to G keeps the digits of the entries that hardly move, unless most of G cancels.
     if -values[0] <= values[-1]:
         X = G + gram(negative / root[:, None])
     else:
         positive = vectors[:, values > 0] * np.sqrt(values[values > 0])
-        X = add_to_diagonal(gram(positive / root[:, None]), task.floor)
+        X = task.plus_floor(gram(positive / root[:, None]))
     return task.without_multipliers(X)._replace(S=gram(negative * root[:, None]))
 
 
@@ -44,18 +46,15 @@ def raised(task: Task, X: Array) -> Array | None:
     A shift in proportion to each variance comes first, so that the small ones are spared.
     """
 
-    def shifted(most: Array, halvings: int) -> Array:
+    def shifted(halvings: int) -> Array:
         return task.box.clip(add_to_diagonal(X.copy(), np.minimum(most, most.max() / 2**halvings)))
+
+    def fails(halvings: int) -> bool:
+        return not task.accepts(shifted(halvings), 0.5)
 
     if task.accepts(X, 0.5):
         return X
-    for most in _SLIGHT * np.abs(X.diagonal()), np.full(task.order, 2 * (norm(X) + task.floor)):
-        if task.accepts(shifted(most, 0), 0.5):
-            valid, invalid = 0, _HALVINGS
-            while invalid - valid > 1:
-                middle = (valid + invalid) // 2
-                valid, invalid = (
-                    (middle, invalid) if task.accepts(shifted(most, middle), 0.5) else (valid, middle)
-                )
-            return shifted(most, valid)
-    return None
+    most = _SLIGHT * np.abs(X.diagonal())
+    if fails(0):
+        most = np.full(task.order, 2 * (norm(X) + task.floor))
+    return None if fails(0) else shifted(bisect_left(range(_HALVINGS), True, 1, key=fails) - 1)

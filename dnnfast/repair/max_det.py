@@ -13,27 +13,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..certify.verdict import status_of
-from ..engine.options import Options
-from ..linalg.dense import Array, gram, matmul, norm, symmetric_part
+from ..linalg.dense import Array, Mask, gram, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigh, inverse
 from ..problem import Point
 from ..problem.box import Box
-from ..result import Status
 from .completion import Completion
 from .correction import corrected
 from .dual_newton import dual_steps
 from .fixed_blocks import examine
+from .judge import Repaired, across, judge_filled
 from .open_entries import newton_steps
 from .run import Outcome, run, without_solving
-from .task import Task, add_to_diagonal
-from .verdict import Repaired, across, judge_filled
+from .task import Kind, Task, add_to_diagonal, congruent
 from .watch import Overdue, Watch
 
-_SHARE = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up
+_TIGHTER = 0.05  # of tol, for the nearest matrix and for the completion on a face; their errors add up
 _UNMOVED = 10  # known entries that the solver moves by less than this many tol are consistent
-_BINDING = 1e-5  # an eigenvalue of S above this share of the gradient is no noise
+_BINDING = 1e-5  # an eigenvalue of S above this fraction of the gradient is no noise
 _NO_FREEDOM = 1e-3  # a standard normal direction keeps less than this in a subspace only if that is {0}
 _MOST_CG_STEPS = 500
 _STAGE = "max_det"
@@ -44,70 +41,61 @@ _NOT_FOUND = (
 )
 
 
-def run_max_det(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
-    with suppress(Overdue, KeyboardInterrupt):
-        if (found := _unconstrained(task, watch)) and found.figures.error <= options.tol:
-            return Outcome(found, status_of(found.figures.error, options.tol, None))
-    outcome = run(task, replace(options, tol=_SHARE * options.tol), start, watch)
-    nearest, found, singular = outcome.repaired, None, False
-    if outcome.certificate is not None or nearest.figures.error > options.tol:
+def run_max_det(task: Task, tol: float, start: Point | None, watch: Watch) -> Outcome:
+    with watch.budget.catching_ctrl_c(), suppress(Overdue):
+        if (found := _unconstrained(task, watch)) and found.error <= tol:
+            return Outcome(found)
+    outcome = run(task, _TIGHTER * tol, start, watch)
+    if outcome.certificate is not None or outcome.repaired.error > tol:
         return outcome
-    try:
-        found, singular = _constrained(task, nearest, options.tol, watch)
-    except KeyboardInterrupt:
-        watch.stopped = Status.INTERRUPTED
-    except Overdue:
-        pass
-    if found is not None and found.figures.error <= options.tol:
-        return Outcome(found, status_of(found.figures.error, options.tol, None))
-    if singular and not task.floor:  # then any of them has the largest determinant, which is 0
-        return Outcome(nearest, status_of(nearest.figures.error, options.tol, None), note=_SINGULAR)
-    return Outcome(nearest, status_of(np.inf, options.tol, watch.stopped), cause=_NOT_FOUND)
-
-
-def _known(task: Task) -> Array:
-    return task.box.clip(task.G) if task.stochastic else task.snapped(task.G)
+    with watch.budget.catching_ctrl_c(), suppress(Overdue):
+        found, singular = _constrained(task, outcome.repaired, tol, watch)
+        if found is not None and found.error <= tol:
+            return Outcome(found)
+        if singular and not task.floor:  # then any of them has the largest determinant, which is 0
+            return Outcome(outcome.repaired, note=_SINGULAR)
+    return Outcome(outcome.repaired.failed(), cause=_NOT_FOUND)
 
 
 def _unconstrained(task: Task, watch: Watch) -> Repaired | None:
     """The completion that ignores the floor, the bounds and the rows, if it meets them all the same."""
-    if task.stochastic or task.box.crosses():
+    if task.kind is Kind.STOCHASTIC or task.box.crosses():
         return None
-    known = _known(task)
-    scale = np.outer(*[task.deviations(known)] * 2)
+    known = task.clipped(task.G)
+    scale = task.scale(known)
     for X, miss in newton_steps(known / scale, task.gaps):  # noqa: B007 (the last one counts)
         watch.tick(_STAGE, miss)
     X = np.where(task.gaps, X * scale, known)
     if (nearest := without_solving(task, X)) is None:
         return None
-    problem, K = Completion(task, known), inverse(X) * ~task.gaps
+    problem = Completion(task, known)
+    K = inverse(X) * ~task.gaps
     return judge_filled(task, nearest.point.X, nearest, problem, problem.multipliers(K))
 
 
 def _constrained(task: Task, nearest: Repaired, tol: float, watch: Watch) -> tuple[Repaired | None, bool]:
     """The completion of a nearest matrix, if one is found, and whether it must lie on a face."""
-    X, known = nearest.point.X, _known(task)
+    X = nearest.point.X
+    known = task.clipped(task.G)
     consistent = norm((X - known)[~task.gaps]) <= _UNMOVED * tol * (1 + norm(X))
     if consistent:  # so that the correction leaves them exactly as they are
-        box = Box(
-            task.order, *(np.where(task.gaps, bound, known) for bound in (task.box.lower, task.box.upper))
-        )
-        pinned = task if task.stochastic else replace(task, box=box)
-        consistent = examine(pinned).certificate is None
+        lower, upper = (np.where(task.gaps, bound, known) for bound in (task.box.lower, task.box.upper))
+        pinned = task if task.kind is Kind.STOCHASTIC else replace(task, box=Box(task.order, lower, upper))
+        consistent = examine(pinned)[0] is None
     kept = pinned if consistent else task
-    null = examine(kept).null
+    _, null = examine(kept)
     face = _face(null, None if consistent else _binding(task, nearest, tol))
     if face is not None:
         if not face.size or (not consistent and _is_rigid(face, task.gaps)):
             return nearest, True
-        inner = matmul(face.T, matmul(add_to_diagonal(X.copy(), -task.floor), face))
-        X = add_to_diagonal(symmetric_part(matmul(face, matmul(inner, face.T))), task.floor)
+        inner = congruent(face.T, task.less_floor(X))
+        X = task.plus_floor(congruent(face, inner))
     problem = Completion(task, known if consistent else X, face)
     if not consistent:
         problem.admit(X)
     # On a face the rows depend on each other up to rounding, which a tighter solve would blow up.
     allowed = tol * (1 + norm(X))
-    for at, residual in dual_steps(problem, 0.0 if face is None else _SHARE * allowed):  # noqa: B007
+    for at, residual in dual_steps(problem, 0.0 if face is None else _TIGHTER * allowed):  # noqa: B007
         watch.tick(_STAGE, residual)
     valid = corrected(kept, at.X, null, watch) if residual <= allowed else None
     return (None if valid is None else judge_filled(task, valid, nearest, problem, at.v)), face is not None
@@ -136,7 +124,7 @@ def _face(null: Array | None, binding: Array | None) -> Array | None:
     return np.ascontiguousarray(vectors[:, values <= _BINDING**2 * values[-1]])
 
 
-def _is_rigid(face: Array, gaps: np.ndarray) -> bool:
+def _is_rigid(face: Array, gaps: Mask) -> bool:
     """Whether no change at the gaps keeps X on the face. CG removes from a random one all that does not."""
     off_face = add_to_diagonal(-gram(face), 1.0)
 

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 
@@ -21,14 +21,14 @@ class Names:
     """
 
     def __init__(
-        self, labels: Labels | None, order: int = 0, wrap: Callable[[Array], Any] = np.asarray
+        self, labels: Labels | None, order: int = 0, wrap: Callable[[Array], object] = np.asarray
     ) -> None:
         self._given = labels
         self.labels = range(order) if labels is None else labels
         self.wrap = wrap
 
-    def of(self, indices: Iterable[Any]) -> str:
-        return listed([self.labels[k] for k in indices])
+    def of(self, indices: Iterable[SupportsIndex]) -> str:
+        return listed([self.labels[int(k)] for k in indices])
 
     def translated(self, error: InputError) -> InputError:
         """The same error, with the entries that it mentions named by label."""
@@ -50,25 +50,22 @@ class Names:
         return array
 
 
-def read_matrix(value: Any, name: str, labels: Any = None) -> tuple[Array, Names]:
+def read_matrix(value: Any, name: str, labels: object = None) -> tuple[Array, Names]:
     """A square matrix, not yet checked for NaN, with its columns in the order of its rows.
 
     It may be the caller's own array, and so must not be changed.
     """
     _refuse_series(value, name)
     values, own, wrap = split_labels(value, name)
-    matrix = values if _is_ready(values) else as_square(values, name)
+    # Reading an array in place saves a large repair a sixth of its memory.
+    is_float = type(values) is np.ndarray and values.dtype == np.float64 and values.flags.c_contiguous
+    is_ready = is_float and values.ndim == 2 and len(values) == values.shape[1] > 0
+    matrix = values if is_ready else as_square(values, name)
     if not _is_frame(value):
         return matrix, Names(own if labels is None else _checked(labels, len(matrix)), len(matrix))
     if labels is not None:
         raise InputError(f"{name} is a DataFrame, which has its own labels; leave out `labels`")
     return matrix, Names(own, wrap=wrap)
-
-
-def _is_ready(value: Any) -> bool:
-    """Whether this array can be read in place, which saves a large repair a sixth of its memory."""
-    is_float = type(value) is np.ndarray and value.dtype == np.float64 and value.flags.c_contiguous
-    return is_float and value.ndim == 2 and len(value) == value.shape[1] > 0
 
 
 def _refuse_series(value: Any, name: str) -> None:
@@ -84,7 +81,7 @@ def _refuse_series(value: Any, name: str) -> None:
         )
 
 
-def _depth(value: Any) -> int:
+def _depth(value: object) -> int:
     return 1 + _depth(value[0]) if isinstance(value, list | tuple) and value else getattr(value, "ndim", 0)
 
 
@@ -93,7 +90,7 @@ def _is_frame(value: Any) -> bool:
     return hasattr(value, "iloc") and value.ndim == 2
 
 
-def _checked(labels: Any, order: int) -> list[Hashable]:
+def _checked(labels: object, order: int) -> list[Hashable]:
     if isinstance(labels, str) or not isinstance(labels, Iterable):
         raise InputError(f"labels must be a list of {order} names, but got {labels!r:.80}")
     names = labels.tolist() if isinstance(labels, np.ndarray) else list(labels)

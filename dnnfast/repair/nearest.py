@@ -1,134 +1,209 @@
 """The four repairs."""
 
-from typing import Any, Literal
+from collections.abc import Callable, Hashable, Iterable
+from typing import Literal
+
+from numpy.typing import ArrayLike
 
 from ..constraints import Constraints
 from ..engine.conclusion import warn_unless_optimal
-from ..result import Result
+from ..methods.base import Method
+from ..result import Progress, Result
+from ..support.files import PathLike
 from .answer import answer
-from .request import Request
 from .task import Kind
 
 
 def nearest_correlation(
-    G: Any,
-    weights: Any = None,
-    fixed: Any = None,
-    lower: Any = None,
-    upper: Any = None,
+    G: ArrayLike,
+    weights: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
     fill_missing: bool | Literal["max_det"] = False,
-    labels: Any = None,
+    labels: Iterable[Hashable] | None = None,
     decimals: int | None = None,
     symmetrize: bool = False,
-    **options: Any,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+    checkpoint: PathLike | None = None,
+    **unknown: object,
 ) -> Result:
-    """The correlation matrix nearest to G. A DataFrame gives a DataFrame, and a valid G comes back as it is.
+    """The correlation matrix nearest to G. A valid G comes back as it is.
 
-    `result.X` is exactly symmetric, has a diagonal of exactly 1, keeps fixed entries and bounds exactly,
-    and has no eigenvalue below `min_eigenvalue`, to rounding. `result.changes` says what moved.
+    Parameters
+    ----------
+    G : array_like, shape (n, n)
+        A symmetric matrix. If it has labels (pandas, xarray, polars), the next four are aligned with them.
+    weights : vector or matrix, optional
+        A vector w minimises ‖W^½(X − G)W^½‖, and a matrix H minimises ‖H∘(X − G)‖. Zeros are allowed.
+    fixed : mask, optional
+        The entries that keep their value in G.
+    lower, upper : number or matrix, optional
+        Bounds on the entries off the diagonal.
+    min_eigenvalue : float
+        A floor from 0 to 1. Any positive value makes a Cholesky factorisation of X succeed.
+    constraints : Constraints, optional
+        Extra linear constraints. Their bounds count too, so build them with `lower=None`.
+    fill_missing : bool or "max_det"
+        Fill each NaN with any value that fits, or with those that make the determinant largest.
+    labels : list, optional
+        Names for the variables of a G that is not a pandas DataFrame.
+    decimals : int, optional
+        Round X to so many decimals, in such a way that it stays valid.
+    symmetrize : bool
+        Average the two triangles of G, however much they differ.
+    method, tol, max_iter, time_limit, warm_start, callback, verbose, checkpoint
+        As for `project`.
 
-    weights: a vector w minimises ‖W^½(X − G)W^½‖, and a matrix H minimises ‖H∘(X − G)‖. Zeros are allowed.
-    fixed: a mask of the entries that keep their value in G.
-    lower, upper: bounds on the entries off the diagonal, each a number or a matrix.
-    min_eigenvalue: any positive value makes a Cholesky factorisation of X succeed.
-    constraints: extra linear constraints. Their bounds count too, so build them with `lower=None`.
-    fill_missing: treat each NaN as an entry of weight 0, and not as an error. With True the values are
-        any that fit, and with "max_det" those that make the determinant largest.
-    labels: names for the variables of a G that is not a DataFrame.
-    decimals: round X to so many decimals, in such a way that all of the above still holds.
-    symmetrize: average the two triangles of G, however much they differ.
+    Returns
+    -------
+    Result
+        `X`, a pandas DataFrame if G is one, has a diagonal of exactly 1, keeps fixed entries and bounds
+        exactly, and has no eigenvalue below the floor, to rounding. `changes` says what moved.
 
-    The options are those of `project`. docs/repair.md has examples.
+    Examples
+    --------
+    >>> print(nearest_correlation([[1, 1, 0], [1, 1, 1], [0, 1, 1]]).X[0].round(4).tolist())
+    [1.0, 0.7607, 0.1573]
     """
-    request = Request(
-        Kind.CORRELATION, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
-        decimals, symmetrize,
-    )  # fmt: skip
-    return warn_unless_optimal(answer(request, options))
+    return warn_unless_optimal(answer(Kind.CORRELATION, locals()))
 
 
 def nearest_covariance(
-    G: Any,
-    weights: Any = None,
-    fixed: Any = None,
-    lower: Any = None,
-    upper: Any = None,
+    G: ArrayLike,
+    weights: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
     fill_missing: bool | Literal["max_det"] = False,
-    labels: Any = None,
+    labels: Iterable[Hashable] | None = None,
     decimals: int | None = None,
     symmetrize: bool = False,
-    **options: Any,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+    checkpoint: PathLike | None = None,
+    **unknown: object,
 ) -> Result:
     """The covariance matrix with the variances of G whose correlations are nearest to those of G.
 
-    The arguments are those of `nearest_correlation`. `fixed`, `lower`, `upper` and `constraints` speak of
-    the covariances. `weights`, `min_eigenvalue` and the distance speak of the correlations, so that the
-    units of the variables do not matter. A variable with a variance of 0 gets covariances of 0.
+    Parameters
+    ----------
+    G, fixed, lower, upper, constraints, decimals
+        As for `nearest_correlation`, in the units of the covariances.
+    weights, min_eigenvalue
+        These apply to the correlations, so that units do not matter. The rest are as there.
 
-    In `result.changes`, the entries and the smallest eigenvalues are those of the covariances.
+    Returns
+    -------
+    Result
+        Its distance is between the correlations. A variable with a variance of 0 gets covariances of 0.
+
+    Examples
+    --------
+    >>> print(nearest_covariance([[4, 9], [9, 9]]).X.round(4).tolist())
+    [[4.0, 6.0], [6.0, 9.0]]
     """
-    request = Request(
-        Kind.COVARIANCE, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
-        decimals, symmetrize,
-    )  # fmt: skip
-    return warn_unless_optimal(answer(request, options))
+    return warn_unless_optimal(answer(Kind.COVARIANCE, locals()))
 
 
 def nearest_psd(
-    G: Any,
-    weights: Any = None,
-    fixed: Any = None,
-    lower: Any = None,
-    upper: Any = None,
+    G: ArrayLike,
+    weights: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
     fill_missing: bool | Literal["max_det"] = False,
-    labels: Any = None,
+    labels: Iterable[Hashable] | None = None,
     decimals: int | None = None,
     symmetrize: bool = False,
-    **options: Any,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+    checkpoint: PathLike | None = None,
+    **unknown: object,
 ) -> Result:
-    """The PSD matrix nearest to G in the plain norm. Its diagonal may move, so a variance may be negative.
+    """The PSD matrix nearest to G in the plain norm. The diagonal may move, and may be negative in G.
 
-    The arguments are those of `nearest_correlation`, all in the units of G. A mask or a matrix of bounds
-    counts on the diagonal too.
+    Parameters
+    ----------
+    G, weights, fixed, lower, upper, min_eigenvalue, ...
+        As for `nearest_correlation`, in the units of G. A mask or a matrix of bounds covers the diagonal too.
+
+    Returns
+    -------
+    Result
+        `X` keeps fixed entries and bounds exactly, and the floor to rounding. `changes` says what moved.
+
+    Examples
+    --------
+    >>> print(nearest_psd([[3, 2], [2, 0]]).X.round(4).tolist())
+    [[3.2, 1.6], [1.6, 0.8]]
     """
-    request = Request(
-        Kind.PSD, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
-        decimals, symmetrize,
-    )  # fmt: skip
-    return warn_unless_optimal(answer(request, options))
+    return warn_unless_optimal(answer(Kind.PSD, locals()))
 
 
 def nearest_doubly_stochastic(
-    G: Any,
-    weights: Any = None,
-    fixed: Any = None,
-    lower: Any = None,
-    upper: Any = None,
+    G: ArrayLike,
+    weights: ArrayLike | None = None,
+    fixed: ArrayLike | None = None,
+    lower: ArrayLike | None = None,
+    upper: ArrayLike | None = None,
     min_eigenvalue: float = 0.0,
     *,
     constraints: Constraints | None = None,
     fill_missing: bool | Literal["max_det"] = False,
-    labels: Any = None,
+    labels: Iterable[Hashable] | None = None,
     decimals: int | None = None,
     symmetrize: bool = False,
-    **options: Any,
+    method: str | Method = "auto",
+    tol: float = 1e-6,
+    max_iter: int | None = None,
+    time_limit: float | None = None,
+    warm_start: Result | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    verbose: bool = False,
+    checkpoint: PathLike | None = None,
+    **unknown: object,
 ) -> Result:
     """The PSD matrix nearest to the kernel G whose entries are nonnegative and whose rows sum to 1.
 
-    The arguments are those of `nearest_correlation`. No entry of `result.X` is negative, and its row sums
-    and eigenvalues are right to rounding.
+    Parameters
+    ----------
+    G, weights, fixed, lower, upper, min_eigenvalue, ...
+        As for `nearest_correlation`.
+
+    Returns
+    -------
+    Result
+        No entry of `X` is negative, and its row sums and eigenvalues are right to rounding.
+
+    Examples
+    --------
+    >>> print(nearest_doubly_stochastic([[1, 0.5], [0.5, 1]]).X.round(4).tolist())
+    [[0.75, 0.25], [0.25, 0.75]]
     """
-    request = Request(
-        Kind.STOCHASTIC, G, weights, fixed, lower, upper, min_eigenvalue, constraints, fill_missing, labels,
-        decimals, symmetrize,
-    )  # fmt: skip
-    return warn_unless_optimal(answer(request, options))
+    return warn_unless_optimal(answer(Kind.STOCHASTIC, locals()))

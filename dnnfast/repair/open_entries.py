@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 
 from ..linalg.dense import Array, Mask, inner, matmul, norm, symmetric_part
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.line_search import backtrack
 from ..linalg.spectral import eigenvalues, inverse, is_definite
 from .fixed_blocks import search_order
 from .task import add_to_diagonal
@@ -27,8 +28,8 @@ _MOST_STEPS = 100
 _MOST_CG_STEPS = 200
 _FORCING = 0.1  # CG reduces the residual this much, and more as Newton's method takes hold
 _CENTRED = 0.5  # the squared Newton decrement below which the shift is lowered
-_TAKEN = 0.8  # the share of the smallest eigenvalue by which it is lowered
-_JAMMED = 1e-3  # a smallest eigenvalue below this share of the shift shows that the shift cannot reach 0
+_TAKEN = 0.8  # the fraction of the smallest eigenvalue by which it is lowered
+_JAMMED = 1e-3  # a smallest eigenvalue below this fraction of the shift shows that the shift cannot reach 0
 _SETTLED = 1e-11  # the largest partial correlation that is left at an open entry
 _ARMIJO = 0.1
 _MOST_BACKTRACKS = 30
@@ -36,7 +37,8 @@ _MOST_BACKTRACKS = 30
 
 def newton_steps(known: Array, gaps: Mask) -> Iterator[tuple[Array, float]]:
     """Each completion and how far it is from the answer. The last is not definite if there is none."""
-    X, shift = _regressed(known, gaps), 0.0
+    X = _regressed(known, gaps)
+    shift = 0.0
     if X is None:
         shift = max(-eigenvalues(known)[0], _JAMMED) / _TAKEN
         X = add_to_diagonal(known.copy(), shift)
@@ -48,9 +50,8 @@ def newton_steps(known: Array, gaps: Mask) -> Iterator[tuple[Array, float]]:
         yield np.where(gaps, X, known), miss
         if miss < _SETTLED:
             return
-        D = _direction(
-            K, gaps, _FORCING if shift else min(_FORCING, max(miss**0.5, _FORCING * _SETTLED / miss))
-        )
+        forcing = _FORCING if shift else min(_FORCING, max(miss**0.5, _FORCING * _SETTLED / miss))
+        D = _direction(K, gaps, forcing)
         decrement = inner(K, D)
         if (moved := _search(X, D * scale, decrement)) is None:
             return
@@ -59,15 +60,18 @@ def newton_steps(known: Array, gaps: Mask) -> Iterator[tuple[Array, float]]:
             if (least := eigenvalues(X)[0]) < max(_JAMMED * shift, _SINGULAR):
                 return
             taken = min(_TAKEN * least, shift)
-            X, shift = add_to_diagonal(X, -taken), shift - taken
+            X = add_to_diagonal(X, -taken)
+            shift = shift - taken
 
 
 def _regressed(X: Array, gaps: Mask) -> Array | None:
     """Each variable is made independent of the earlier ones, given those it has known entries with."""
     order = search_order(~gaps)
-    X, gaps = X[np.ix_(order, order)], gaps[np.ix_(order, order)]
+    X = X[np.ix_(order, order)]
+    gaps = gaps[np.ix_(order, order)]
     for k in np.flatnonzero(np.tril(gaps).any(axis=1)):
-        given, filled = np.flatnonzero(~gaps[k, :k]), 0.0
+        given = np.flatnonzero(~gaps[k, :k])
+        filled = 0.0
         if len(given):
             rows = X[given, :k]
             _, slopes, info = lapack.dposv(rows[:, given], X[k, given])
@@ -95,12 +99,14 @@ def _direction(K: Array, gaps: Mask, forcing: float) -> Array:
 
 def _search(X: Array, D: Array, decrement: float) -> Array | None:
     before = _log_det(X)
-    for halvings in range(_MOST_BACKTRACKS):
-        gain = _log_det(trial := X + D / 2**halvings) - before
+
+    def attempt(length: float) -> Array | None:
+        gain = _log_det(trial := X + length * D) - before
         # So near the maximum the full step is safe, and its gain may drown in rounding.
-        if gain >= _ARMIJO * decrement / 2**halvings or (decrement < _ARMIJO and gain > -np.inf):
-            return trial
-    return None
+        is_near = decrement < _ARMIJO and gain > -np.inf
+        return trial if is_near or gain >= _ARMIJO * length * decrement else None
+
+    return backtrack(attempt, _MOST_BACKTRACKS)
 
 
 def _log_det(X: Array) -> float:

@@ -12,21 +12,21 @@ A point is its eigenvectors alone, and single precision serves until the next st
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from ..certify.verdict import status_of
 from ..engine.options import Options
 from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
+from ..linalg.line_search import ARMIJO, backtrack
 from ..problem import Point
-from ..result import Status
-from .correction import corrected, fallback
-from .run import Outcome, without_solving
+from .correction import corrected
+from .judge import Repaired, judge
+from .run import Outcome, given_up, without_solving
 from .task import Task, add_to_diagonal
-from .verdict import Repaired, judge
 from .watch import Watch
 
 MATRICES = 6  # at the peak, with G: its X, S and Z, and two more while they are judged
@@ -37,7 +37,6 @@ _MOST_STEPS = 25  # Newton's method that takes longer has met a degenerate syste
 _MOST_CG_STEPS = 50
 _MOST_BACKTRACKS = 8
 _FORCING = 0.05  # CG reduces the residual this much, and more as Newton's method takes hold
-_ARMIJO = 1e-4
 _NOISE = 100  # times the precision: a smaller relative change of θ, or gradient, may be rounding
 
 
@@ -46,39 +45,36 @@ class _Dual(NamedTuple):
 
     y: Array
     values: Array
-    vectors: Any
+    vectors: np.ndarray  # in single or double precision
     split: int
     gradient: Array
     theta: float
 
 
 def is_plain(task: Task, options: Options) -> bool:
-    only_diagonal = task.box.is_free and task.weights is None and task.extra is None and task.unit_diagonal
+    only_diagonal = (
+        task.box.is_free and task.weights is None and task.extra is None and task.kind.unit_diagonal
+    )
     by_default = options.method == "auto" and options.checkpoint is None
     return only_diagonal and by_default and task.order >= _LEAST_ORDER and task.floor < 1
 
 
-def run_plain(task: Task, options: Options, start: Point | None, watch: Watch) -> Outcome:
-    best, at, lowest = without_solving(task, task.G), None, None
-    try:
-        for at in _steps(task, start, options.tol) if best is None and not watch.is_over() else ():
+def run_plain(task: Task, tol: float, start: Point | None, watch: Watch) -> Outcome:
+    if (best := without_solving(task, task.G)) is not None:
+        return Outcome(best)
+    at = lowest = None
+    with watch.budget.catching_ctrl_c():
+        for at in _steps(task, start, tol) if watch.budget.allows_iteration() else ():
             if not watch.history and start is None and (task.G.diagonal() == 1).all():
                 lowest = _rayleigh(task.G, at.vectors[:, 0])
             error = _error(task, at)
             watch.record("newton", error, _objective(task, at))
-            is_near = error + _NOISE * np.finfo(at.vectors.dtype).eps <= options.tol
+            is_near = error + _NOISE * np.finfo(at.vectors.dtype).eps <= tol
             best = _finished(task, at, watch) if is_near else None
-            if (best and best.figures.error <= options.tol) or watch.is_over():
+            if (best and best.error <= tol) or not watch.budget.allows_iteration():
                 break
             best = None  # it would be in the way of the next step
-    except KeyboardInterrupt:
-        watch.stopped = Status.INTERRUPTED
-    if best is None and at is not None:
-        best = _finished(task, at, watch)
-    elif best is None:
-        X = fallback(task, task.G)
-        best = judge(task, X, task.without_multipliers(X))
-    return Outcome(best, status_of(best.figures.error, options.tol, watch.stopped), lowest_before=lowest)
+    return given_up(task) if at is None else Outcome(best or _finished(task, at, watch), lowest_before=lowest)
 
 
 def _steps(task: Task, start: Point | None, tol: float) -> Iterator[_Dual]:
@@ -91,19 +87,21 @@ def _steps(task: Task, start: Point | None, tol: float) -> Iterator[_Dual]:
         yield at
         error = max(_error(task, at), EPS)
         direction = _direction(at, error, max(min(_FORCING, error), _FORCING * tol / error))
-        noise = _NOISE * np.finfo(at.vectors.dtype).eps * abs(at.theta)
-        for halvings in range(_MOST_BACKTRACKS):
-            step, trial = direction / 2**halvings, None  # a rejected point would be in the way
-            trial = _evaluated(task, at.y + step, coarse if error > _SINGLE_UNTIL else np.float64)
-            change = trial.theta - at.theta
-            if abs(change) <= noise and norm(trial.gradient) < norm(at.gradient):
-                break
-            if change < min(_ARMIJO * (at.gradient @ step), -noise):
-                break
-        else:
+        attempt = partial(_attempt, task, at, direction, coarse if error > _SINGLE_UNTIL else np.float64)
+        if (moved := backtrack(attempt, _MOST_BACKTRACKS)) is None:
             return
-        assert trial is not None
-        at = trial
+        at = moved
+        del attempt  # and with it the last point
+
+
+def _attempt(task: Task, at: _Dual, direction: Array, dtype: type, length: float) -> _Dual | None:
+    """The point after a step of this length, if θ falls, or else the gradient where θ is all rounding."""
+    trial = _evaluated(task, at.y + length * direction, dtype)
+    change = trial.theta - at.theta
+    noise = _NOISE * np.finfo(at.vectors.dtype).eps * abs(at.theta)
+    if abs(change) <= noise:
+        return trial if norm(trial.gradient) < norm(at.gradient) else None
+    return trial if change < min(ARMIJO * length * float(at.gradient @ direction), 0.0) else None
 
 
 def _evaluated(task: Task, y: Array, dtype: type) -> _Dual:
@@ -112,9 +110,10 @@ def _evaluated(task: Task, y: Array, dtype: type) -> _Dual:
     return _point(task, y, values.astype(float), vectors)
 
 
-def _point(task: Task, y: Array, values: Array, vectors: Any) -> _Dual:
+def _point(task: Task, y: Array, values: Array, vectors: np.ndarray) -> _Dual:
     split = int(values.searchsorted(0.0, side="right"))
-    positive, P = values[split:], vectors[:, split:]
+    positive = values[split:]
+    P = vectors[:, split:]
     gradient = np.einsum("ik,ik,k->i", P, P, positive, dtype=float) - (1 - task.floor)
     return _Dual(y, values, vectors, split, gradient, positive @ positive / 2 - (1 - task.floor) * y.sum())
 
@@ -127,27 +126,28 @@ def _with_right_trace(task: Task, at: _Dual) -> _Dual:
 
 
 def _direction(at: _Dual, error: float, forcing: float) -> Array:
-    """The Hessian is d -> diag P (Ω ∘ Pᵀ Diag(d) P) Pᵀ, taken on the smaller side of the spectrum.
+    """The Hessian is d -> diag P (Ω ∘ Pᵀ Diag(d) P) Pᵀ, taken on the smaller part of the spectrum.
 
-    On the negative side it is the identity less that.
+    On the negative part it is the identity less that.
     """
-    P, negated = at.vectors.astype(np.float32, copy=False), 2 * at.split < len(at.y)
+    P: np.ndarray = at.vectors.astype(np.float32, copy=False)
+    negated = 2 * at.split < len(at.y)
     low, high = slice(at.split), slice(at.split, None)
-    side, rest = (low, high) if negated else (high, low)
-    omega = np.ones(P[:, side].shape, np.float32)
-    omega[rest] = 2 * at.values[side] / (at.values[side] - at.values[rest, None])
+    span, rest = (low, high) if negated else (high, low)
+    omega: np.ndarray = np.ones(P[:, span].shape, np.float32)
+    omega[rest] = 2 * at.values[span] / (at.values[span] - at.values[rest, None])
     damping = _FORCING * min(error, 1.0) * omega.mean(dtype=float) if omega.size and not negated else 0.0
 
     def product(d: Array) -> Array:
-        mixed = matmul(P.T, P[:, side] * d.astype(np.float32)[:, None])
+        mixed = matmul(P.T, P[:, span] * d.astype(np.float32)[:, None])
         mixed *= omega
-        image = np.einsum("ik,ik->i", matmul(P, mixed), P[:, side], dtype=float)
+        image = np.einsum("ik,ik->i", matmul(P, mixed), P[:, span], dtype=float)
         return (d - image if negated else image) + damping * d
 
     if not omega.size:
         return -at.gradient
     squares = P * P
-    diagonal = np.einsum("ik,ik->i", matmul(squares, omega), squares[:, side], dtype=float)
+    diagonal = np.einsum("ik,ik->i", matmul(squares, omega), squares[:, span], dtype=float)
     diagonal = np.maximum(1 - diagonal if negated else diagonal, np.finfo(np.float32).eps) + damping
     size = norm(at.gradient) or 1.0
     return size * conjugate_gradients(product, -at.gradient / size, diagonal, forcing, _MOST_CG_STEPS)[0]
@@ -163,15 +163,15 @@ def _objective(task: Task, at: _Dual) -> float:
     return float(negative @ negative / 2 + at.y @ (1 - task.G.diagonal() - at.y / 2))
 
 
-def _rayleigh(G: Array, vector: Any) -> float:
+def _rayleigh(G: Array, vector: np.ndarray) -> float:
     """The eigenvalue of an eigenvector, to about twice its digits."""
     vector = vector.astype(float)
     return float(vector @ (G @ vector) / (vector @ vector))
 
 
 def _finished(task: Task, at: _Dual, watch: Watch) -> Repaired:
-    def part(side: slice) -> Array:
-        return gram(at.vectors[:, side] * np.sqrt(np.abs(at.values[side])))
+    def part(span: slice) -> Array:
+        return gram(at.vectors[:, span] * np.sqrt(np.abs(at.values[span])))
 
     X = corrected(task, add_to_diagonal(part(slice(at.split, None)), task.floor), None, watch)
     X = np.eye(task.order) if X is None else X

@@ -1,15 +1,13 @@
 """A checked repair in standard units, and what it means for a matrix to be a valid answer."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import EPS, Array, Mask
+from ..linalg.dense import EPS, Array, Mask, matmul, symmetric_part
 from ..linalg.spectral import is_definite
 from ..operators import Diagonal, SparseRows
 from ..operators.sparse import no_rows
@@ -25,8 +23,11 @@ class Kind(Enum):
     STOCHASTIC = "doubly stochastic PSD matrix"
     PSD = "PSD matrix"
 
+    def __init__(self, noun: str) -> None:
+        self.unit_diagonal = self.name in ("CORRELATION", "COVARIANCE")  # in the task's units
 
-class Rows(NamedTuple):
+
+class ExtraRows(NamedTuple):
     """The caller's extra constraints AX = b and BX >= d."""
 
     A: SparseRows
@@ -49,7 +50,7 @@ def rounding(order: int) -> float:
     return 2.0**-49 * max(order, 16)
 
 
-# Building these takes a noticeable share of the repair of a small matrix, and they never change.
+# Building these takes a noticeable fraction of the repair of a small matrix, and they never change.
 _diagonal = lru_cache(8)(Diagonal)
 free_box = lru_cache(8)(lambda order: Box(order, None, None))
 
@@ -58,6 +59,11 @@ def add_to_diagonal(X: Array, amount: float | Array) -> Array:
     """Changes X, and returns it."""
     X.flat[:: len(X) + 1] += amount
     return X
+
+
+def congruent(T: Array, P: Array) -> Array:
+    """T P Tᵀ, exactly symmetric."""
+    return symmetric_part(matmul(matmul(T, P), T.T))
 
 
 @dataclass(frozen=True)
@@ -73,19 +79,11 @@ class Task:
     weights: Array | None
     box: Box
     floor: float
-    extra: Rows | None
+    extra: ExtraRows | None
 
     @property
     def order(self) -> int:
         return len(self.G)
-
-    @property
-    def stochastic(self) -> bool:
-        return self.kind is Kind.STOCHASTIC
-
-    @property
-    def unit_diagonal(self) -> bool:
-        return has_unit_diagonal(self.kind)
 
     def without_multipliers(self, X: Array) -> Point:
         equalities, inequalities = (0, 0) if self.extra is None else (len(self.extra.b), len(self.extra.d))
@@ -101,8 +99,8 @@ class Task:
     @cached_property
     def unit_rows(self) -> SparseRows:
         """The rows that must equal 1."""
-        if not self.stochastic:
-            return _diagonal(self.order) if self.unit_diagonal else no_rows(self.order)
+        if self.kind is not Kind.STOCHASTIC:
+            return _diagonal(self.order) if self.kind.unit_diagonal else no_rows(self.order)
         j = np.arange(self.order)
         return SparseRows.from_terms(self.order, self.order, j[:, None], j[:, None], j, 1.0)
 
@@ -120,22 +118,28 @@ class Task:
         """The entries that can move at no cost."""
         return self.free & (False if self.W is None else self.W == 0)
 
-    def relaxed(self) -> Task:
-        """The task without the caller's own bounds and rows. The identity is always valid for it."""
-        box = Box(self.order, 0.0, None) if self.stochastic else free_box(self.order)
-        return replace(self, box=box, extra=None)
+    def less_floor(self, X: Array) -> Array:
+        return add_to_diagonal(X.copy(), -self.floor)
+
+    def plus_floor(self, P: Array) -> Array:
+        return add_to_diagonal(P.copy(), self.floor)
+
+    def clipped(self, X: Array) -> Array:
+        """A copy of X with its entries put inside the box, and with a unit diagonal if it must have one."""
+        X = X.copy() if self.box.is_free else self.box.clip(X)
+        if self.kind.unit_diagonal:
+            X.flat[:: len(X) + 1] = 1.0
+        return X
 
     def snapped(self, X: Array) -> Array:
-        """A copy of X with its entries put inside the box, and the diagonal that then is due."""
-        X = X.copy() if self.box.is_free else self.box.clip(X)
-        if self.unit_diagonal:
-            X.flat[:: len(X) + 1] = 1.0
-        return self.box.clip(add_to_diagonal(X, 1 - X.sum(axis=1))) if self.stochastic else X
+        """The same, and the diagonal of a stochastic matrix also makes up its row sums."""
+        X = self.clipped(X)
+        return self.box.clip(add_to_diagonal(X, 1 - X.sum(axis=1))) if self.kind is Kind.STOCHASTIC else X
 
-    def accepts(self, X: Array, share: float = 1.0) -> bool:
-        """Whether X, which is inside the box, is valid to within this share of rounding."""
-        slack = share * rounding(self.order)
-        if self.stochastic and np.abs(X.sum(axis=1) - 1).max() > slack:
+    def accepts(self, X: Array, fraction: float = 1.0) -> bool:
+        """Whether X, which is inside the box, is valid to within this fraction of rounding."""
+        slack = fraction * rounding(self.order)
+        if self.kind is Kind.STOCHASTIC and np.abs(X.sum(axis=1) - 1).max() > slack:
             return False
         if self.kind is not Kind.PSD:
             return is_definite(X, slack - self.floor)
@@ -151,6 +155,10 @@ class Task:
         least = given.min(where=given > 0, initial=1.0)
         return np.sqrt(np.maximum(np.maximum(given, least), X.diagonal()))
 
+    def scale(self, X: Array) -> Array:
+        """The size of each entry."""
+        return np.outer(*[self.deviations(X)] * 2)
+
     def extra_violation(self, X: Array) -> float:
         """The largest miss of an extra row beyond rounding, over the largest of its terms that can move.
 
@@ -159,16 +167,14 @@ class Task:
         if self.extra is None:
             return 0.0
         worst = 0.0
-        deviations = self.deviations(X)
+        scale = self.scale(X)
         for rows, rhs, cap in ((self.extra.A, self.extra.b, np.inf), (self.extra.B, self.extra.d, 0.0)):
             terms = rows.coef * X[rows.i, rows.j]
             free = self.free[rows.i, rows.j]
             total = rows.sum_by_row(np.abs(terms)) + np.abs(rhs)
             miss = np.abs(np.minimum(rows.sum_by_row(terms) - rhs, cap)) - rounding(self.order) * total
             size = np.zeros(rows.size)
-            np.maximum.at(
-                size, rows.row_of_term, free * np.abs(rows.coef) * deviations[rows.i] * deviations[rows.j]
-            )
+            np.maximum.at(size, rows.row_of_term, free * np.abs(rows.coef) * scale[rows.i, rows.j])
             size = np.where(size > 0, size + np.abs(rhs - rows.sum_by_row(terms * ~free)), total)
             worst = np.max(miss[miss > 0] / size[miss > 0], initial=worst)
         return float(worst)
@@ -178,12 +184,8 @@ class Task:
         return float(np.vdot(change, change if self.W is None else self.W * change)) / 2
 
 
-def has_unit_diagonal(kind: Kind) -> bool:
-    return kind is Kind.CORRELATION or kind is Kind.COVARIANCE
-
-
 def free_entries(box: Box, kind: Kind) -> Mask:
     free = box.lower != box.upper
-    if has_unit_diagonal(kind):
+    if kind.unit_diagonal:
         np.fill_diagonal(free, False)
     return free

@@ -7,10 +7,10 @@ from ..linalg.dense import Array, Mask, symmetric_part
 from ..operators import SparseRows
 from ..problem import Point
 from ..problem.box import Box
-from ..result import Certificate, Progress, Result
-from ..support.checks import LARGEST, as_array, entry_name, require_finite
+from ..result import Certificate, Result
+from ..support.checks import LARGEST, entry_name, finite_array, require_finite
 from .decimals import Grid
-from .task import Rows, Task, rounding
+from .task import ExtraRows, Task, rounding
 
 _UNCORRELATED = 1e-3  # a variable whose variance is a rounding error has no larger correlation
 
@@ -47,46 +47,72 @@ def _is_constant(G: Array) -> Mask:
     return (deviations == 0) | (tiny & ~correlated.any(axis=1))
 
 
-class Scaling:
-    """The task's matrices are the caller's over `divisor`, which here is a power of two and so is exact."""
+class Units:
+    """The caller's distance is `unit` times the task's, and their matrices are `divisor` times the task's.
 
-    def __init__(self, divisor: Array | float) -> None:
+    Here the divisor is a power of two, so nothing is rounded.
+    """
+
+    def __init__(self, unit: float, divisor: Array | float = 1.0) -> None:
+        self.unit = unit
+        self.factor = unit * unit  # of the objective
         self.divisor = divisor
+        self._scales = isinstance(divisor, np.ndarray) or divisor != 1  # or else copies are spared
 
     def inward(self, G: Array) -> Array:
-        return G / self.divisor
+        return G / self.divisor if self._scales else G
 
-    def outward(self, X: Array, task: Task, G: Array) -> Array:
-        return X * self.divisor
+    def outward(self, X: Array, inner_G: Array, G: Array) -> Array:
+        return X * self.divisor if self._scales else X
 
     def box(self, box: Box) -> Box:
-        if box.is_free:
+        if box.is_free or not self._scales:
             return box
         # Bounds that are this far off all mean the same, but only finite ones can be refuted.
         with np.errstate(over="ignore"):
-            low, high = (
+            lower, upper = (
                 np.where(np.isfinite(bound), np.clip(bound / self.divisor, -LARGEST, LARGEST), bound)
                 for bound in (box.lower, box.upper)
             )
-        crossed = (box.lower > box.upper) & (low == high)  # and must stay so
-        return Box(len(low), np.where(crossed, np.nextafter(low, np.inf), low), high)
+        crossed = (box.lower > box.upper) & (lower == upper)  # and must stay so
+        return Box(len(lower), np.where(crossed, np.nextafter(lower, np.inf), lower), upper)
 
-    def rows(self, extra: Rows) -> Rows:
-        return Rows(self._scaled(extra.A), extra.b, self._scaled(extra.B), extra.d)
+    def rows(self, extra: ExtraRows) -> ExtraRows:
+        A, B = (rows.with_coefficients(rows.coef * self._entries(rows)) for rows in (extra.A, extra.B))
+        return ExtraRows(A, extra.b, B, extra.d)
 
-    def _scaled(self, rows: SparseRows) -> SparseRows:
-        return rows.with_coefficients(rows.coef * self.divisor)
-
-    def multipliers(self, point: Point, power: int) -> Point:
-        """The point with its multipliers in the caller's units (`power` 1), or back in the task's (−1)."""
-        divisor = self.divisor**power
-        return point._replace(S=point.S / divisor, Z=point.Z / divisor)
+    def multipliers(self, point: Point, power: int = 1) -> Point:
+        """The point with its multipliers in the caller's units, or with `power` −1 back in the task's."""
+        if self.factor == 1 and not self._scales:
+            return point
+        factor = (self.factor or 1.0) ** power
+        per_entry = factor / self.divisor**power
+        y = self._y(factor * point.y, power)
+        return Point(point.X, y, factor * point.z, per_entry * point.S, per_entry * point.Z)
 
     def certificate(self, found: Certificate) -> Certificate:
-        return found._replace(L=found.L / self.divisor, U=found.U / self.divisor)
+        return Certificate(self._y(found.y, 1), found.z, found.L / self.divisor, found.U / self.divisor)
+
+    def start(self, warm: Result | None, task: Task) -> Point | None:
+        """The point of an earlier repair, in the units of the task."""
+        if warm is None or warm.certificate is not None:
+            return None
+        expected = zip(Point._fields, task.without_multipliers(task.G), strict=True)
+        parts = (
+            finite_array(getattr(warm, name), f"warm_start.{name}", like.shape) for name, like in expected
+        )
+        point = Point(*(symmetric_part(part) if part.ndim == 2 else part for part in parts))
+        return self.multipliers(point._replace(X=self.inward(point.X)), -1)
+
+    def _entries(self, rows: SparseRows) -> Array | float:
+        """What an entry of 1 in the task comes back as, at each term of the rows."""
+        return self.divisor
+
+    def _y(self, y: Array, power: int) -> Array:
+        return y
 
 
-class Variances(Scaling):
+class Variances(Units):
     """The map between a covariance matrix and its correlations.
 
     A variable without variance stays in the task, uncorrelated with the rest, and comes back as zeros.
@@ -94,19 +120,18 @@ class Variances(Scaling):
 
     divisor: Array
 
-    def __init__(self, G: Array, box: Box) -> None:
-        self.variances = G.diagonal().copy()
-        deviations = np.sqrt(self.variances)
-        self.products = np.outer(deviations, deviations)
-        self.constant = self.products == 0
+    def __init__(self, unit: float, G: Array, box: Box) -> None:
+        deviations = np.sqrt(G.diagonal())
+        self.constant = np.outer(deviations, deviations) == 0
+        stand_in = 1.0
         if not box.is_free:
             # A bound that excludes 0 there cannot be met. A stand-in deviation this small turns it into a
             # correlation beyond 1, whose refutation holds for a deviation of 0 as well.
             demands = np.abs(np.clip(0.0, box.lower, box.upper))
             least = demands.min(where=self.constant & (demands > 0), initial=1.0)
-            deviations[deviations == 0] = max(least / (2 * max(deviations.max(), 1.0)), 1 / LARGEST)
-        deviations[deviations == 0] = 1.0
-        super().__init__(np.outer(deviations, deviations))
+            stand_in = max(least / (2 * max(deviations.max(), 1.0)), 1 / LARGEST)
+        deviations[deviations == 0] = stand_in
+        super().__init__(unit, np.outer(deviations, deviations))
 
     def inward(self, G: Array) -> Array:
         R = np.where(self.constant, 0.0, G / self.divisor)
@@ -114,53 +139,13 @@ class Variances(Scaling):
         require_finite(R, "the correlation of G")
         return R
 
-    def outward(self, X: Array, task: Task, G: Array) -> Array:
+    def outward(self, X: Array, inner_G: Array, G: Array) -> Array:
         """An entry whose correlation stayed, each variance among them, is taken from G to the last digit."""
-        return np.where(self.constant, 0.0, np.where(task.G == X, G, X * self.products))
+        return np.where(self.constant, 0.0, np.where(inner_G == X, G, X * self.divisor))
 
-    def _scaled(self, rows: SparseRows) -> SparseRows:
-        return rows.with_coefficients(rows.coef * self.products[rows.i, rows.j])
+    def _entries(self, rows: SparseRows) -> Array:
+        return np.where(self.constant[rows.i, rows.j], 0.0, self.divisor[rows.i, rows.j])
 
-    def multipliers(self, point: Point, power: int) -> Point:
-        y = point.y.copy()
-        y[: len(self.divisor)] /= self.divisor.diagonal() ** power
-        return super().multipliers(point._replace(y=y), power)
-
-    def certificate(self, found: Certificate) -> Certificate:
-        y = found.y.copy()
-        y[: len(self.divisor)] /= self.divisor.diagonal()
-        return super().certificate(found._replace(y=y))
-
-
-class Units:
-    """The caller's distance is `unit` times the task's. `scaling` is None where the matrices agree."""
-
-    def __init__(self, unit: float, scaling: Scaling | None) -> None:
-        self.unit = unit
-        self.factor = unit * unit  # of the objective
-        self.scaling = scaling
-
-    def progress(self, now: Progress) -> Progress:
-        return now if self.factor == 1 else now._replace(objective=now.objective * self.factor)
-
-    def multipliers(self, point: Point, power: int = 1) -> Point:
-        """The point with its multipliers in the caller's units, or with `power` −1 back in the task's."""
-        if self.factor != 1:
-            factor = (self.factor or 1.0) ** power
-            point = Point(point.X, *(part * factor for part in point[1:]))
-        return point if self.scaling is None else self.scaling.multipliers(point, power)
-
-    def start(self, warm: Result | None, task: Task) -> Point | None:
-        """The point of an earlier repair, in the units of the task."""
-        if warm is None or warm.certificate is not None:
-            return None
-        parts = []
-        for name, expected in zip(Point._fields, task.without_multipliers(task.G), strict=True):
-            part = as_array(getattr(warm, name), f"warm_start.{name}")
-            if part.shape != expected.shape:
-                raise InputError(
-                    f"warm_start.{name} has shape {part.shape}; this repair needs {expected.shape}"
-                )
-            parts.append(symmetric_part(part) if part.ndim == 2 else part)
-        point = self.multipliers(Point(*parts), -1)
-        return point if self.scaling is None else point._replace(X=self.scaling.inward(point.X))
+    def _y(self, y: Array, power: int) -> Array:
+        order = len(self.divisor)
+        return np.concatenate((y[:order] / self.divisor.diagonal() ** power, y[order:]))

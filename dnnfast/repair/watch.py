@@ -1,15 +1,20 @@
-"""Progress and limits for the work that follows the solver's iterations."""
+"""The budget, the history and the reports that all steps of one repair share."""
 
 import math
-import time
+from dataclasses import replace
 
-from ..engine.options import Options, asks_to_stop
+from ..engine.budget import Budget
+from ..engine.conclusion import Conclusion
+from ..engine.options import Options
 from ..engine.printer import Printer
+from ..problem import Point
 from ..result import Progress, Status
+from ..solve import conclude
+from .formulation import Formulation
 
 _PAUSE = 1.0  # seconds between two reports, so that quick work makes none
-# A valid matrix is worth some time beyond a limit: these seconds, or this share of the run if that is more.
-_GRACE, _GRACE_SHARE = 2.0, 0.1
+_GRACE = 2.0  # a valid matrix is worth so many seconds beyond a limit,
+_GRACE_FRACTION = 0.1  # or this fraction of the run if that is more
 
 
 class Overdue(Exception):
@@ -17,45 +22,61 @@ class Overdue(Exception):
 
 
 class Watch:
-    """`history` holds the solver's iterations. `stopped` is the limit or the wish that cut the run short."""
+    """Records are in the caller's units, in which the objective is `factor` times the task's."""
 
-    def __init__(self, options: Options, started: float) -> None:
-        self.options, self.started = options, started
-        self.history: tuple[Progress, ...] = ()
-        self.stopped: Status | None = None
-        self._reported, self._deadline = 0.0, math.inf
+    def __init__(self, options: Options, budget: Budget, factor: float) -> None:
+        self.options = options
+        self.budget = budget
+        self.factor = factor
+        self.history: list[Progress] = []
+        self._reported = 0.0
+        self._grace: Budget | None = None
         self._printer = Printer() if options.verbose else None
+
+    def solve(self, form: Formulation, tol: float, start: Point | None, saves: bool) -> Conclusion:
+        """Run the general solver on what is left of the budget. Only if it `saves` is there a checkpoint."""
+        done = len(self.history)
+        began = self.budget.seconds
+        report = self.options.callback
+
+        def continued(now: Progress) -> Progress:
+            objective = (now.objective + form.offset) * self.factor
+            return now._replace(
+                iteration=done + now.iteration, seconds=began + now.seconds, objective=objective
+            )
+
+        options = self.options
+        if tol != options.tol or report is not None or options.warm_start or not saves:
+            callback = None if report is None else lambda now: report(continued(now))
+            checkpoint = options.checkpoint if saves else None
+            options = replace(options, tol=tol, warm_start=None, callback=callback, checkpoint=checkpoint)
+        solved = conclude(form.G, form.constraints, options, self.budget.part(), Q=form.Q, start=start)
+        self.history += map(continued, solved.history)
+        self._reported = self.budget.seconds
+        if solved.status in (Status.MAX_ITER, Status.TIME_LIMIT, Status.INTERRUPTED):
+            self.budget.stopped = solved.status
+        return solved
 
     def record(self, stage: str, error: float, objective: float) -> None:
         """Count and report an iteration that is not the general solver's."""
-        seconds = time.perf_counter() - self.started
-        self.history += (Progress(len(self.history) + 1, seconds, stage, error, error, math.nan, objective),)
-        self._report(self.history[-1])
-
-    def is_over(self) -> bool:
-        """Whether no further iteration may start."""
-        if len(self.history) >= self.options.iteration_limit:
-            self.stopped = self.stopped or Status.MAX_ITER
-        if time.perf_counter() - self.started >= self.options.seconds_limit:
-            self.stopped = self.stopped or Status.TIME_LIMIT
-        return self.stopped is not None
+        self.budget.count()
+        number = len(self.history) + 1
+        now = Progress(number, self.budget.seconds, stage, error, error, math.nan, objective * self.factor)
+        self.history.append(now)
+        self._report(now)
 
     def tick(self, stage: str, error: float) -> None:
-        """Report if it is time to, under the number of the last iteration. Raises Overdue."""
-        seconds = time.perf_counter() - self.started
-        last = self.history[-1] if self.history else Progress(0, 0.0, stage, *[math.nan] * 4)
-        if seconds > max(self._reported, last.seconds) + _PAUSE:
-            self._reported = seconds
+        """Report work that counts no iterations, if it is time to. Raises Overdue."""
+        seconds = self.budget.seconds
+        if seconds > self._reported + _PAUSE:
+            last = self.history[-1] if self.history else Progress(0, 0.0, stage, *[math.nan] * 4)
             self._report(last._replace(seconds=seconds, stage=stage, violation=error))
-        if seconds > self.options.seconds_limit:
-            self.stopped = self.stopped or Status.TIME_LIMIT
-        if self.stopped:
-            self._deadline = min(self._deadline, seconds + max(_GRACE, _GRACE_SHARE * seconds))
-        if seconds > self._deadline:
-            raise Overdue
+        if not self.budget.in_time() or self.budget.stopped:
+            self._grace = self._grace or Budget(max(_GRACE, _GRACE_FRACTION * seconds))
+            if not self._grace.in_time():
+                raise Overdue
 
     def _report(self, now: Progress) -> None:
-        if self._printer is not None:
-            self._printer(now)
-        if asks_to_stop(self.options.callback, now):
-            self.stopped = self.stopped or Status.INTERRUPTED
+        self._reported = now.seconds
+        self.budget.report(self._printer, now)
+        self.budget.report(self.options.callback, now)

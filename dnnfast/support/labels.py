@@ -25,12 +25,7 @@ class Labelled(NamedTuple):
 
     values: Any  # an array that may share memory with the caller's; or the value itself, if it had no labels
     labels: Labels | None = None  # a range stands for the numbers that pandas gives by default
-    wrap: Callable[[np.ndarray], Any] = np.asarray  # gives an array of this shape the caller's type
-
-
-def is_labelled(value: object) -> bool:
-    """Whether this is of a type that can carry labels."""
-    return _reader(value) is not None
+    wrap: Callable[[np.ndarray], object] = np.asarray  # gives an array of this shape the caller's type
 
 
 def split_labels(value: object, name: str) -> Labelled:
@@ -64,7 +59,8 @@ def aligned(value: object, name: str, labels: Labels | None, owner: str, absent:
         return value
     values, axes, _ = reader(value)
     if _is_labelled_column(value, axes, labels):
-        values, axes = values[:, 0], axes[:1]
+        values = values[:, 0]
+        axes = axes[:1]
     elif values.ndim == 2 and len(values) == values.shape[1]:
         axes = _paired(*axes)
     places = [_places_along(axis, labels, name, owner, absent is None) for axis in axes]
@@ -116,7 +112,8 @@ def _places_along(
 
 def _places(given: Labels, known: Labels, name: str, owner: str, complete: bool) -> Sequence[int]:
     """The position of each given label among the known ones: a range if they are in the same order."""
-    given_keys, known_keys = _keys(given), _keys(known)
+    given_keys = _keys(given)
+    known_keys = _keys(known)
     if given_keys == known_keys or list(given) == list(known):
         return range(len(known))
     for keys, whose in ((given_keys, name), (known_keys, owner)):
@@ -164,7 +161,7 @@ class _Parts(NamedTuple):
 
     values: np.ndarray
     axes: list[Labels | None]
-    wrap: Callable[[np.ndarray, slice | np.ndarray], Any]
+    wrap: Callable[[np.ndarray, slice | np.ndarray], object]
 
 
 def _from_pandas(value: Any) -> _Parts:
@@ -174,7 +171,7 @@ def _from_pandas(value: Any) -> _Parts:
     if values.dtype == object:
         values = np.where(value.isna().to_numpy(), np.nan, values)
 
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> Any:
+    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
         pandas = sys.modules["pandas"]
         if X.ndim == 1:
             return pandas.Series(X, value.index)
@@ -193,7 +190,7 @@ def _from_xarray(value: Any) -> _Parts:
     if len(set(value.dims)) < value.ndim:  # xarray can hold, but not reorder, two dimensions of one name
         return _Parts(value.values, [_coordinate(value, dim) for dim in value.dims], lambda X, _: X)
 
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> Any:
+    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
         return value[..., order].copy(data=X)
 
     return _Parts(value.values, [_coordinate(value, dim) for dim in value.dims], wrap)
@@ -220,7 +217,7 @@ def _from_polars(value: Any) -> _Parts:
             return column.to_numpy()
         return np.array([np.nan if entry is None else entry for entry in column], dtype=object)
 
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> Any:
+    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
         frame = polars.DataFrame(X, schema=np.array(columns, dtype=object)[order].tolist(), orient="row")
         return frame if key is None else frame.insert_column(value.columns.index(key.name), key)
 

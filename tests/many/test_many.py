@@ -14,6 +14,7 @@ from problems import planted, symmetric
 
 import dnnfast
 from dnnfast import ConvergenceWarning, InputError, Result, nearest_correlation_many, project_many
+from dnnfast.many.dispatch import _probed
 
 needs_fork = pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
 
@@ -144,6 +145,18 @@ def test_a_worker_that_dies_by_accident_costs_nothing(tmp_path):
         results = project_many(inputs, executor=pool)
     assert (tmp_path / "died").exists()
     assert_solved(results, inputs)
+
+
+@needs_fork
+def test_the_first_matrix_may_kill_its_worker():
+    inputs = [Trap(die), *matrices(3)]
+    with forked() as pool, pytest.warns(ConvergenceWarning, match="1 of 4"):
+        assert_solved(project_many(inputs, executor=pool), inputs, but=[0])
+
+
+def test_a_spare_pool_would_start_its_workers_as_the_callers_does():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        assert _probed(pool)[1].get_start_method() == "spawn"
 
 
 @needs_fork

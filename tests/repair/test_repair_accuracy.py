@@ -5,7 +5,8 @@ import pytest
 from repair_cases import assert_valid, broken, case, correlation, quietly, tie
 
 from dnnfast import Constraints, ConvergenceWarning
-from dnnfast.repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic
+from dnnfast.repair import nearest_correlation, nearest_covariance, nearest_doubly_stochastic, run, watch
+from dnnfast.repair.watch import conclude
 
 # By SCS at 1e-11: plain, min_eigenvalue=0.01, lower=0, weights 1..n, and with the published fixed entries.
 DISTANCES = {
@@ -118,7 +119,7 @@ def test_heavy_weights_never_give_a_wrong_optimal(heavy):
     G, block = broken(10), np.zeros((10, 10), bool)
     G[:4, :4], block[:4, :4] = correlation(np.random.default_rng(0), 4, 9), True
     limit = nearest_correlation(G, fixed=block).changes.distance
-    result = quietly(nearest_correlation, G, np.where(block, heavy, 1), max_iter=1000)
+    result = quietly(nearest_correlation, G, np.where(block, heavy, 1), max_iter=400)
     assert_valid(result.X, G)
     assert result.status == "optimal" or heavy > 1e2
     assert result.status != "optimal" or result.changes.distance == pytest.approx(limit, rel=1e-4)
@@ -174,12 +175,17 @@ def test_a_warm_start_saves_work(function, combination):
     assert np.abs(warm.X - cold.X).max() < 1e-4
 
 
-def test_limits_and_the_callback_span_the_whole_repair():
+def test_limits_and_the_callback_span_the_whole_repair(monkeypatch):
+    monkeypatch.setattr(run, "_WITH_BOUNDS", 1e4)  # so that the first solve falls short
+    solves = []
+    monkeypatch.setattr(watch, "conclude", lambda *a, **k: solves.append(conclude(*a, **k)) or solves[-1])
     G, arguments = case(2, 12, "zeros", "scattered", "matrices")
     seen = []
     result = nearest_correlation(G, **arguments, callback=seen.append)
-    assert tuple(seen) == result.history
+    assert tuple(seen) == result.history and len(solves) > 1
+    limit = len(solves[0].history) + 1
     assert [now.iteration for now in seen] == list(range(1, result.iterations + 1))
+    assert [now.seconds for now in seen] == sorted(now.seconds for now in seen)
     with pytest.warns(ConvergenceWarning, match="max_iter") as caught:
-        assert nearest_correlation(G, **arguments, max_iter=3).iterations == 3
+        assert nearest_correlation(G, **arguments, max_iter=limit).iterations == limit
     assert caught[0].filename == __file__

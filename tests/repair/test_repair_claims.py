@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from repair_cases import correlation, symmetric
 
 from dnnfast import Constraints, InputError, nearest_correlation, nearest_covariance, nearest_psd
-from dnnfast.repair import answer, run
+from dnnfast.repair import messages, run
+from dnnfast.repair.judge import judge
 from dnnfast.repair.task import Kind, Task, free_box
-from dnnfast.repair.verdict import judge
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 
@@ -166,7 +166,7 @@ def test_a_wrong_certificate_from_the_search_is_no_verdict(monkeypatch):
         monkeypatch.setattr(run, "examine", lambda task, wrong=wrong: (wrong, None))
         result = nearest_correlation(0.5 * THREE, fixed=np.ones((3, 3)))
         assert (result.status, result.certificate) == ("stalled", None)
-        assert answer._UNCONFIRMED in result.message
+        assert messages.UNCONFIRMED in result.message
 
 
 def test_a_multiplier_outside_the_cone_proves_no_distance():
@@ -174,5 +174,5 @@ def test_a_multiplier_outside_the_cone_proves_no_distance():
     G = 0.1 * THREE + 0.9 * np.eye(3)
     task = Task(G, Kind.CORRELATION, None, free_box(3), 0.0, None)
     point = task.without_multipliers(np.eye(3))._replace(S=np.eye(3) - G)
-    perfect = judge(task, G, task.without_multipliers(G)).figures
-    assert perfect.error == 0 and judge(task, point.X, point, perfect).figures.gap > 0.01
+    perfect = judge(task, G, task.without_multipliers(G)).residuals
+    assert perfect.error == 0 and judge(task, point.X, point, perfect).residuals.gap > 0.01

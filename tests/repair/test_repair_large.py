@@ -49,7 +49,7 @@ def test_a_cut_run_is_valid_and_can_go_on():
     assert_array_equal(nearest_correlation(result.X).X, result.X)
 
 
-@pytest.mark.parametrize(("repair", "most"), [(nearest_correlation, 6), (nearest_covariance, 12)])
+@pytest.mark.parametrize(("repair", "most"), [(nearest_correlation, 6), (nearest_covariance, 11)])
 def test_memory_is_what_the_check_says(monkeypatch, repair, most):
     repair(G)
     tracemalloc.start()

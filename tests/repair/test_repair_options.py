@@ -207,7 +207,7 @@ def test_the_final_correction_reports_and_keeps_to_the_time_limit(monkeypatch):
     )
     assert len(seen) > 2 and {now.stage for now in seen} == {"correction"}
     monkeypatch.setattr(watch, "_GRACE", -1.0)
-    monkeypatch.setattr(watch, "_GRACE_SHARE", -1.0)
+    monkeypatch.setattr(watch, "_GRACE_FRACTION", -1.0)
     seen.clear()
     result = nearest_correlation(G, fixed=fixed, time_limit=0, callback=seen.append)
     assert (len(seen), result.status) == (1, "time_limit") and "does not keep" in result.message

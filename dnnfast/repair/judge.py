@@ -1,6 +1,6 @@
 """Whether the corrected matrix, and not merely the solver's, is optimal.
 
-The solver's figures are relative to the size of the matrix and to the largest weight, and the distance can
+The solver's residuals are relative to the size of the matrix and to the largest weight, and the distance can
 be far smaller than either. So the distance is also held against a lower bound from the multipliers.
 """
 
@@ -10,13 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..certify.optimality import GAP_FACTOR, Figures
-from ..linalg.dense import Array, gram, inner, matmul, norm, symmetric_part
+from ..linalg.dense import EIGENVALUE_ROUNDING, Array, gram, inner, norm
 from ..linalg.spectral import eigenvalues, is_definite, project_psd
 from ..problem import Point
 from .completion import Completion
-from .task import Kind, Task, add_to_diagonal, rounding
-
-_ROUNDING = 1e-15  # an eigenvalue below this share of the norm is rounding
+from .task import Kind, Task, add_to_diagonal, congruent, rounding
 
 
 class Repaired(NamedTuple):
@@ -26,9 +24,17 @@ class Repaired(NamedTuple):
     """
 
     point: Point
-    figures: Figures
+    residuals: Figures
     is_valid: bool
     null: Array | None = None
+
+    @property
+    def error(self) -> float:
+        return self.residuals.error
+
+    def failed(self, **residuals: float) -> "Repaired":
+        """The same matrix, which is not optimal whatever the tolerance."""
+        return self._replace(residuals=self.residuals._replace(error=math.inf, **residuals))
 
 
 def judge(
@@ -41,28 +47,20 @@ def judge(
     size = 1 + norm(X)
     objective = task.half_squared_distance(X)
     distance = math.sqrt(2 * objective)
-    limits = _variance_limits(task, X, distance)
-    excess, residual = _excess(task, source, X, 2 * float(limits.max()))
+    largest, unit, noise = _sizes(task, X, source.S, distance)
+    excess, residual = _excess(task, source, X, 2 * largest)
     if tested is None:
         eta = (residual + _off_cone(task, X, source.S)) / size
     else:  # each part of η changes by no more than X does
         eta = tested.eta + norm(X - source.X) / size
-        excess += _below_cone(source.S, null) * float(limits.sum())
+        excess += _below_cone(source.S, null) * largest * task.order
     violation = task.extra_violation(X)
     is_inside = task.box.is_free or np.array_equal(task.box.clip(X), X)
     if not is_inside:
-        scale = np.outer(*[task.deviations(X)] * 2)
+        scale = task.scale(X)
         violation = max(violation, norm((X - task.box.clip(X)) / scale) / (1 + norm(X / scale)))
     is_valid = is_inside and task.accepts(X)
-    # The products of S and X that make up the excess are themselves good to rounding only.
-    unit = _least_weight(task)
-    if task.kind is Kind.PSD:
-        deviations = task.deviations(X)
-        excess -= rounding(task.order) * inner(np.sqrt(np.abs(source.S.diagonal())), deviations) ** 2
-        unit = _least_variance(task, deviations)
-    else:
-        excess -= rounding(task.order) * size * unit**2
-    excess = max(excess, 0.0)
+    excess = max(excess - noise, 0.0)
     gap = min(distance, 2 * excess / (distance + math.sqrt(2 * max(objective - excess, 0.0)) or 1.0))
     gap /= unit + distance
     error = max(eta, violation, gap / GAP_FACTOR) if is_valid and math.isfinite(eta + excess) else math.inf
@@ -72,21 +70,21 @@ def judge(
 def judge_projected(task: Task, X: Array, source: Point, tol: float) -> Repaired:
     """`judge`, which spends an eigendecomposition on η if its cheap bound is not good enough for `tol`."""
     found = judge(task, X, source)
-    if found.figures.eta <= tol:
+    if found.residuals.eta <= tol:
         return found
-    P = add_to_diagonal(X.copy(), -task.floor)
+    P = task.less_floor(X)
     miss = _excess(task, source, X, 1.0)[1] + norm(P - project_psd(P - source.S))
-    return judge(task, X, found.point, found.figures._replace(eta=miss / (1 + norm(X))))
+    return judge(task, X, found.point, found.residuals._replace(eta=miss / (1 + norm(X))))
 
 
 def judge_filled(task: Task, X: Array, nearest: Repaired, problem: Completion, v: Array) -> Repaired:
     """Test X, which is `nearest` with other values at the gaps, with the multipliers v of its completion.
 
-    The largest determinant is exact for sides within the residual of the given ones, so that joins η.
+    The largest determinant is exact for bounds within the residual of the given ones, so that joins η.
     """
     at = problem.maximiser(v)
     miss = math.inf if at is None else norm(problem.residual(v, at.X)) + norm(X - at.X)
-    tested = nearest.figures._replace(eta=nearest.figures.eta + miss / (1 + norm(X)))
+    tested = nearest.residuals._replace(eta=nearest.residuals.eta + miss / (1 + norm(X)))
     # The gaps are in no term of the objective, and the duality gap is measured at X itself.
     source = nearest.point._replace(X=np.where(task.gaps, X, nearest.point.X))
     return judge(task, X, source, tested, nearest.null)
@@ -98,17 +96,22 @@ def judge_rounded(task: Task, X: Array, nearest: Repaired, off_grid: float) -> R
     η and the gap stay those of `nearest`: nothing is proved about the best way to round it.
     """
     rounded = judge(task, X, nearest.point)
-    violation, is_valid = max(rounded.figures.violation, off_grid), rounded.is_valid and not off_grid
-    error = max(nearest.figures.error, violation) if is_valid else math.inf
-    figures = nearest.figures._replace(violation=violation, objective=rounded.figures.objective, error=error)
-    return Repaired(rounded.point, figures, is_valid)
+    violation = max(rounded.residuals.violation, off_grid)
+    is_valid = rounded.is_valid and not off_grid
+    error = max(nearest.error, violation) if is_valid else math.inf
+    objective = rounded.residuals.objective
+    return Repaired(
+        rounded.point,
+        nearest.residuals._replace(violation=violation, objective=objective, error=error),
+        is_valid,
+    )
 
 
 def _off_cone(task: Task, X: Array, S: Array) -> float:
     """A bound on ‖P − Π(P − S)‖ for P = X − floor·I. For PSD matrices that is at most √⟨P, S⟩."""
     if not (size := norm(S)):
         return 0.0
-    shift = _ROUNDING * size
+    shift = EIGENVALUE_ROUNDING * size
     if not is_definite(S, shift):
         return size  # which it never exceeds
     product = abs(inner(S, X) - task.floor * S.trace()) + shift * (norm(X) + task.order)
@@ -117,10 +120,7 @@ def _off_cone(task: Task, X: Array, S: Array) -> float:
 
 def across(M: Array, null: Array | None) -> Array:
     """The part of M that is orthogonal to the null vectors."""
-    if null is None:
-        return M
-    projector = add_to_diagonal(-gram(null), 1.0)
-    return symmetric_part(matmul(projector, matmul(M, projector)))
+    return M if null is None else congruent(add_to_diagonal(-gram(null), 1.0), M)
 
 
 def _below_cone(S: Array, null: Array | None) -> float:
@@ -130,34 +130,29 @@ def _below_cone(S: Array, null: Array | None) -> float:
     return 0.0 if not noise or is_definite(S, noise) else max(-float(eigenvalues(S)[0]), 0.0)
 
 
-def _variance_limits(task: Task, X: Array, distance: float) -> Array:
-    """Upper limits on the diagonal of X and of any matrix that is nearer."""
+def _sizes(task: Task, X: Array, S: Array, distance: float) -> tuple[float, float, float]:
+    """Three sizes that the gap depends on.
+
+    They are a limit on the entries of X and of any nearer matrix, the least size that an entry which can
+    move has in the distance, and the rounding in the products of S and X.
+    """
+    if task.W is not None:
+        sizes = np.sqrt(task.W) * task.scale(X)
+        unit = float(sizes.min(where=task.free & (sizes > 0), initial=1.0))
+    else:
+        unit = float(task.deviations(X).min()) ** 2 if task.kind is Kind.PSD else 1.0
     if task.kind is not Kind.PSD:
-        return np.ones(task.order)
+        return 1.0, unit, rounding(task.order) * (1 + norm(X)) * unit**2
     weights = 1.0 if task.W is None else np.where(task.free.diagonal(), np.sqrt(task.W.diagonal()), 1.0)
-    return np.maximum(
-        np.minimum(task.G.diagonal() + distance / weights, task.box.upper.diagonal()), X.diagonal()
-    )
-
-
-def _least_variance(task: Task, deviations: Array) -> float:
-    """The least size that an entry which can move has in the distance."""
-    if task.W is None:
-        return float(deviations.min()) ** 2
-    sizes = np.sqrt(task.W) * np.outer(deviations, deviations)
-    return float(sizes.min(where=task.free & (sizes > 0), initial=1.0))
-
-
-def _least_weight(task: Task) -> float:
-    if task.W is None:
-        return 1.0
-    return math.sqrt(task.W.min(where=task.free & (task.W > 0), initial=1.0))
+    largest = max(np.max(task.G.diagonal() + distance / weights), X.diagonal().max())
+    return largest, unit, rounding(task.order) * inner(np.sqrt(np.abs(S.diagonal())), task.deviations(X)) ** 2
 
 
 def _excess(task: Task, point: Point, X: Array, reach: float) -> tuple[float, float]:
     """How far the objective at X may lie from the minimum, by weak duality, and the miss of stationarity."""
     _, y, z, S, Z = point
-    own, y = y[: task.unit_rows.size], y[task.unit_rows.size :]
+    own = y[: task.unit_rows.size]
+    y = y[task.unit_rows.size :]
     residual = X - task.G
     if task.W is not None:
         residual *= task.W
@@ -169,12 +164,13 @@ def _excess(task: Task, point: Point, X: Array, reach: float) -> tuple[float, fl
         residual -= Z
         slackness += abs(inner(Z, X - np.where(Z > 0, task.box.lower, np.where(Z < 0, task.box.upper, X))))
     if (extra := task.extra) is not None:
-        for rows, side, multiplier in ((extra.A, extra.b, y), (extra.B, extra.d, np.maximum(z, 0.0))):
+        for rows, rhs, multiplier in ((extra.A, extra.b, y), (extra.B, extra.d, np.maximum(z, 0.0))):
             rows.add_adjoint(-multiplier, residual)
-            slackness += abs(inner(multiplier, rows.apply(X) - side))
+            slackness += abs(inner(multiplier, rows.apply(X) - rhs))
     if task.W is None:
         return slackness + inner(residual, residual) / 2, norm(residual)
     # No entry can move by more than `reach`, which bounds the gain where the weight is small or zero.
-    residual, W = np.abs(residual[task.free]), task.W[task.free]
+    residual = np.abs(residual[task.free])
+    W = task.W[task.free]
     step = np.divide(residual, W, out=np.full(len(W), reach), where=residual < reach * W)
     return slackness + inner(step, residual - W * step / 2), norm(residual)
