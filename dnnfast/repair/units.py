@@ -1,117 +1,151 @@
-"""Between the caller's units and those of a task, whose diagonal and largest weight are 1."""
-
-import copy
-from typing import Any
+"""Between the caller's units and those of a task, whose entries and largest weight are about 1."""
 
 import numpy as np
 
-from ..constraints import Constraints
 from ..errors import InputError
-from ..linalg.dense import Array, symmetric_part
+from ..linalg.dense import Array, Mask, symmetric_part
+from ..operators import SparseRows
 from ..problem import Point
-from ..problem.repair_task import Task, rounding
-from ..result import Certificate, Progress, Result
-from ..support.checks import as_array, entry_name, require_finite
+from ..problem.box import Box
+from ..result import Certificate, Result
+from ..support.checks import LARGEST, entry_name, finite_array, require_finite
+from .decimals import Grid
+from .task import ExtraRows, Task, rounding
+
+_UNCORRELATED = 1e-3  # a variable whose variance is a rounding error has no larger correlation
 
 
 def with_variances_checked(G: Array, decimals: int | None) -> Array:
     """G with 0 for each variance that is negative by rounding only, and with so many decimals in each."""
     given = G.diagonal()
-    for k in np.flatnonzero(given < -rounding(len(G)) * given.max())[:1]:
-        raise InputError(f"the variance {entry_name('G', (k, k))} is {G[k, k]:g}; expected 0 or more")
-    variances = np.maximum(given, 0.0) if decimals is None else np.round(np.maximum(given, 0.0), decimals)
-    for k in np.flatnonzero((variances == 0) & (given > rounding(len(G)) * given.max()))[:1]:
+    variances = np.maximum(given, 0.0)
+    variances = variances if decimals is None else Grid(decimals).nearest(variances)
+    if (variances == given).all():
+        return G
+    for k in np.flatnonzero((variances == 0) & ~_is_constant(G))[:1]:
+        variance = f"the variance {entry_name('G', (k, k))}"
+        if given[k] < 0:
+            raise InputError(
+                f"{variance} is {given[k]:g}; expected 0 or more. To let the variances move, use nearest_psd "
+                "(dnnfast repair --kind psd)"
+            )
         raise InputError(
-            f"decimals={decimals} would round the variance {entry_name('G', (k, k))}, {G[k, k]:g}, to 0; "
+            f"decimals={decimals} would round {variance}, {given[k]:g}, to 0; "
             "allow more decimals, or use smaller units"
         )
-    return G if (variances == given).all() else np.where(np.eye(len(G), dtype=bool), variances, G)
+    return np.where(np.eye(len(G), dtype=bool), variances, G)
 
 
-class Variances:
-    """The map between a covariance matrix and its correlations.
+def _is_constant(G: Array) -> Mask:
+    """The variables whose variance is 0 or a rounding error.
 
-    A variable without variance stays in the task, uncorrelated with the rest, and comes back as zeros.
+    It is not enough that a variance is tiny beside the largest, since that may be due to its unit.
     """
-
-    def __init__(self, G: Array, lower: Array | None, upper: Array | None) -> None:
-        self.variances = G.diagonal().copy()
-        deviations = np.sqrt(self.variances)
-        self.products = np.outer(deviations, deviations)
-        self.constant = self.products == 0
-        if lower is not None and upper is not None:
-            # A bound that excludes 0 there cannot be met. A stand-in deviation this small turns it into a
-            # correlation beyond 1, whose refutation holds for a deviation of 0 as well.
-            demands = np.abs(np.clip(0.0, lower, upper))
-            least = demands.min(where=self.constant & (demands > 0), initial=1.0)
-            deviations[deviations == 0] = max(least / (2 * max(deviations.max(), 1.0)), 1e-100)
-        deviations[deviations == 0] = 1.0
-        self.divisor = np.outer(deviations, deviations)
-
-    def correlations(self, G: Array) -> Array:
-        R = np.where(self.constant, 0.0, G / self.divisor)
-        np.fill_diagonal(R, 1.0)
-        require_finite(R, "the correlation of G")
-        return R
-
-    def bound(self, bound: Array) -> Array:
-        # Every correlation bound beyond 1 in size means the same, but only a finite one can be refuted.
-        with np.errstate(over="ignore"):
-            return np.where(np.isfinite(bound), np.clip(bound / self.divisor, -1e100, 1e100), bound)
-
-    def rows(self, extra: Any) -> Constraints:
-        scaled = copy.copy(extra)
-        scaled.A, scaled.B = (
-            rows.with_coefficients(rows.coef * self.products[rows.i, rows.j]) for rows in (extra.A, extra.B)
-        )
-        return scaled
-
-    def covariances(self, R: Array, R_before: Array, G: Array) -> Array:
-        """An entry whose correlation stayed, each variance among them, is taken from G to the last digit."""
-        return np.where(self.constant, 0.0, np.where(R_before == R, G, R * self.products))
+    deviations = np.sqrt(np.abs(G.diagonal()))
+    tiny = deviations**2 <= rounding(len(G)) * G.diagonal().max()
+    correlated = np.abs(G[:, ~tiny]) > _UNCORRELATED * np.outer(deviations, deviations[~tiny])
+    return (deviations == 0) | (tiny & ~correlated.any(axis=1))
 
 
 class Units:
-    """The caller's weights are `weight` times the task's; `variances` is None but for a covariance."""
+    """The caller's distance is `unit` times the task's, and their matrices are `divisor` times the task's.
 
-    def __init__(self, weight: float, variances: Variances | None) -> None:
-        self.factor, self.variances = weight**2, variances
+    Here the divisor is a power of two, so nothing is rounded.
+    """
 
-    def progress(self, now: Progress) -> Progress:
-        return now if self.factor == 1 else now._replace(objective=now.objective * self.factor)
+    def __init__(self, unit: float, divisor: Array | float = 1.0) -> None:
+        self.unit = unit
+        self.factor = unit * unit  # of the objective
+        self.divisor = divisor
+        self._scales = isinstance(divisor, np.ndarray) or divisor != 1  # or else copies are spared
 
-    def multipliers(self, point: Point) -> Point:
-        """The point with the caller's multipliers."""
-        return self._converted(point, 1)
+    def inward(self, G: Array) -> Array:
+        return G / self.divisor if self._scales else G
+
+    def outward(self, X: Array, inner_G: Array, G: Array) -> Array:
+        return X * self.divisor if self._scales else X
+
+    def box(self, box: Box) -> Box:
+        if box.is_free or not self._scales:
+            return box
+        # Bounds that are this far off all mean the same, but only finite ones can be refuted.
+        with np.errstate(over="ignore"):
+            lower, upper = (
+                np.where(np.isfinite(bound), np.clip(bound / self.divisor, -LARGEST, LARGEST), bound)
+                for bound in (box.lower, box.upper)
+            )
+        crossed = (box.lower > box.upper) & (lower == upper)  # and must stay so
+        return Box(len(lower), np.where(crossed, np.nextafter(lower, np.inf), lower), upper)
+
+    def rows(self, extra: ExtraRows) -> ExtraRows:
+        A, B = (rows.with_coefficients(rows.coef * self._entries(rows)) for rows in (extra.A, extra.B))
+        return ExtraRows(A, extra.b, B, extra.d)
+
+    def multipliers(self, point: Point, power: int = 1) -> Point:
+        """The point with its multipliers in the caller's units, or with `power` −1 back in the task's."""
+        if self.factor == 1 and not self._scales:
+            return point
+        factor = (self.factor or 1.0) ** power
+        per_entry = factor / self.divisor**power
+        y = self._y(factor * point.y, power)
+        return Point(point.X, y, factor * point.z, per_entry * point.S, per_entry * point.Z)
 
     def certificate(self, found: Certificate) -> Certificate:
-        if self.variances is None:
-            return found
-        y, divisor = found.y.copy(), self.variances.divisor
-        y[: len(divisor)] /= divisor.diagonal()
-        return Certificate(y, found.z, found.L / divisor, found.U / divisor)
+        return Certificate(self._y(found.y, 1), found.z, found.L / self.divisor, found.U / self.divisor)
 
     def start(self, warm: Result | None, task: Task) -> Point | None:
         """The point of an earlier repair, in the units of the task."""
         if warm is None or warm.certificate is not None:
             return None
-        equalities, inequalities = task.extra_sizes
-        square, parts = task.G.shape, []
-        shapes = square, (task.order + equalities,), (inequalities,), square, square
-        for name, shape in zip(Point._fields, shapes, strict=True):
-            part = as_array(getattr(warm, name), f"warm_start.{name}")
-            if part.shape != shape:
-                raise InputError(f"warm_start.{name} has shape {part.shape}; this repair needs {shape}")
-            parts.append(symmetric_part(part) if part.ndim == 2 else part)
-        point = self._converted(Point(*parts), -1)
-        return point if self.variances is None else point._replace(X=self.variances.correlations(point.X))
+        expected = zip(Point._fields, task.without_multipliers(task.G), strict=True)
+        parts = (
+            finite_array(getattr(warm, name), f"warm_start.{name}", like.shape) for name, like in expected
+        )
+        point = Point(*(symmetric_part(part) if part.ndim == 2 else part for part in parts))
+        return self.multipliers(point._replace(X=self.inward(point.X)), -1)
 
-    def _converted(self, point: Point, power: int) -> Point:
-        if self.factor == 1 and self.variances is None:
-            return point
-        y, z, S, Z = (part * self.factor**power for part in point[1:])
-        if self.variances is not None:
-            divisor = self.variances.divisor**power
-            y[: len(divisor)] /= divisor.diagonal()
-            S, Z = S / divisor, Z / divisor
-        return Point(point.X, y, z, S, Z)
+    def _entries(self, rows: SparseRows) -> Array | float:
+        """What an entry of 1 in the task comes back as, at each term of the rows."""
+        return self.divisor
+
+    def _y(self, y: Array, power: int) -> Array:
+        return y
+
+
+class Variances(Units):
+    """The map between a covariance matrix and its correlations.
+
+    A variable without variance stays in the task, uncorrelated with the rest, and comes back as zeros.
+    """
+
+    divisor: Array
+
+    def __init__(self, unit: float, G: Array, box: Box) -> None:
+        deviations = np.sqrt(G.diagonal())
+        self.constant = np.outer(deviations, deviations) == 0
+        stand_in = 1.0
+        if not box.is_free:
+            # A bound that excludes 0 there cannot be met. A stand-in deviation this small turns it into a
+            # correlation beyond 1, whose refutation holds for a deviation of 0 as well.
+            demands = np.abs(np.clip(0.0, box.lower, box.upper))
+            least = demands.min(where=self.constant & (demands > 0), initial=1.0)
+            stand_in = max(least / (2 * max(deviations.max(), 1.0)), 1 / LARGEST)
+        deviations[deviations == 0] = stand_in
+        super().__init__(unit, np.outer(deviations, deviations))
+
+    def inward(self, G: Array) -> Array:
+        R = np.where(self.constant, 0.0, G / self.divisor)
+        np.fill_diagonal(R, 1.0)
+        require_finite(R, "the correlation of G")
+        return R
+
+    def outward(self, X: Array, inner_G: Array, G: Array) -> Array:
+        """An entry whose correlation stayed, each variance among them, is taken from G to the last digit."""
+        return np.where(self.constant, 0.0, np.where(inner_G == X, G, X * self.divisor))
+
+    def _entries(self, rows: SparseRows) -> Array:
+        return np.where(self.constant[rows.i, rows.j], 0.0, self.divisor[rows.i, rows.j])
+
+    def _y(self, y: Array, power: int) -> Array:
+        order = len(self.divisor)
+        return np.concatenate((y[:order] / self.divisor.diagonal() ** power, y[order:]))
