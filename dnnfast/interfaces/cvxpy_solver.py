@@ -1,11 +1,9 @@
 """CVXPY's interface for an outside solver: its data to a cone program, and the answer to its solution."""
 
 import math
-import time
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, PowConeND, Zero
 from cvxpy.error import SolverError
@@ -15,14 +13,12 @@ from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_valu
 
 from ..engine.options import Options
 from ..errors import InputError
-from ..linalg.dense import Array, Indices
+from ..linalg.dense import CANCELLED, Array, Indices, Mask
 from ..methods import resolve
-from ..result import Status
 from ..support.version import __version__
 from . import CvxpySolver
-from .conic import Answer, Program, RowKind, solve_program
-from .conic.program import NO_SIZES, Mask, Sparse, index_type, starts_of
-from .conic.squares import square_root
+from .conic import Answer, Claim, StatedProgram, solve_program
+from .conic.program import Sparse, index_type
 
 _REFUSED = {
     ExpCone: "exponential cones, which come from atoms such as log, exp, entr and log_det",
@@ -30,14 +26,12 @@ _REFUSED = {
     PowConeND: "power cones",
 }
 _STATUSES = {
-    Status.OPTIMAL: settings.OPTIMAL,
-    Status.INFEASIBLE: settings.INFEASIBLE,
-    Status.UNBOUNDED: settings.UNBOUNDED,
-    Status.MAX_ITER: settings.USER_LIMIT,
-    Status.TIME_LIMIT: settings.USER_LIMIT,
-    Status.INTERRUPTED: settings.USER_LIMIT,
-    Status.STALLED: settings.OPTIMAL_INACCURATE,
-    None: settings.INFEASIBLE_OR_UNBOUNDED,
+    Claim.OPTIMAL: settings.OPTIMAL,
+    Claim.INACCURATE: settings.OPTIMAL_INACCURATE,
+    Claim.INFEASIBLE: settings.INFEASIBLE,
+    Claim.UNBOUNDED: settings.UNBOUNDED,
+    Claim.INFEASIBLE_OR_UNBOUNDED: settings.INFEASIBLE_OR_UNBOUNDED,
+    Claim.STOPPED: settings.USER_LIMIT,
 }
 
 
@@ -79,43 +73,55 @@ class Solver(CvxpySolver, ConicSolver):
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
-        began, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
+        cache = {} if solver_cache is None else solver_cache
         keywords = self.options | dict(solver_opts or {})
         keywords.pop("use_quad_obj", None)  # which is CVXPY's own
         start = cache.get(self.name()) if keywords.get("warm_start", warm_start) else None
         options = Options.from_keywords({"verbose": verbose} | keywords | {"warm_start": start})
         resolve(options.method)  # a wrong name is the caller's mistake, and no reason to try another solver
+        budget = options.budget()
         program, rows = program_of(data)
-        starts = np.unique([*data[settings.PARAM_PROB].var_id_to_col.values(), len(program.c)])
         try:
-            answer = solve_program(program, np.diff(starts), options)
+            answer = solve_program(program, options, budget)
         except InputError as error:
             raise SolverError(f"dnnfast cannot take this problem: {error}. Try solver=cvxpy.SCS.") from error
         cache[self.name()] = answer.result
-        miss = max(answer.residuals.error, answer.result.eta)
-        if answer.status == Status.STALLED and not miss <= math.sqrt(options.tol):
-            raise SolverError(
-                f"dnnfast stalled at a relative error of {miss:.1e}. Rescale, or try solver=cvxpy.CLARABEL."
+        if answer.claim == Claim.NONE:
+            miss = max(answer.residuals)
+            reason = (
+                f"stalled at a relative error of {miss:.1e}" if miss < math.inf else "could confirm no answer"
             )
-        x, y, value = None, None, math.nan
-        if answer.pair is not None:
-            x, y = answer.pair.x, np.zeros(len(data[settings.B]))
-            y[rows] = answer.pair.y[program.kind != RowKind.SQUARE]
-            value = math.nan if x is None else program.value(x)
-        return {"answer": answer, "x": x, "y": y, "value": value, "seconds": time.perf_counter() - began}
+            raise SolverError(f"dnnfast {reason}. Rescale, or try solver=cvxpy.CLARABEL.")
+        x = answer.x
+        if x is None and answer.claim == Claim.STOPPED:
+            x = np.zeros(len(program.c))  # CVXPY needs values with that status
+        y = None
+        if answer.y is not None:
+            y = np.zeros(len(data[settings.B]))
+            y[rows] = answer.y
+        value = math.nan if x is None else program.value(x)
+        return {
+            "answer": answer,
+            "x": x,
+            "y": y,
+            "value": value,
+            "seconds": budget.seconds,
+            "iterations": budget.iterations,
+        }
 
     def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
         answer: Answer = solution["answer"]
-        status, offset = _STATUSES[answer.status], float(inverse_data[settings.OFFSET])
+        status, offset = _STATUSES[answer.claim], float(inverse_data[settings.OFFSET])
+        is_upper = answer.form is not None and answer.form.is_dual
         attributes = {
             settings.SOLVE_TIME: answer.solver_seconds,
             settings.SETUP_TIME: solution["seconds"] - answer.solver_seconds,
-            settings.NUM_ITERS: answer.iterations,
+            settings.NUM_ITERS: solution["iterations"],
             settings.EXTRA_STATS: {
-                "bound": None if answer.bound is None else answer.bound + offset,
-                "bound_side": "upper" if answer.form.is_dual else "lower",
+                "bound": None if answer.bound is None else _outward(answer.bound + offset, is_upper),
+                "bound_side": "upper" if is_upper else "lower",
                 **answer.residuals._asdict(),
-                "form": str(answer.form),
+                "form": str(answer.form or ""),
                 "result": answer.result,
             },
         }
@@ -126,23 +132,45 @@ class Solver(CvxpySolver, ConicSolver):
             failure = failure_solution(status, attributes)
             failure.dual_vars = duals
             return failure
-        value = _Minimum(solution["value"] + offset)
-        value.attributes = attributes
+        value = _Value(solution["value"] + offset, attributes)
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution["x"]}, duals, attributes)
 
 
-class _Minimum(float):
-    """The optimal value. CVXPY tells no solver of `Maximize`, but negates this, and the bound follows."""
+class _Value(float):
+    """The optimal value, which takes the bound along through CVXPY's reductions.
+
+    CVXPY tells no solver of `Maximize` or of `gp=True`, but negates the value, or takes its exponential.
+    """
 
     attributes: dict[str, Any]
 
-    def __neg__(self) -> float:
+    def __new__(cls, value: float, attributes: dict[str, Any] | None = None) -> "_Value":
+        self = super().__new__(cls, value)
+        self.attributes = attributes or {}
+        return self
+
+    def __neg__(self) -> "_Value":
         stats = self.attributes[settings.EXTRA_STATS]
         self.attributes[settings.EXTRA_STATS] = stats | {
             "bound": None if stats["bound"] is None else -stats["bound"],
             "bound_side": "upper" if stats["bound_side"] == "lower" else "lower",
         }
-        return -float(self)
+        return _Value(-float(self), self.attributes)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object) -> object:
+        stats = self.attributes[settings.EXTRA_STATS]
+        if ufunc is np.exp and (bound := stats["bound"]) is not None:
+            is_upper = stats["bound_side"] == "upper"
+            margin = CANCELLED * (1 + abs(bound))  # for the logarithms of the data
+            with np.errstate(over="ignore"):
+                bound = float(np.exp(bound + margin if is_upper else bound - margin))
+            self.attributes[settings.EXTRA_STATS] = stats | {"bound": _outward(bound, is_upper)}
+        return getattr(ufunc, method)(*(float(v) if v is self else v for v in inputs), **keywords)
+
+
+def _outward(bound: float, is_upper: bool) -> float:
+    """Allow for the rounding of the last operation on a bound."""
+    return math.nextafter(bound, math.inf if is_upper else -math.inf)
 
 
 def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
@@ -153,31 +181,25 @@ def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
     return value, end
 
 
-def program_of(data: dict[str, Any]) -> tuple[Program, Indices | slice]:
-    """The program, and which of CVXPY's rows it has besides its squares. CVXPY has b − A x in the cones."""
-    dims, c, g = (
-        data[ConicSolver.DIMS],
-        np.asarray(data[settings.C], float),
-        np.asarray(data[settings.B], float),
-    )
-    sizes, orders = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
-    counts = [dims.zero, dims.nonneg, sizes.sum(), orders @ orders]
-    kind = np.repeat(
-        np.array([RowKind.ZERO, RowKind.NONNEGATIVE, RowKind.SECOND_ORDER, RowKind.PSD], np.int8), counts
-    )
-    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = RowKind.NONNEGATIVE
+def program_of(data: dict[str, Any]) -> tuple[StatedProgram, Indices | slice]:
+    """The program, and which of CVXPY's rows it has. CVXPY has b − A x in the cones."""
+    dims = data[ConicSolver.DIMS]
+    c = np.asarray(data[settings.C], float)
+    g = np.asarray(data[settings.B], float)
     F = _by_rows(data[settings.A])
     F.data *= -1
-    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == RowKind.NONNEGATIVE) & (g == np.inf))
+    P = Sparse((len(c), len(c))) if data.get(settings.P) is None else _by_rows(data[settings.P])
+    absent = g == np.inf
+    absent[: dims.zero] = absent[dims.zero + dims.nonneg :] = False
+    rows = _rows(data[settings.PARAM_PROB].constraints, absent)
     if not isinstance(rows, slice):
-        F, g, kind = F[rows], g[rows], kind[rows]
-    if data.get(settings.P) is not None:
-        H = square_root(_by_rows(data[settings.P]))
-        F, g = scipy.sparse.vstack([H, F], "csr"), np.r_[np.zeros(H.shape[0]), g]
-        kind = np.r_[np.full(H.shape[0], RowKind.SQUARE, np.int8), kind]
-    if not all(np.isfinite(part).all() for part in (F.data, g, c)):
+        F = F[rows]
+        g = g[rows]
+    if not all(np.isfinite(part).all() for part in (P.data, F.data, g, c)):
         raise SolverError("dnnfast found NaN or infinity in the data. Only an absent limit may be infinite.")
-    return Program(F, g, c, kind, np.zeros(len(c), bool), sizes[sizes > 1], orders, NO_SIZES), rows
+    inequalities = dims.nonneg - int(absent.sum())
+    cones = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
+    return StatedProgram(P, c, F, g, dims.zero, inequalities, *cones), rows
 
 
 def _by_rows(matrix: Any) -> Sparse:

@@ -94,6 +94,7 @@ def _peak_megabytes(call: Callable[[], Any]) -> float:
 
 def translation(name: str) -> Record:
     """CVXPY's compilation, and the restatement of its data as a problem for the solver."""
+    from dnnfast.engine.budget import Budget
     from dnnfast.interfaces.conic.forms import forms_of
     from dnnfast.interfaces.cvxpy_solver import program_of
 
@@ -105,7 +106,7 @@ def translation(name: str) -> Record:
     data, compiling, _, _ = timed(compile_one)
 
     def translate() -> Any:
-        return next(forms_of(program_of(data)[0], TOL))
+        return next(forms_of(program_of(data)[0], TOL, Budget()))
 
     return {
         "Program": name,

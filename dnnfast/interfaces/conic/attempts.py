@@ -1,134 +1,164 @@
-"""Solve a cone program, and call the answer optimal only if it passes in the program's own terms too.
+"""Solve a cone program, and claim only what the verdict confirms on the program as it was stated.
 
 In outline:
-    solve the likelier form
-    while the solver says "optimal" but the program's own test fails: go on at a tighter tolerance
-    if that stalls, or the dual form has no solution: try the other form
-    if all that is known is that the dual form is infeasible: look for a feasible point
+    for each form of the program, the likeliest first:
+        solve it, and undo the restatement
+        while the solver says "optimal" but the verdict does not: go on at a tighter tolerance
+        stop at a confirmed point, certificate or ray, or when the budget is spent
+    a ray shows the program to be unbounded only with a feasible point, so look for one
 """
 
+import math
 import time
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 
+import numpy as np
+
+from ...engine.budget import Budget
 from ...engine.options import Options
-from ...linalg.dense import Indices
+from ...linalg.dense import Array
 from ...result import Result, Status
 from .block_problem import solve_blocks
 from .forms import Form, forms_of
-from .program import Pair, Program
-from .residuals import NO_POINT, Residuals, residuals
+from .polish import within_bounds, without_noise
+from .program import Pair, Sparse
+from .stated import StatedProgram
+from .verdict import NO_POINT, PointTest, Residuals, is_ray, proves_infeasible
 
 _SAFETY = 0.3  # a tighter solve aims this far below what the miss alone would ask for
+_LARGEST_STEP = 1e-4  # but no further below the last tolerance than this
 _FINEST = 1e-13  # no tighter tolerance can be met in double precision
-_SECOND_FORM_ROWS, _SECOND_FORM_STEPS = 5000, 2000  # beyond these it would take far longer than the first
-_CONCLUSIVE = (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
-_ROUNDING = 1e-13  # the share of a bound that is given up for the rounding in the restatement
+_LATER_FORM_ROWS = 5000  # beyond these a later form would take far longer than the first
+_LATER_FORM_STEPS = 2000
+
+
+class Claim(Enum):
+    OPTIMAL = auto()
+    INACCURATE = auto()  # optimal to the root of the tolerance
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    INFEASIBLE_OR_UNBOUNDED = auto()  # there is a ray
+    STOPPED = auto()  # by a limit or an interruption
+    NONE = auto()
 
 
 @dataclass(frozen=True)
 class Answer:
-    #: None if the program is either infeasible or unbounded, which is all that an infeasible dual shows.
-    status: Status | None
-    #: None if there is neither a point nor a proof of infeasibility.
-    pair: Pair | None
-    residuals: Residuals
-    #: Certified: the minimum is at least this, or in the dual form at most this.
-    bound: float | None
-    form: Form
-    result: Result
-    iterations: int = 0
+    claim: Claim = Claim.NONE
+    x: Array | None = None
+    #: The multipliers, or the certificate of an infeasible program.
+    y: Array | None = None
+    residuals: Residuals = NO_POINT
+    #: The minimum is at least this, or in the dual form at most this.
+    bound: float | None = None
+    form: Form | None = None
+    result: Result | None = None
     solver_seconds: float = 0.0
 
 
-def solve_program(program: Program, variables: Indices, options: Options) -> Answer:
-    """`variables` holds the sizes of the user's variables, which x holds in turn."""
-    attempts = _Attempts(program, variables, options)
-    forms = forms_of(program, options.tol)
-    answer = attempts.solve(next(forms), options.warm_start)
-    attempts.options = replace(options, checkpoint=None)  # a checkpoint holds one problem
-    # The primal form tells an infeasible program from an unbounded one, and has multipliers that prove it.
-    has_stalled = answer.status == Status.STALLED and not answer.form.is_projection
-    is_open = has_stalled or (answer.form.is_dual and answer.pair is None)
-    if is_open and (other := next(forms)).rows <= _SECOND_FORM_ROWS:
-        second = attempts.solve(other, None, most=_SECOND_FORM_STEPS)
-        answer = second if second.status in _CONCLUSIVE or second.status is None else answer
-    if answer.status is None:
-        answer = attempts.settle(answer)
-    return replace(answer, iterations=attempts.iterations, solver_seconds=attempts.solver_seconds)
+def solve_program(program: StatedProgram, options: Options, budget: Budget) -> Answer:
+    search = _Search(program, options, budget)
+    # Data of extreme sizes overflow, and then fail the verdict.
+    with budget.catching_ctrl_c(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
+        search.try_forms()
+        if search.best.claim == Claim.INFEASIBLE_OR_UNBOUNDED:
+            search.look_for_feasible_point()
+    answer = replace(search.best, solver_seconds=search.solver_seconds)
+    if answer.claim in (Claim.NONE, Claim.INFEASIBLE_OR_UNBOUNDED) and not budget.allows_iteration():
+        return replace(answer, claim=Claim.STOPPED)
+    if answer.claim == Claim.NONE and max(answer.residuals) <= math.sqrt(options.tol):
+        return replace(answer, claim=Claim.INACCURATE)
+    return answer
 
 
-class _Attempts:
-    """Solves that share the user's limits on time and iterations."""
+class _Search:
+    """Solves that share one budget. `best` is the first answer with a claim, or else the most accurate."""
 
-    def __init__(self, program: Program, variables: Indices, options: Options) -> None:
-        self.program, self.options, self.started = program, options, time.perf_counter()
-        self.variables, self.iterations, self.solver_seconds = variables, 0, 0.0
+    def __init__(self, program: StatedProgram, options: Options, budget: Budget) -> None:
+        self.program = program
+        self.options = options
+        self.budget = budget
+        self.best = Answer()
+        self.solver_seconds = 0.0
 
-    def solve(self, form: Form, start: Result | None, most: int | None = None) -> Answer:
-        """`most` limits the iterations of each solve further."""
-        tol = inner_tol = self.options.tol
+    def try_forms(self) -> None:
+        forms = forms_of(self.program, self.options.tol, self.budget)
+        first = next(forms)
+        self._solve(first, math.inf)
+        self.options = replace(self.options, checkpoint=None, warm_start=None)  # each is for one form
+        if first.is_projection and max(self.best.residuals) <= math.sqrt(self.options.tol):
+            return  # no other form is as accurate
+        while (
+            self.best.claim == Claim.NONE and self.budget.allows_iteration() and (form := next(forms, None))
+        ):
+            if form.rows <= _LATER_FORM_ROWS:
+                self._solve(form, _LATER_FORM_STEPS)
+
+    def look_for_feasible_point(self) -> None:
+        program = self.program
+        constraints = replace(program, P=Sparse(program.P.shape), c=np.zeros(len(program.c)))
+        found = solve_program(constraints, self.options, self.budget)
+        self.solver_seconds += found.solver_seconds
+        if found.claim == Claim.OPTIMAL:
+            self.best = replace(self.best, claim=Claim.UNBOUNDED)
+        elif found.claim == Claim.INFEASIBLE:
+            self.best = found
+
+    def _solve(self, form: Form, most_steps: float) -> None:
+        options = self.options
+        tol = options.tol
+        has_passed = False
+        self._say(str(form))
+        while True:
+            began = time.perf_counter()
+            result, point = solve_blocks(form.problem, options, self.budget.part(max_iter=most_steps))
+            self.solver_seconds += time.perf_counter() - began
+            has_passed |= result.status == Status.OPTIMAL
+            pair = form.undo(point)
+            answer = self._tested_point(pair, form, result) if pair.weight else self._tested_proof(pair)
+            error = answer.residuals.error
+            if has_passed and error <= tol:
+                answer = replace(answer, claim=Claim.OPTIMAL)
+            if answer.claim != Claim.NONE or error < self.best.residuals.error or self.best.form is None:
+                self.best = replace(answer, form=form, result=result)
+            tighter = max(options.tol * max(_SAFETY * tol / error, _LARGEST_STEP), _FINEST) if error else 0.0
+            if error <= tol or result.status != Status.OPTIMAL or tighter >= options.tol:
+                return
+            if not self.budget.allows_iteration():
+                return
+            self._say(f"your problem is met to {error:.1e}; going on to {tighter:.1e}")
+            options = replace(options, tol=tighter, warm_start=result)
+
+    def _tested_point(self, pair: Pair, form: Form, result: Result) -> Answer:
+        program = self.program
+        if not (np.isfinite(pair.x).all() and np.isfinite(pair.y).all()):
+            return Answer()
+        has_objective = program.c.any() or program.P.nnz
+        y = pair.y if has_objective else np.zeros(len(pair.y))
+        test = PointTest(program, pair.x, y)
+        bound = form.bound(result)
+        if bound is not None:
+            bound = test.upper_bound(bound) if form.is_dual else test.lower_bound(bound)
+        if test.residuals.error > self.options.tol:
+            for x in without_noise(within_bounds(program, pair.x), 1 / program.units):
+                if not np.array_equal(x, pair.x):
+                    test = min(test, PointTest(program, x, y), key=lambda test: test.residuals.error)
+        rows = slice(program.equations, program.linear_rows)
+        y[rows] = np.maximum(y[rows], 0.0)
+        return Answer(Claim.NONE, test.x, y, test.residuals, bound)
+
+    def _tested_proof(self, pair: Pair) -> Answer:
+        program = self.program
+        row_units = program.abs_F @ program.units
+        if pair.y.any():
+            for y in without_noise(pair.y, np.where(row_units > 0, row_units, row_units.max() or 1.0)):
+                if proves_infeasible(program, y):
+                    return Answer(Claim.INFEASIBLE, y=y)
+        if pair.x.any() and any(is_ray(program, d) for d in without_noise(pair.x, 1 / program.units)):
+            return Answer(Claim.INFEASIBLE_OR_UNBOUNDED)
+        return Answer()
+
+    def _say(self, text: str) -> None:
         if self.options.verbose:
-            print(f"dnnfast: {form}", flush=True)
-        answer = self._once(form, tol, start, most)
-        while answer.status == Status.OPTIMAL and (error := answer.residuals.error) > tol:
-            if (inner_tol := inner_tol * _SAFETY * tol / error) < _FINEST:
-                return replace(answer, status=Status.STALLED)
-            if self.options.verbose:
-                print(f"dnnfast: your problem is met to {error:.1e}; going on to {inner_tol:.1e}", flush=True)
-            tighter = self._once(form, inner_tol, answer.result, most)
-            if tighter.residuals.error <= tol and tighter.status != Status.OPTIMAL:
-                # It fell short of the tighter tolerance, but may pass the test at the user's.
-                retested = self._once(form, tol, tighter.result, 0)
-                if retested.status == Status.OPTIMAL and retested.residuals.error <= tol:
-                    return retested
-            if tighter.status not in (*_CONCLUSIVE, None):
-                return replace(min(tighter, answer, key=lambda a: a.residuals.error), status=tighter.status)
-            answer = tighter
-        return answer
-
-    def settle(self, answer: Answer) -> Answer:
-        """Where the dual is infeasible, the program is unbounded if it has any feasible point."""
-        self.program = replace(self.program, c=0 * self.program.c)
-        status = self.solve(Form(self.program, self.options.tol, is_dual=True), None).status
-        known: dict[Status | None, Status] = {
-            Status.OPTIMAL: Status.UNBOUNDED,
-            Status.INFEASIBLE: Status.INFEASIBLE,
-        }
-        return replace(answer, status=known.get(status))
-
-    def _once(self, form: Form, tol: float, start: Result | None, most: int | None) -> Answer:
-        options, began = replace(self.options, tol=tol, warm_start=start, max_iter=most), time.perf_counter()
-        if self.options.max_iter is not None:
-            left = max(self.options.max_iter - self.iterations, 0)
-            options = replace(options, max_iter=left if most is None else min(left, most))
-        if options.time_limit is not None:
-            options = replace(options, time_limit=max(options.time_limit - (began - self.started), 0.0))
-        result, point = solve_blocks(form.problem, options)
-        self.iterations += result.iterations
-        self.solver_seconds += time.perf_counter() - began
-
-        status: Status | None = result.status
-        if status in (Status.INFEASIBLE, Status.UNBOUNDED):
-            pair = None
-            if form.is_dual:
-                status = Status.INFEASIBLE if status == Status.UNBOUNDED else None
-            elif point.v is None:
-                pair = form.undo(point)
-            return Answer(status, pair, NO_POINT, None, form, result)
-        pair = form.undo(point)
-        assert pair.x is not None
-        return Answer(
-            status,
-            pair,
-            residuals(self.program, pair.x, pair.y, self.variables),
-            _bound(form, result),
-            form,
-            result,
-        )
-
-
-def _bound(form: Form, result: Result) -> float | None:
-    if result.bound is None or not form.keeps_objective:
-        return None
-    bound = result.bound + form.offset - _ROUNDING * (abs(result.bound) + abs(form.offset))
-    return -bound if form.is_dual else bound
+            print(f"dnnfast: {text}", flush=True)

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.budget import Budget
 from ...engine.options import Options
-from ...linalg.dense import Array, Indices
-from ...result import Result, Status
+from ...linalg.dense import CANCELLED, Array, Indices
+from ...result import Result
 from ...solve import solve_packed
-from .program import CANCELLED, Sparse, mirrored_entries
+from .program import Sparse, mirrored_entries
 
 
 class BlockProblem(NamedTuple):
@@ -30,15 +31,16 @@ class BlockProblem(NamedTuple):
 
 
 class BlockPoint(NamedTuple):
-    """v, and the multipliers of A, B and the bounds. Without v, they prove infeasibility."""
+    """v, and the multipliers of A, B and the bounds. `weight` is that of a `Pair`."""
 
-    v: Array | None
+    v: Array
     y: Array
     z: Array
     Z: Array
+    weight: float = 1.0
 
 
-def solve_blocks(problem: BlockProblem, options: Options) -> tuple[Result, BlockPoint]:
+def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tuple[Result, BlockPoint]:
     """A warm start that has other sizes is ignored."""
     orders = problem.orders if len(problem.orders) else np.ones(1, np.int64)  # the solver needs a variable
     size, (above, below) = int(orders @ orders), mirrored_entries(problem.orders).T
@@ -70,12 +72,17 @@ def solve_blocks(problem: BlockProblem, options: Options) -> tuple[Result, Block
     if warm is not None and (len(warm.X), len(warm.y), len(warm.z)) != (size, len(problem.b), len(problem.d)):
         options = replace(options, warm_start=None)
 
-    result, _ = solve_packed(
+    result, ray = solve_packed(
         orders, packed(-problem.cost / (scale * copies)), options, Q=Q,
         A=on_packed(problem.A), b=problem.b, B=on_packed(problem.B), d=problem.d,
-        lower=bound(lower), upper=bound(problem.upper),
+        lower=bound(lower), upper=bound(problem.upper), budget=budget,
     )  # fmt: skip
-    if result.status == Status.INFEASIBLE and (proof := result.certificate) is not None:
-        return result, BlockPoint(None, proof.y, proof.z, copies * (proof.L - proof.U)[above])
+    zeros = np.zeros(len(above))
+    if (proof := result.certificate) is not None:
+        return result, BlockPoint(zeros, proof.y, proof.z, copies * (proof.L - proof.U)[above], weight=0.0)
+    if ray is not None:
+        return result, BlockPoint(
+            ray[above], np.zeros(len(problem.b)), np.zeros(len(problem.d)), zeros, weight=0.0
+        )
     Z = scale * copies * result.Z[above]
     return result, BlockPoint(result.X[above], scale * result.y, scale * result.z, Z)

@@ -9,11 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import CANCELLED, Array, Indices
 from .block_problem import BlockPoint, BlockProblem
 from .program import Pair, Program, RowKind, Sparse, fingerprints, scattered
-
-_NOISE = 1e-10  # a row without variables may miss by this share of the largest right side
 
 
 class _Merged(NamedTuple):
@@ -33,7 +31,7 @@ class StandardForm:
     def __init__(self, program: Program) -> None:
         self.program = program
         F, g, kind, lengths = program.F, program.g, program.kind, program.row_lengths
-        noise = _NOISE * min(1.0, np.abs(g).max(initial=0.0))
+        noise = CANCELLED * min(1.0, np.abs(g).max(initial=0.0))
         is_needed = (lengths > 0) | (np.where(kind == RowKind.ZERO, np.abs(g), -g) > noise)
         is_inequality = is_needed & (kind == RowKind.NONNEGATIVE)
         self._find_bounds(np.flatnonzero(is_inequality & (lengths == 1)))
@@ -104,26 +102,28 @@ class StandardForm:
         leading = F.data[F.indptr[:-1][lengths > 0]]
         scale[lengths > 0] = leading if signed else np.abs(leading)
         F.data /= np.repeat(scale, lengths)
-        marks = fingerprints(F) + 1j * (self.program.g[rows] / scale)
+        marks = fingerprints(F, self.program.g[rows] / scale)
         _, first, group = np.unique(marks, return_index=True, return_inverse=True)
         order = np.argsort(first)  # the user's order, which new values of the data do not change
         return _Merged(rows, rows[first[order]], np.argsort(order)[group], scale / scale[first[group]])
 
     def undo(self, point: BlockPoint) -> Pair:
         program = self.program
-        x, y = None if point.v is None else self._joined(point.v), np.zeros(len(program.g))
+        x, y = self._joined(point.v), np.zeros(len(program.g))
         self._equations.share_out(point.y, y)
         self._inequalities.share_out(np.maximum(point.z, 0.0), y)
-        if x is not None:
+        if point.weight:
             y[self._squares] = -(program.F @ x + program.g)[self._squares]
         if len(rows := self._bound_rows):
             # The bounds of a free variable take all of its reduced cost. Of several, the tightest share it.
-            price = (0.0 if x is None else program.c) - program.F.T @ y
+            price = point.weight * program.c - program.F.T @ y
             price[program.is_entry] = point.Z[: np.count_nonzero(program.is_entry)]
             column, value, limit = self._terms(rows)
-            binds = (price[column] * value > 0) & (
-                limit == np.where(value > 0, self._lower[column], self._upper[column])
+            # Without a bound on the side that the price asks for, the other takes it, with the wrong sign.
+            at_lower = np.where(price > 0, self._lower > -np.inf, self._upper == np.inf)[column]
+            binds = (at_lower == (value > 0)) & (
+                limit == np.where(at_lower, self._lower[column], self._upper[column])
             )
             column = column[binds]
             y[rows[binds]] = price[column] / (np.bincount(column)[column] * value[binds])
-        return Pair(x, y)
+        return Pair(x, y, point.weight)

@@ -4,26 +4,92 @@ This one rule finds the matrix variable (a variable equals an entry of a block),
 language's helper variables, and turns slack variables into inequalities.
 """
 
+from dataclasses import replace
+
 import numpy as np
+import scipy.sparse
 
-from ...linalg.dense import Array, Indices
-from .program import Mask, Program, Restated, RowKind, Undo, backwards, substituted
+from ...engine.budget import Budget
+from ...linalg.dense import CANCELLED, Array, Indices, Mask
+from ...reduce.base import Reduced, backwards
+from .program import Pair, Program, Restated, RowKind, Sparse, product, scattered
 
-_PIVOT_SHARE = 0.01  # of the largest coefficient of a free variable in the row, which limits growth
+_PIVOT_FRACTION = 0.1  # of the largest coefficient of a free variable in the row, which limits growth
+_NOISE_GROWTH = 3  # each round adds to the rounding that the entries carry
+_MOST_NOISE = 1e-10
+_FREE_ROUNDS = 3  # these find the matrix variable, and save more time than they take
 _SMALL_FILL = 10_000  # the program may double in size, and gain this many terms besides
 _LEAST_PROGRESS = 0.01  # a round that would remove a smaller share of its candidates costs more than it saves
 _TIE, _LAST = 1e-3, 100.0  # added to the logarithm of a count, one decides ties and the other outweighs it
 
 
-def eliminated(program: Program) -> Restated:
-    """Remove as many free variables as the equations allow without much fill-in."""
-    undos: list[Undo] = []
+def eliminated(program: Program, budget: Budget) -> Restated:
+    """Remove as many free variables as the equations allow without much fill-in.
+
+    A row or a cost that depends on the pivots' rows must become exactly 0, or its rounding would be the next
+    pivot. So a constant or a cost is compared with all the terms that ever went into it.
+    """
+    undos = []
     most_terms = 2 * program.F.nnz + _SMALL_FILL
-    while len(terms := _pivots(program, max(most_terms - program.F.nnz, 0))):
-        F = program.F
-        program, undo = substituted(program, program.row_of_term[terms], F.indices[terms], F.data[terms])
+    noise = CANCELLED
+    g_terms = np.abs(program.g)
+    c_terms = np.abs(program.c)
+    while len(undos) < _FREE_ROUNDS or budget.in_time():
+        terms = _pivots(program, max(most_terms - program.F.nnz, 0))
+        if not len(terms):
+            break
+        (program, undo), g_terms, c_terms = _substituted(program, terms, noise, g_terms, c_terms)
         undos.append(undo)
-    return program, backwards(undos)
+        noise = min(_NOISE_GROWTH * noise, _MOST_NOISE)
+    return Reduced(program, backwards(undos))
+
+
+def _substituted(
+    program: Program, terms: Indices, noise: float, g_terms: Array, c_terms: Array
+) -> tuple[Restated, Array, Array]:
+    """Solve the row of each term for its variable, and remove both. No row may hold another's variable."""
+    F, g, c = program.F, program.g, program.c
+    rows = program.row_of_term[terms]
+    columns = F.indices[terms]
+    pivots = F.data[terms]
+    kept_rows = np.ones(len(g), bool)
+    kept = np.ones(len(c), bool)
+    kept_rows[rows] = kept[columns] = False
+    # x = T x[kept] + shift
+    T = _solved_for(F[rows][:, kept], columns, pivots, kept)
+    shift = np.zeros(len(c))
+    shift[columns] = -g[rows] / pivots
+    rest = F[kept_rows]
+    holders = rest[:, columns]
+    cost = c[columns]
+    new_g = g[kept_rows] + holders @ shift[columns]
+    new_c = T.T @ c
+    g_terms = g_terms[kept_rows] + abs(holders) @ np.abs(shift[columns])
+    c_terms = c_terms[kept] + abs(T[columns]).T @ np.abs(cost)
+    smaller = replace(
+        program,
+        F=product(rest, T, noise),
+        g=np.where(np.abs(new_g) > noise * g_terms, new_g, 0.0),
+        c=np.where(np.abs(new_c) > noise * c_terms, new_c, 0.0),
+        kind=program.kind[kept_rows],
+        is_entry=program.is_entry[kept],
+        offset=program.offset + float(c @ shift),
+    )
+
+    def undo(pair: Pair) -> Pair:
+        y = scattered(pair.y, kept_rows)
+        y[rows] = (pair.weight * cost - holders.T @ pair.y) / pivots
+        return Pair(T @ pair.x + pair.weight * shift, y, pair.weight)
+
+    return Reduced(smaller, undo), g_terms, c_terms
+
+
+def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
+    """Row k gives variable k in terms of those that are kept."""
+    others.data /= -np.repeat(pivots, np.diff(others.indptr))
+    source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
+    source[columns] = others.shape[1] + np.arange(len(columns))
+    return scipy.sparse.vstack([scipy.sparse.eye_array(others.shape[1], format="csr"), others], "csr")[source]
 
 
 def _pivots(program: Program, room: int) -> Indices:
@@ -78,7 +144,7 @@ def _candidates(program: Program) -> Indices:
     slacks = slacks[program.c[F.indices[slacks]] * F.data[slacks] >= 0]
     in_equation = is_free & (kind == RowKind.ZERO)
     row, size, least = program.row_of_term[in_equation], np.abs(F.data[in_equation]), np.zeros(len(program.g))
-    np.maximum.at(least, row, _PIVOT_SHARE * size)
+    np.maximum.at(least, row, _PIVOT_FRACTION * size)
     in_equation[in_equation] = size >= least[row]
     return np.concatenate([np.flatnonzero(in_equation), slacks], dtype=F.indptr.dtype)
 

@@ -1,22 +1,32 @@
-"""The primal and the dual form of a program, and which of them to solve first."""
+"""The forms in which a program can be solved, and the order in which to try them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from ...engine.budget import Budget
+from ...linalg.dense import CANCELLED
+from ...reduce.base import Reduced, backwards, in_turn, unchanged
+from ...result import Result
 from .block_problem import BlockPoint
 from .bounds_and_rows import StandardForm
 from .elimination import eliminated
 from .hermitian import with_hermitian_multipliers
 from .lifting import dual, psd_as_blocks, second_order_as_blocks, with_slacks, without_implied_blocks
-from .program import Pair, Program, Restated, backwards, in_turn, unchanged
+from .program import Pair, Program, Restated
+from .scaling import rescaled
 from .squares import (
     is_projection,
     norm_as_squares,
     squared_norms_expanded,
     squares_as_weights,
-    unconstrained_minimised,
+    with_squares,
+    with_zero_derivatives,
 )
+from .stated import StatedProgram
+
+Reduction = Callable[[Program], Restated]
 
 _CLEARLY_FEWER = 4  # a form with this many times fewer rows is faster, whatever structure the other has
 _FEW_ROWS = 1000  # up to here the interior-point stage is quick, and its time follows the number of rows
@@ -25,21 +35,33 @@ _FEW_ROWS = 1000  # up to here the interior-point stage is quick, and its time f
 class Form:
     """The program, or its dual, as a problem in PSD blocks."""
 
-    def __init__(self, program: Program, tol: float, is_dual: bool) -> None:
+    def __init__(self, start: Restated, tol: float, eliminate: Reduction, is_dual: bool) -> None:
+        def then_eliminate(reduction: Reduction) -> Reduction:
+            def both(program: Program) -> Restated:
+                larger, undo = reduction(program)
+                if larger is program:
+                    return unchanged(program)
+                smaller, undo_elimination = eliminate(larger)
+                return Reduced(smaller, backwards([undo, undo_elimination]))
+
+            return both
+
         self.is_dual = is_dual
         presolved, first = in_turn(
-            program,
+            start.problem,
             without_implied_blocks,
             with_hermitian_multipliers,
             dual if is_dual else psd_as_blocks,
-            eliminated,
+            eliminate,
         )
         squared, second = norm_as_squares(presolved, tol)
         restated, third = in_turn(
-            squared, squared_norms_expanded, unconstrained_minimised, _without_second_order,
-            _with_fewer_free_variables, squares_as_weights,
-        )  # fmt: skip
-        self._undo = backwards([first, second, third])
+            squared,
+            squared_norms_expanded,
+            *map(then_eliminate, (with_zero_derivatives, second_order_as_blocks, with_slacks)),
+            squares_as_weights,
+        )
+        self._undo = backwards([start.undo, first, second, third])
         #: Whether the minimum is the program's own, and not half the square of a norm in it.
         self.keeps_objective = squared is presolved
         self.is_projection = is_projection(restated)
@@ -51,6 +73,13 @@ class Form:
 
     def undo(self, point: BlockPoint) -> Pair:
         return self._undo(self._standard.undo(point))
+
+    def bound(self, result: Result) -> float | None:
+        """The solver's bound in the program's terms. It is a lower one, or in the dual form an upper one."""
+        if result.bound is None or not self.keeps_objective:
+            return None
+        bound = result.bound + self.offset - CANCELLED * (abs(result.bound) + abs(self.offset))
+        return -bound if self.is_dual else bound
 
     def __str__(self) -> str:
         problem = self.problem
@@ -72,26 +101,34 @@ class Form:
         return "; ".join(parts + [f"{name}: {count:,}" for name, count in counts.items() if count])
 
 
-def _without_second_order(program: Program) -> Restated:
-    if not len(program.second_order):
-        return unchanged(program)
-    return in_turn(program, second_order_as_blocks, eliminated)
+def forms_of(stated: StatedProgram, tol: float, budget: Budget) -> Iterator[Form]:
+    """The forms, the likeliest to be fast first. Each is built only when it is asked for.
+
+    After the primal and the dual come both in other units, if the data ask for those. The last form does
+    without elimination, and so without its rounding.
+    """
+    start = with_squares(stated)
+    eliminate = partial(eliminated, budget=budget)
+    yield from _primal_and_dual(start, tol, eliminate)
+    scaled, undo = rescaled(stated)
+    if scaled is not stated:
+        program, undo_squares = with_squares(scaled)
+        start = Reduced(program, backwards([undo, undo_squares]))
+        yield from _primal_and_dual(start, tol, eliminate)
+    yield Form(start, tol, unchanged, is_dual=False)
 
 
-def _with_fewer_free_variables(program: Program) -> Restated:
-    return unchanged(program) if program.is_entry.all() else in_turn(program, with_slacks, eliminated)
-
-
-def forms_of(program: Program, tol: float) -> Iterator[Form]:
-    """Both forms, the likelier to be fast first. The second is built only if it is asked for."""
-    entries, variables = int(program.psd @ (program.psd + 1)) // 2, len(program.c)
-    primal = None if _CLEARLY_FEWER * variables < entries else Form(program, tol, is_dual=False)
+def _primal_and_dual(start: Restated, tol: float, eliminate: Reduction) -> Iterator[Form]:
+    form = partial(Form, start, tol, eliminate)
+    entries = int(start.problem.psd @ (start.problem.psd + 1)) // 2
+    variables = len(start.problem.c)
+    primal = None if _CLEARLY_FEWER * variables < entries else form(is_dual=False)
     if primal is None or _has_smaller_dual(primal, has_matrix_variables=variables >= entries):
-        yield Form(program, tol, is_dual=True)
-        yield primal or Form(program, tol, is_dual=False)
+        yield form(is_dual=True)
+        yield primal or form(is_dual=False)
     else:
         yield primal
-        yield Form(program, tol, is_dual=True)
+        yield form(is_dual=True)
 
 
 def _has_smaller_dual(primal: Form, has_matrix_variables: bool) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...linalg.dense import Indices
+from ...reduce.base import Reduced
 from .program import Pair, Program, Restated, Sparse, fingerprints, from_terms, starts_of
 
 
@@ -10,7 +11,7 @@ def _hermitian_matrices(program: Program) -> dict[int, Indices]:
     """The rows of each PSD cone that has the pattern, by the number of the cone."""
     if (program.psd % 2).all():
         return {}
-    marks, found = fingerprints(program.F) + program.g, {}
+    marks, found = fingerprints(program.F, program.g), {}
     for k, rows in enumerate(program.matrices_of_rows()):
         n = len(rows) // 2
         if n > 1 and len(rows) == 2 * n and marks[rows[0, 0]] == marks[rows[n, n]]:
@@ -30,9 +31,9 @@ def with_hermitian_multipliers(program: Program) -> Restated:
             S, n = y[rows], len(rows) // 2
             real, imaginary = (S[:n, :n] + S[n:, n:]) / 2, (S[n:, :n] - S[:n, n:]) / 2
             y[rows] = np.block([[real, -imaginary], [imaginary, real]])
-        return Pair(pair.x, y)
+        return pair._replace(y=y)
 
-    return program, undo
+    return Reduced(program, undo)
 
 
 def hermitian_averages(program: Program) -> Sparse | None:

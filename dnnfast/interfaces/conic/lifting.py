@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import EPS, Array, Indices
 from ...linalg.spectral import is_definite
+from ...reduce.base import Reduced, unchanged
 from .hermitian import hermitian_averages
 from .program import (
-    CANCELLED,
     NO_SIZES,
     Pair,
     Program,
@@ -22,7 +22,6 @@ from .program import (
     mirrored_entries,
     starts_of,
     symmetric_parts,
-    unchanged,
     with_rows,
 )
 
@@ -36,7 +35,7 @@ def without_implied_blocks(program: Program) -> Restated:
         return unchanged(program)
     marks, g, places = fingerprints(program.F), program.g, program.matrices_of_rows()
     is_kept, kept_rows = np.ones(len(places), bool), np.ones(len(g), bool)
-    owner: dict[float, Indices] = {}  # the first kept matrix with this diagonal entry
+    owner: dict[int, Indices] = {}  # the first kept matrix with this diagonal entry
     # Larger and stricter matrices come first. Of equal ones the later is kept, which is the user's own.
     for k in sorted(range(len(places)), key=lambda k: (-len(places[k]), g[places[k]].trace(), -k)):
         rows = places[k]
@@ -54,7 +53,14 @@ def without_implied_blocks(program: Program) -> Restated:
 
 
 def _is_psd(M: Array) -> bool:
-    return not M.any() or is_definite(M + M.T, CANCELLED * np.abs(M).max())
+    """To the rounding of each entry, so that a large one hides no other."""
+    M = M + M.T
+    is_used = M.any(axis=0)
+    M = M[np.ix_(is_used, is_used)]
+    if not (M.diagonal() > 0).all():
+        return False
+    root = np.sqrt(M.diagonal())
+    return not len(M) or is_definite(M / np.outer(root, root), len(M) * EPS)
 
 
 def _symmetric_parts(program: Program) -> Sparse:
@@ -77,6 +83,8 @@ def second_order_as_blocks(program: Program) -> Restated:
 
     With r the root of their number, the entries of a typical block are of one size.
     """
+    if not len(program.second_order):
+        return unchanged(program)
     sizes, rows = program.second_order, program.rows_in(RowKind.SECOND_ORDER)
     t, u = rows[starts_of(sizes)], np.delete(rows, starts_of(sizes))
     owner = np.repeat(np.arange(len(sizes)), sizes - 1)
@@ -99,7 +107,7 @@ def distinct_terms(program: Program, rows: Indices, norm: Indices | int = 0) -> 
 
     The norm of a symmetric matrix has most terms twice.
     """
-    marks = np.stack(np.broadcast_arrays(norm, fingerprints(program.F)[rows], program.g[rows]), axis=1)
+    marks = np.stack(np.broadcast_arrays(norm, fingerprints(program.F[rows], program.g[rows])), axis=1)
     _, first, term, count = np.unique(
         marks, axis=0, return_index=True, return_inverse=True, return_counts=True
     )
@@ -114,6 +122,8 @@ def with_slacks(program: Program) -> Restated:
 
     So t >= |u| becomes t = u + slack, and t need not be split in two.
     """
+    if program.is_entry.all():
+        return unchanged(program)
     F, row = program.F, program.row_of_term
     terms = np.flatnonzero((program.kind[row] == RowKind.NONNEGATIVE) & ~program.is_entry[F.indices])
     lengths = program.row_lengths[row[terms]]
@@ -129,7 +139,8 @@ def with_slacks(program: Program) -> Restated:
 def dual(program: Program) -> Restated:
     """Minimise gᵀy + ½‖y[squares]‖² with Fᵀy = c and y in the dual cones, for a program without blocks.
 
-    Its minimum is the negative of the program's, and the multipliers of its equations are x.
+    Its minimum is the negative of the program's, and the multipliers of its equations are x. So its ray is a
+    certificate for the program, and its certificate a ray.
     """
     F, g, n = program.F, program.g, len(program.c)
     vectors = int(np.count_nonzero(program.kind != RowKind.PSD))
@@ -153,9 +164,8 @@ def dual(program: Program) -> Restated:
     )
 
     def undo(pair: Pair) -> Pair:
-        assert pair.x is not None, "a proof that the dual is infeasible is no multiplier of the program"
         y = np.r_[pair.x[:vectors], np.zeros(len(g) - vectors)]
         y[vectors + mirrored_entries(program.psd)] = pair.x[vectors:, None]
-        return Pair(pair.y[:n], y)
+        return Pair(pair.y[:n], y, pair.weight)
 
-    return restated, undo
+    return Reduced(restated, undo)

@@ -8,7 +8,6 @@ Multipliers y, one for each row, have Fᵀy = c on the free variables, and y = �
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -19,13 +18,14 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import CANCELLED, Array, Indices, Mask
+from ...reduce.base import Reduced, unchanged
 
 Sparse: TypeAlias = csr_array
-Mask = NDArray[np.bool_]
 
-CANCELLED = 1e-13  # a sum below this share of its terms is a computed 0
 NO_SIZES = np.zeros(0, np.int64)
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+_MOST_TERMS = 100  # a sum's terms are taken to add up to no more than so many of the largest
 
 
 class RowKind(IntEnum):
@@ -37,13 +37,14 @@ class RowKind(IntEnum):
 
 
 class Pair(NamedTuple):
-    """Variables and multipliers. Without x, y proves infeasibility: it is a multiplier for c = 0."""
+    """Variables and multipliers. An undo multiplies every constant and cost by `weight`.
 
-    x: Array | None
+    That is 1 for a solution. With 0, x is a ray or y a certificate of infeasibility, and the other is 0.
+    """
+
+    x: Array
     y: Array
-
-
-Undo = Callable[[Pair], Pair]
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -85,34 +86,8 @@ class Program:
         rows, firsts = self.rows_in(RowKind.PSD), starts_of(self.psd**2)
         return [rows[k : k + n * n].reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
 
-    def value(self, x: Array) -> float:
-        squares = (self.F @ x + self.g)[self.kind == RowKind.SQUARE]
-        return float(self.c @ x + squares @ squares / 2 + self.offset)
 
-
-#: A program, and the way from its solution back to that of the program it was made from.
-Restated = tuple[Program, Undo]
-
-
-def unchanged(program: Program) -> Restated:
-    return program, lambda pair: pair
-
-
-def in_turn(program: Program, *steps: Callable[[Program], Restated]) -> Restated:
-    undos = []
-    for step in steps:
-        program, undo = step(program)
-        undos.append(undo)
-    return program, backwards(undos)
-
-
-def backwards(undos: list[Undo]) -> Undo:
-    def undo_all(pair: Pair) -> Pair:
-        for undo in reversed(undos):
-            pair = undo(pair)
-        return pair
-
-    return undo_all
+Restated: TypeAlias = Reduced[Program, Pair]
 
 
 def with_rows(program: Program, kept: Mask, **changes: Any) -> Restated:
@@ -121,9 +96,10 @@ def with_rows(program: Program, kept: Mask, **changes: Any) -> Restated:
         return unchanged(program)
 
     def undo(pair: Pair) -> Pair:
-        return Pair(pair.x, scattered(pair.y, kept))
+        return pair._replace(y=scattered(pair.y, kept))
 
-    return replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept], **changes), undo
+    smaller = replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept], **changes)
+    return Reduced(smaller, undo)
 
 
 def lifted(
@@ -148,7 +124,7 @@ def lifted(
     larger = replace(
         program,
         F=scipy.sparse.vstack([rest, scipy.sparse.hstack([product(M, program.F), N], "csr")], "csr"),
-        g=np.r_[program.g[kept], affine(M, program.g, constant)],
+        g=np.r_[program.g[kept], M @ program.g + constant],
         c=np.r_[program.c, np.zeros(new)],
         kind=np.r_[program.kind[kept], np.full(equations, RowKind.ZERO, np.int8)],
         is_entry=np.r_[program.is_entry, np.full(new, len(blocks) > 0)],
@@ -158,45 +134,9 @@ def lifted(
 
     def undo(pair: Pair) -> Pair:
         of_rest, of_equations = np.split(pair.y, [len(pair.y) - equations])
-        return Pair(None if pair.x is None else pair.x[:old], scattered(of_rest, kept) + M.T @ of_equations)
+        return Pair(pair.x[:old], scattered(of_rest, kept) + M.T @ of_equations, pair.weight)
 
-    return larger, undo
-
-
-def substituted(program: Program, rows: Indices, columns: Indices, pivots: Array) -> Restated:
-    """Solve each row for its variable, and remove both. No row may hold another's variable."""
-    F, g, c = program.F, program.g, program.c
-    kept_rows, kept = np.ones(len(g), bool), np.ones(len(c), bool)
-    kept_rows[rows] = kept[columns] = False
-    # x = T x[kept] + shift
-    T, shift = _solved_for(F[rows][:, kept], columns, pivots, kept), np.zeros(len(c))
-    shift[columns] = -g[rows] / pivots
-    rest = F[kept_rows]
-    smaller = replace(
-        program,
-        g=affine(rest, shift, g[kept_rows]),
-        F=product(rest, T),
-        c=affine(T.T, c),
-        kind=program.kind[kept_rows],
-        is_entry=program.is_entry[kept],
-        offset=program.offset + float(c @ shift),
-    )
-    rest, cost = rest[:, columns], c[columns]
-
-    def undo(pair: Pair) -> Pair:
-        y = scattered(pair.y, kept_rows)
-        y[rows] = ((0.0 if pair.x is None else cost) - rest.T @ pair.y) / pivots
-        return Pair(None if pair.x is None else T @ pair.x + shift, y)
-
-    return smaller, undo
-
-
-def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
-    """Row k gives variable k in terms of those that are kept."""
-    others.data /= -np.repeat(pivots, np.diff(others.indptr))
-    source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
-    source[columns] = others.shape[1] + np.arange(len(columns))
-    return scipy.sparse.vstack([scipy.sparse.eye_array(others.shape[1], format="csr"), others], "csr")[source]
+    return Reduced(larger, undo)
 
 
 def from_terms(shape: tuple[int, int], *terms: tuple[Any, Any, Any]) -> Sparse:
@@ -217,26 +157,30 @@ def scattered(values: Array, where: Mask) -> Array:
     return out
 
 
-def product(A: Sparse, B: Sparse) -> Sparse:
-    """A B without the rounding that cancellation leaves, which would pass for a constraint."""
+def product(A: Sparse, B: Sparse, noise: float = CANCELLED) -> Sparse:
+    """A B without the sums below `noise` times their terms, whose rounding would pass for a constraint."""
     C = A @ B
-    if C.nnz and np.abs(C.data).min() <= CANCELLED * np.abs(A.data).max() * np.abs(B.data).max():
-        C = Sparse(C.multiply(abs(C) > CANCELLED * (abs(A) @ abs(B))))
+    if C.nnz and np.abs(C.data).min() <= noise * np.abs(A.data).max() * np.abs(B.data).max() * _MOST_TERMS:
+        C = Sparse(C.multiply(abs(C) > noise * (abs(A) @ abs(B))))
     return C
 
 
-def affine(A: Any, x: Array, constant: Array | float = 0.0) -> Array:
-    """A x + constant, likewise."""
-    out = A @ x + constant
-    if x.any():
-        unsigned = type(A)((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
-        out[np.abs(out) <= CANCELLED * (unsigned @ np.abs(x))] = 0.0
-    return out
+def fingerprints(F: Sparse, g: Array | None = None) -> Indices:
+    """A hash of each row and its constant, in which every bit counts. Negating a row negates it."""
+    running = np.r_[0, np.cumsum(_hashed(F.data, F.indices))]
+    marks = np.diff(running[F.indptr])
+    return marks if g is None else marks + _hashed(g, np.full(len(g), F.shape[1]))
 
 
-def fingerprints(F: Sparse) -> Array:
-    """A number for each row: equal for equal rows, and otherwise different but for a chance of 1e-15."""
-    return F @ np.random.default_rng(0).uniform(1, 2, F.shape[1])
+def _hashed(values: Array, columns: Indices) -> Indices:
+    bits = np.abs(values).view(np.uint64)
+    for key in columns.astype(np.uint64), np.uint64(0):
+        bits ^= bits >> np.uint64(32)
+        bits *= _ODD
+        bits += key
+        bits *= _ODD
+    bits ^= bits >> np.uint64(32)
+    return bits.view(np.int64) * np.sign(values).astype(np.int64)
 
 
 def starts_of(sizes: Indices) -> Indices:

@@ -6,12 +6,11 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...linalg.dense import norm
+from ...linalg.dense import EPS, norm
 from ...linalg.spectral import eigh
-from .elimination import eliminated
+from ...reduce.base import Reduced, unchanged
 from .lifting import distinct_terms
 from .program import (
-    CANCELLED,
     NO_SIZES,
     Pair,
     Program,
@@ -19,12 +18,28 @@ from .program import (
     RowKind,
     Sparse,
     from_terms,
-    in_turn,
     lifted,
     scattered,
     starts_of,
-    unchanged,
 )
+from .stated import StatedProgram
+
+
+def with_squares(stated: StatedProgram) -> Restated:
+    """The stated program as a `Program`, whose first rows are the squares that make up xᵀP x."""
+    H = square_root(stated.P)
+    count = H.shape[0]
+    sizes = stated.second_order
+    counts = [count, stated.equations, stated.inequalities, sizes.sum(), stated.psd @ stated.psd]
+    kinds = [RowKind.SQUARE, RowKind.ZERO, RowKind.NONNEGATIVE, RowKind.SECOND_ORDER, RowKind.PSD]
+    kind = np.repeat(np.array(kinds, np.int8), counts)
+    kind[count + stated.heads[sizes == 1]] = RowKind.NONNEGATIVE
+    F = scipy.sparse.vstack([H, stated.F], "csr") if count else stated.F
+    g = np.r_[np.zeros(count), stated.g]
+    program = Program(
+        F, g, stated.c, kind, np.zeros(F.shape[1], bool), sizes[sizes > 1], stated.psd, NO_SIZES
+    )
+    return Reduced(program, lambda pair: pair._replace(y=pair.y[count:]))
 
 
 def square_root(P: Sparse) -> Sparse:
@@ -38,7 +53,7 @@ def square_root(P: Sparse) -> Sparse:
         for part in np.split(coupled[np.argsort(label)], np.cumsum(np.bincount(label))[:-1]):
             scale = np.sqrt(np.where(diagonal[part] > 0, diagonal[part], 1.0))
             values, vectors = eigh(P[part][:, part].toarray() / np.outer(scale, scale))
-            kept = values > CANCELLED * values[-1]
+            kept = values > len(part) * EPS * values[-1]
             H = (vectors[:, kept] * np.sqrt(values[kept])).T * scale
             i, j = np.nonzero(H)
             terms.append((count + i, part[j], H[i, j]))
@@ -85,8 +100,8 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
 
     def undo(pair: Pair) -> Pair:
         y = scattered(pair.y, kept)
-        if pair.x is None:
-            return Pair(None, y)
+        if not pair.weight:
+            return pair._replace(y=y)
         x = pair.x.copy()
         length = norm((F @ x + g)[u])
         x[t] = (length - g[head]) / column[head]
@@ -95,7 +110,7 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
         y[head], y[squares] = slope(length), -(column[squares] * x[t] + g[squares])
         return Pair(x, y)
 
-    return projection, undo
+    return Reduced(projection, undo)
 
 
 def squared_norms_expanded(program: Program) -> Restated:
@@ -133,17 +148,17 @@ def squared_norms_expanded(program: Program) -> Restated:
 
     def undo(pair: Pair) -> Pair:
         y = factors * scattered(pair.y, kept)
-        if pair.x is None:
-            return Pair(None, y)
+        if not pair.weight:
+            return pair._replace(y=y)
         x, norms = pair.x.copy(), np.sqrt(np.add.reduceat((F @ pair.x + g)[u] ** 2, starts_of(lengths)))
         x[t], y[heads], y[squares] = norms / slope, ratio**2 * norms, -ratio * norms
         return Pair(x, y)
 
-    return expanded, undo
+    return Reduced(expanded, undo)
 
 
-def unconstrained_minimised(program: Program) -> Restated:
-    """Eliminate a variable that is in two squares and no constraint, by setting its derivative to 0.
+def with_zero_derivatives(program: Program) -> Restated:
+    """Set the derivative to 0 for a variable in two squares and no constraint, so that it can be eliminated.
 
     Such is the antisymmetric part of a matrix that was not declared symmetric.
     """
@@ -155,7 +170,7 @@ def unconstrained_minimised(program: Program) -> Restated:
     if not len(columns):
         return unchanged(program)
     M, N = F[:, columns].T.tocsr(), Sparse((len(columns), 0))
-    return in_turn(program, lambda p: lifted(p, NO_SIZES, M, N, NO_SIZES, constant=p.c[columns]), eliminated)
+    return lifted(program, NO_SIZES, M, N, NO_SIZES, constant=program.c[columns])
 
 
 def squares_as_weights(program: Program) -> Restated:
@@ -173,7 +188,7 @@ def squares_as_weights(program: Program) -> Restated:
         g=np.r_[np.zeros(count), larger.g],
         kind=np.r_[np.full(count, RowKind.SQUARE, np.int8), larger.kind],
     )
-    return weighted, lambda pair: undo(Pair(pair.x, pair.y[count:]))
+    return Reduced(weighted, lambda pair: undo(pair._replace(y=pair.y[count:])))
 
 
 def is_projection(program: Program) -> bool:
