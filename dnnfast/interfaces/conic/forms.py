@@ -15,7 +15,7 @@ from .elimination import eliminated
 from .hermitian import with_hermitian_multipliers
 from .lifting import dual, psd_as_blocks, second_order_as_blocks, with_slacks, without_implied_blocks
 from .program import Pair, Program, Restated
-from .scaling import rescaled
+from .scaling import Scaling, rescaled
 from .squares import (
     is_projection,
     norm_as_squares,
@@ -28,6 +28,8 @@ from .stated import StatedProgram
 
 Reduction = Callable[[Program], Restated]
 
+_WIDE = 100  # a change of units by more than this is worth a try
+_VERY_WIDE = 1e6  # and by more than this, the first
 _CLEARLY_FEWER = 4  # a form with this many times fewer rows is faster, whatever structure the other has
 _FEW_ROWS = 1000  # up to here the interior-point stage is quick, and its time follows the number of rows
 
@@ -104,18 +106,16 @@ class Form:
 def forms_of(stated: StatedProgram, tol: float, budget: Budget) -> Iterator[Form]:
     """The forms, the likeliest to be fast first. Each is built only when it is asked for.
 
-    After the primal and the dual come both in other units, if the data ask for those. The last form does
-    without elimination, and so without its rounding.
+    Data whose sizes lie far apart are also tried in other units. The last form does without elimination, and
+    so without its rounding.
     """
-    start = with_squares(stated)
-    eliminate = partial(eliminated, budget=budget)
-    yield from _primal_and_dual(start, tol, eliminate)
-    scaled, undo = rescaled(stated)
-    if scaled is not stated:
-        program, undo_squares = with_squares(scaled)
-        start = Reduced(program, backwards([undo, undo_squares]))
-        yield from _primal_and_dual(start, tol, eliminate)
-    yield Form(start, tol, unchanged, is_dual=False)
+    scaling = Scaling(stated)
+    starts = [with_squares]
+    if scaling.width > _WIDE:
+        starts.insert(0 if scaling.width > _VERY_WIDE else 1, lambda stated: in_turn(stated, partial(rescaled, scaling=scaling), with_squares))
+    for start in starts:
+        yield from _primal_and_dual(start(stated), tol, partial(eliminated, budget=budget))
+    yield Form(starts[0](stated), tol, unchanged, is_dual=False)
 
 
 def _primal_and_dual(start: Restated, tol: float, eliminate: Reduction) -> Iterator[Form]:
@@ -133,7 +133,8 @@ def _primal_and_dual(start: Restated, tol: float, eliminate: Reduction) -> Itera
 
 def _has_smaller_dual(primal: Form, has_matrix_variables: bool) -> bool:
     """Inequalities count only in a small problem with scalars. On blocks alone they are cheap as they are."""
-    if primal.is_projection:
+    has_contradiction = not all(np.diff(rows.indptr).all() for rows in (primal.problem.A, primal.problem.B))
+    if primal.is_projection or has_contradiction:
         return False
     if (primal.problem.orders == 1).any() and primal.freedom < min(primal.rows, _FEW_ROWS):
         return True
