@@ -87,11 +87,13 @@ class _Search:
         first = next(forms)
         self._solve(first, math.inf)
         self.options = replace(self.options, checkpoint=None, warm_start=None)  # each is for one form
-        if first.is_projection and max(self.best.residuals) <= math.sqrt(self.options.tol):
-            return  # no other form is as accurate
-        while (
-            self.best.claim == Claim.NONE and self.budget.allows_iteration() and (form := next(forms, None))
-        ):
+        # A point that is nearly optimal is worth one more form, unless it is a projection, where none is better.
+        spare_forms = 0 if first.is_projection else 1
+        while self.best.claim == Claim.NONE and self.budget.allows_iteration():
+            is_near = max(self.best.residuals) <= math.sqrt(self.options.tol)
+            if (is_near and spare_forms <= 0) or (form := next(forms, None)) is None:
+                return
+            spare_forms -= 1
             if form.rows <= _LATER_FORM_ROWS:
                 self._solve(form, _LATER_FORM_STEPS)
 

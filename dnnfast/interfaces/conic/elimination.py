@@ -14,7 +14,7 @@ from ...linalg.dense import CANCELLED, Array, Indices, Mask
 from ...reduce.base import Reduced, backwards
 from .program import Pair, Program, Restated, RowKind, Sparse, product, scattered
 
-_PIVOT_FRACTION = 0.1  # of the largest coefficient of a free variable in the row, which limits growth
+_PIVOT_FRACTION = 0.01  # of the largest coefficient of a free variable in the row, which limits growth
 _NOISE_GROWTH = 3  # each round adds to the rounding that the entries carry
 _MOST_NOISE = 1e-10
 _FREE_ROUNDS = 3  # these find the matrix variable, and save more time than they take

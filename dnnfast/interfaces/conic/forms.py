@@ -15,7 +15,7 @@ from .elimination import eliminated
 from .hermitian import with_hermitian_multipliers
 from .lifting import dual, psd_as_blocks, second_order_as_blocks, with_slacks, without_implied_blocks
 from .program import Pair, Program, Restated
-from .scaling import Scaling, rescaled
+from .scaling import balancing_factors, rescaled
 from .squares import (
     is_projection,
     norm_as_squares,
@@ -24,7 +24,7 @@ from .squares import (
     with_squares,
     with_zero_derivatives,
 )
-from .stated import StatedProgram
+from .stated import StatedProgram, width
 
 Reduction = Callable[[Program], Restated]
 
@@ -109,13 +109,19 @@ def forms_of(stated: StatedProgram, tol: float, budget: Budget) -> Iterator[Form
     Data whose sizes lie far apart are also tried in other units. The last form does without elimination, and
     so without its rounding.
     """
-    scaling = Scaling(stated)
+    change = max(map(width, balancing_factors(stated)))
     starts = [with_squares]
-    if scaling.width > _WIDE:
-        starts.insert(0 if scaling.width > _VERY_WIDE else 1, lambda stated: in_turn(stated, partial(rescaled, scaling=scaling), with_squares))
+    if change > _WIDE:
+        starts.insert(0 if change > _VERY_WIDE else 1, _in_other_units)
     for start in starts:
         yield from _primal_and_dual(start(stated), tol, partial(eliminated, budget=budget))
     yield Form(starts[0](stated), tol, unchanged, is_dual=False)
+
+
+def _in_other_units(stated: StatedProgram) -> Restated:
+    scaled, undo_scaling = rescaled(stated)
+    program, undo_squares = with_squares(scaled)
+    return Reduced(program, backwards([undo_scaling, undo_squares]))
 
 
 def _primal_and_dual(start: Restated, tol: float, eliminate: Reduction) -> Iterator[Form]:

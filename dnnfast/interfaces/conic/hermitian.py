@@ -9,13 +9,14 @@ from .program import Pair, Program, Restated, Sparse, fingerprints, from_terms, 
 
 def _hermitian_matrices(program: Program) -> dict[int, Indices]:
     """The rows of each PSD cone that has the pattern, by the number of the cone."""
-    if (program.psd % 2).all():
-        return {}
-    marks, found = fingerprints(program.F, program.g), {}
-    for k, rows in enumerate(program.matrices_of_rows()):
-        n = len(rows) // 2
-        if n > 1 and len(rows) == 2 * n and marks[rows[0, 0]] == marks[rows[n, n]]:
-            V = marks[rows] + marks[rows.T]
+    found = {}
+    for k, (first, order) in enumerate(zip(program.first_rows, program.psd, strict=True)):
+        n = order // 2
+        corners = [first, first + n * (order + 1)]
+        if n > 1 and order == 2 * n and not np.ptp(fingerprints(program.F[corners], program.g[corners])):
+            rows = np.arange(first, first + order**2).reshape(order, order)
+            V = fingerprints(program.F[rows.ravel()], program.g[rows.ravel()]).reshape(order, order)
+            V = V + V.T
             if np.array_equal(V[:n, :n], V[n:, n:]) and np.array_equal(V[:n, n:], -V[n:, :n]):
                 found[k] = rows
     return found

@@ -81,10 +81,14 @@ class Program:
     def rows_in(self, kind: RowKind) -> Indices:
         return np.flatnonzero(self.kind == kind)
 
+    @property
+    def first_rows(self) -> Indices:
+        """Of each PSD cone."""
+        return len(self.g) - self.psd @ self.psd + starts_of(self.psd**2)
+
     def matrices_of_rows(self) -> list[Indices]:
         """The rows of each PSD cone, in the shape of its matrix."""
-        rows, firsts = self.rows_in(RowKind.PSD), starts_of(self.psd**2)
-        return [rows[k : k + n * n].reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
+        return [np.arange(k, k + n * n).reshape(n, n) for k, n in zip(self.first_rows, self.psd, strict=True)]
 
 
 Restated: TypeAlias = Reduced[Program, Pair]

@@ -8,38 +8,35 @@ from scipy.sparse import diags_array
 from ...linalg.dense import Array
 from ...reduce.base import Reduced
 from .program import Pair, Sparse
-from .stated import StatedProgram, ratio
+from .stated import StatedProgram, ratio, width
 
 _ALIKE = 1e3  # units within this factor of 1 are taken as they are meant
 
 
-class Scaling:
-    """Powers of 2, which do not round, that bring the variables and the rows to a size near 1."""
-
-    def __init__(self, program: StatedProgram) -> None:
-        units = program.units
-        scales = ratio(np.abs(program.g), program.abs_F @ units)
-        scales = scales[scales > 0]
-        if len(scales):
-            # Tiny margins and loose limits say little of the size of x, so 1 stands if they leave room for it.
-            is_plain = _width(units) <= _ALIKE
-            units = units * (np.clip(1.0, scales.min(), scales.max()) if is_plain else np.median(scales))
-        self.units = _power_of_two(units)
-        sizes = program.abs_F @ self.units
-        sizes = program.per_cone(np.where(sizes > 0, sizes, np.abs(program.g)))
-        self.factors = 1 / _power_of_two(sizes)
-        cones = slice(program.linear_rows, program.linear_rows + program.second_order.sum())
-        self.factors[cones] = np.repeat(self.factors[program.heads], program.second_order)
-        for rows in program.matrices:
-            root = 1 / _power_of_two(np.sqrt(sizes[rows.diagonal()]))
-            self.factors[rows] = np.outer(root, root)
-        #: The largest factor by which anything changes.
-        self.width = max(_width(self.units), _width(self.factors))
+def balancing_factors(program: StatedProgram) -> tuple[Array, Array]:
+    """The sizes of the variables and of the measured rows."""
+    units = program.units
+    constants = np.abs(program.g[program.measured])
+    scales = ratio(constants, program.abs_measured @ units)
+    scales = scales[scales > 0]
+    if len(scales):
+        # Tiny margins and loose limits say little of the size of x, so 1 stands if they leave room for it.
+        is_plain = width(units) <= _ALIKE
+        units = units * (np.clip(1.0, scales.min(), scales.max()) if is_plain else np.median(scales))
+    sizes = program.abs_measured @ units
+    constants[: program.linear_rows] = 0.0
+    sizes = program.per_cone(np.where(sizes > 0, sizes, constants))
+    sizes[program.linear_rows : program.vector_rows] = np.repeat(sizes[program.heads], program.second_order)
+    return units, np.where(sizes > 0, sizes, 1.0)
 
 
-def rescaled(program: StatedProgram, scaling: Scaling) -> Reduced[StatedProgram, Pair]:
-    units = scaling.units
-    factors = scaling.factors
+def rescaled(program: StatedProgram) -> Reduced[StatedProgram, Pair]:
+    """Bring the variables and the rows to a size near 1. Powers of 2 do that without rounding."""
+    units, sizes = balancing_factors(program)
+    units = _power_of_two(units)
+    roots = [_power_of_two(np.sqrt(sizes[matrix.diagonal])) for matrix in program.matrices]
+    divisors = [_power_of_two(sizes[: program.vector_rows]), *(np.outer(r, r).ravel() for r in roots)]
+    factors = 1 / np.concatenate(divisors)
     D = diags_array(units)
     scaled = replace(
         program,
@@ -51,9 +48,5 @@ def rescaled(program: StatedProgram, scaling: Scaling) -> Reduced[StatedProgram,
     return Reduced(scaled, lambda pair: Pair(units * pair.x, factors * pair.y, pair.weight))
 
 
-def _width(factors: Array) -> float:
-    return max(factors.max(initial=1.0), 1 / factors.min(initial=1.0))
-
-
 def _power_of_two(sizes: Array) -> Array:
-    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+    return np.exp2(np.round(np.log2(sizes)))

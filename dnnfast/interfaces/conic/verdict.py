@@ -10,7 +10,7 @@ import numpy as np
 
 from ...certify.optimality import GAP_FACTOR
 from ...linalg.dense import CANCELLED, EPS, Array, norm
-from .stated import StatedProgram, balancing_units, ratio
+from .stated import StatedProgram, ratio
 
 _UNIT_FACTOR = (
     100  # the data tell the sizes of the variables only roughly, so that test allows this much more
@@ -43,80 +43,94 @@ class PointTest:
         self.x = x
         self.y = y
         self.s = program.F @ x + program.g
+        self.s[: program.linear_rows][program.is_rounding] = 0.0
+        self.abs_x = np.abs(x)
+        self.abs_g = np.abs(program.g[program.measured])
         self._find_sizes()
-        primal, primal_unit_free = self._test_constraints()
-        dual, dual_unit_free = self._test_multipliers()
+        self._find_values()
+        violation, violation_in_units = self._test_constraints()
+        stationarity, stationarity_in_units = self._test_multipliers()
         gap = abs(self.primal_value - self.dual_value) + self.value_rounding
-        priced = np.abs(y) @ self.miss + self.dual_miss @ np.abs(self.s)
-        unit_free = np.max([primal_unit_free, dual_unit_free, max(gap, priced) / self.objective_size])
-        found = Residuals(primal, dual, gap / (1 + abs(self.primal_value) + abs(self.dual_value)), unit_free)
+        # What the misses of x and y are worth in the objective.
+        self.primal_price = self.miss @ np.abs(y[program.measured])
+        self.dual_price = self.dual_miss @ np.abs(self.s[program.measured])
+        gap_in_units = np.maximum(gap, self.primal_price + self.dual_price) / self.objective_size
+        gap /= 1 + abs(self.primal_value) + abs(self.dual_value)
+        found = (
+            violation,
+            stationarity,
+            gap,
+            np.max([violation_in_units, stationarity_in_units, gap_in_units]),
+        )
         self.residuals = Residuals(*map(float, found)) if np.isfinite(found).all() else NO_POINT
 
     def _find_sizes(self) -> None:
         """Scale the units to the largest constant, and to x as far as the constants bear it out."""
-        program, x = self.program, self.x
+        program = self.program
         units = program.units
-        row_units = program.abs_F @ units
-        of_rows = ratio(np.abs(program.g), row_units)
-        of_objective = ratio(np.abs(program.c), program.P.diagonal() * units)
-        scales = np.r_[of_rows[of_rows > 0], of_objective[of_objective > 0]]
-        largest = scales.max() if len(scales) else 1.0
-        forced = of_rows.max(where=program.is_forcing, initial=scales.min(initial=largest))
-        typical = np.clip((np.abs(x) / units).max(initial=0.0), forced, largest)
+        row_units = program.abs_measured @ units
+        # A loose limit does not keep x away from 0.
+        is_forcing = program.g[program.measured] < 0
+        is_forcing[: program.equations] = True
+        forced = ratio(self.abs_g, row_units).max(where=is_forcing, initial=0.0)
+        of_objective = ratio(np.abs(program.c), program.P.diagonal() * units) if program.P.nnz else []
+        scales = np.r_[ratio(_constants(program, program.g), row_units), of_objective]
+        largest = scales.max(initial=0.0) or 1.0
+        least = max(forced, scales.min(where=scales > 0, initial=largest))
+        typical = np.clip((self.abs_x / units).max(initial=0.0), least, largest)
         self.x_size = typical * units
         self.row_size = typical * row_units
-        self.row_limit = np.abs(program.g) + largest * row_units
+        self.row_limit = self.abs_g + largest * row_units
 
-        curvature = x @ (program.P @ x) / 2
-        self.primal_value = program.c @ x + curvature
-        self.dual_value = -program.g @ self.y - curvature
-        self.value_rounding = EPS * (np.abs(program.c) @ np.abs(x) + np.abs(program.g) @ np.abs(self.y))
-        unit = self.x_size @ (np.abs(program.c) + program.P.diagonal() * self.x_size)
+    def _find_values(self) -> None:
+        program = self.program
+        self.abs_c = np.abs(program.c)
+        self.slope = program.P @ self.x
+        curvature = self.x @ self.slope / 2
+        self.primal_value = program.c @ self.x + curvature
+        self.dual_value = -(program.g @ self.y) - curvature
+        self.value_rounding = EPS * (self.abs_c @ self.abs_x + np.abs(program.g * self.y).sum())
+        unit = self.x_size @ self.abs_c + self.x_size**2 @ program.P.diagonal()
         self.objective_size = min(unit or 1.0, 1.0) + abs(self.primal_value) + abs(self.dual_value)
-        self.y_size = _reciprocal(program.per_cone(np.abs(program.g) + self.row_size)) * self.objective_size
+        self.y_size = self.objective_size * _reciprocal(program.per_cone(self.abs_g + self.row_size))
 
     def _test_constraints(self) -> tuple[float, float]:
         program = self.program
-        abs_g = np.abs(program.g)
-        terms = program.abs_F @ np.abs(self.x) + abs_g
+        rows = program.abs_measured
+        terms = rows @ self.abs_x + self.abs_g
         rounding = EPS * terms
-        if len(program.psd):
-            terms = np.where(abs_g == 0, program.abs_F @ self._sizes_in_matrices(), terms)
-        coefficients = program.abs_F @ np.ones(len(self.x))
-        size = program.per_cone(terms + np.minimum(coefficients, 1.0))
-        unit_size = program.per_cone(np.minimum(terms + self.row_size, self.row_limit))
-        # Such is the imaginary part of the diagonal of a computed Hermitian matrix.
-        is_rounding = (coefficients == 0) & (abs_g <= CANCELLED * min(abs_g.max(initial=0.0), 1.0))
-        s = np.where(is_rounding, 0.0, self.s)
-        self.miss = _miss(program, s, np.minimum(size, _UNIT_FACTOR * unit_size))
+        if len(program.psd) and not self.abs_g[: program.vector_rows].all():
+            terms = np.where(self.abs_g == 0, rows @ self._sizes_in_matrices(), terms)
+        size = program.per_cone(terms + np.minimum(rows.sum(axis=1), 1.0))
+        size_in_units = program.per_cone(np.minimum(terms + self.row_size, self.row_limit))
+        # A row that is 0 for every x has no size. In a matrix it may still be missed.
+        is_void = size == 0
+        size[is_void] = size_in_units[is_void] = 1 / _reciprocal(np.minimum(size, size_in_units))[is_void]
+        self.miss = _miss(program, self.s, np.minimum(size, _UNIT_FACTOR * size_in_units))
         miss = self.miss + rounding
-        if miss[size == 0].any():
-            size = np.where(size == 0, 1.0, size)
-            unit_size = np.where(unit_size == 0, 1.0, unit_size)
-        return _worst(miss, size), _worst(miss, unit_size)
+        return (miss / size).max(initial=0.0), (miss / size_in_units).max(initial=0.0)
 
     def _sizes_in_matrices(self) -> Array:
         """|x|, where an entry of a PSD matrix counts as the mean entry if its diagonal allows that much."""
-        F = self.program.F
-        sizes = np.abs(self.x)
-        for rows in self.program.matrices:
-            S = np.abs(self.s[rows] - self.program.g[rows])
+        program = self.program
+        sizes = self.abs_x.copy()
+        for matrix in program.matrices:
+            S = np.abs(matrix.of(self.s) - matrix.of(program.g))
             root = np.sqrt(S.diagonal())
-            is_entry = F.indptr[rows + 1] - F.indptr[rows] == 1
-            term = F.indptr[rows[is_entry]]
-            size = np.minimum(np.outer(root, root)[is_entry], S.mean()) / np.abs(F.data[term])
-            sizes[F.indices[term]] = np.maximum(sizes[F.indices[term]], size)
+            variables, size = program.per_variable(matrix, np.minimum(np.outer(root, root), S.mean()))
+            sizes[variables] = np.maximum(sizes[variables], size)
         return sizes
 
     def _test_multipliers(self) -> tuple[float, float]:
-        program, y = self.program, self.y
-        abs_c = np.abs(program.c)
-        slope = program.P @ self.x
-        self.dual_miss = program.shortfall(y, self.y_size)
-        terms = abs_c + np.abs(slope) + program.abs_F.T @ np.abs(y + self.dual_miss)
-        self.residual = np.abs(program.c + slope - program.F.T @ y) + EPS * terms
-        stationarity = norm(self.residual) / (1 + norm(program.c) + norm(slope))
-        residual = self.residual + program.abs_F.T @ self.dual_miss
+        program = self.program
+        abs_c = self.abs_c
+        self.dual_miss = program.shortfall(self.y, self.y_size)
+        abs_y = np.abs(self.y)
+        abs_y[program.measured] = np.abs(self.y[program.measured] + self.dual_miss)
+        terms = abs_c + np.abs(self.slope) + program.abs_F.T @ abs_y
+        self.residual = np.abs(program.c + self.slope - program.F.T @ self.y) + EPS * terms
+        stationarity = norm(self.residual) / (1 + norm(program.c) + norm(self.slope))
+        residual = self.residual + program.abs_measured.T @ self.dual_miss
         errors = np.minimum(ratio(residual, terms), residual * self.x_size / self.objective_size)
         # A small cost that no multiplier answers may lower the objective without limit.
         costs = abs_c * program.units
@@ -125,47 +139,46 @@ class PointTest:
 
     def lower_bound(self, restated: float) -> float:
         """A lower bound that was proved for a restatement, less the error that y shows it to have here."""
-        supported = self.dual_value - self.dual_miss @ np.abs(self.s)
-        error = self.residual @ np.maximum(np.abs(self.x), self.x_size) + self.value_rounding
-        bound = np.minimum(restated, supported) - _BOUND_REACH * error
+        error = self.residual @ np.maximum(self.abs_x, self.x_size) + self.value_rounding
+        bound = np.minimum(restated, self.dual_value - self.dual_price) - _BOUND_REACH * error
         return float(bound) if np.isfinite(bound) else -np.inf
 
     def upper_bound(self, restated: float) -> float:
         """An upper bound that was proved for a restatement, plus the error that x shows it to have here."""
         rows = slice(self.program.equations)
-        supported = self.primal_value + self.miss @ np.abs(self.y)
-        error = self.miss[rows] @ np.maximum(np.abs(self.y), self.y_size)[rows] + self.value_rounding
-        bound = np.maximum(restated, supported) + _BOUND_REACH * error
+        error = self.miss[rows] @ np.maximum(np.abs(self.y[rows]), self.y_size[rows]) + self.value_rounding
+        bound = np.maximum(restated, self.primal_value + self.primal_price) + _BOUND_REACH * error
         return float(bound) if np.isfinite(bound) else np.inf
 
 
 def proves_infeasible(program: StatedProgram, y: Array) -> bool:
     """Whether y lies in the dual cones and adds the rows up to 0 >= a positive number."""
+    y = y.copy()
+    y[: program.linear_rows][program.is_rounding] = 0.0
     is_used = y != 0
-    abs_g = np.abs(program.g)
-    units = balancing_units(program.abs_F[is_used])
-    row_units = program.abs_F @ units
-    scale = ratio(abs_g, row_units).max(where=is_used, initial=0.0)
-    y = y + program.shortfall(y, _reciprocal(abs_g + scale * row_units) * is_used)
+    units = program.units_in(is_used)
+    row_units = program.abs_measured @ units
+    constants = _constants(program, program.g * is_used)
+    scale = ratio(constants, row_units).max(initial=0.0)
+    sizes = _reciprocal(np.abs(program.g[program.measured]) + scale * row_units)
+    y[program.measured] += program.shortfall(y, sizes * is_used[program.measured])
     terms = program.abs_F.T @ np.abs(y)
     residual = np.abs(program.F.T @ y) + EPS * terms
     is_linear = np.ones(len(terms), bool)
     is_linear[program.F.indices[program.F.indptr[program.linear_rows] :]] = False
-    contradiction = -program.g @ y - CANCELLED * abs_g @ np.abs(y)
+    contradiction = -(program.g @ y) - CANCELLED * np.abs(program.g * y).sum()
     reach = _REACH * (scale or 1.0) * units
     return bool(residual @ reach < contradiction and (residual <= _PROOF_TOL * terms)[is_linear].all())
 
 
 def is_ray(program: StatedProgram, d: Array) -> bool:
     """Whether the objective falls for ever along d, and no constraint gets worse."""
-    is_used = d != 0
-    units = program.units
-    costs = np.abs(program.c)
-    row_units = program.per_cone(program.abs_F @ (units * is_used))
-    terms = program.abs_F @ np.abs(d)
+    units = program.units * (d != 0)
+    row_units = program.per_cone(program.abs_measured @ units)
+    terms = program.abs_measured @ np.abs(d)
     miss = _miss(program, program.F @ d, row_units) + EPS * terms
-    reach = _REACH * (costs * units).max(where=is_used, initial=0.0) * _reciprocal(row_units)
-    gain = -program.c @ d - CANCELLED * costs @ np.abs(d)
+    reach = _REACH * np.abs(program.c * units).max() * _reciprocal(row_units)
+    gain = -(program.c @ d) - CANCELLED * np.abs(program.c * d).sum()
     return bool(
         miss @ reach < gain
         and (miss <= _PROOF_TOL * terms)[: program.linear_rows].all()
@@ -173,14 +186,17 @@ def is_ray(program: StatedProgram, d: Array) -> bool:
     )
 
 
+def _constants(program: StatedProgram, g: Array) -> Array:
+    """The largest constant that each measured row has to answer: its own, or one in its cone or matrix row."""
+    abs_g = np.abs(g)
+    in_matrices = [matrix.of(abs_g).max(axis=1) for matrix in program.matrices]
+    return program.per_cone(np.concatenate([abs_g[: program.vector_rows], *in_matrices]))
+
+
 def _miss(program: StatedProgram, s: Array, sizes: Array) -> Array:
     miss = program.shortfall(s, sizes)
     miss[: program.equations] = np.abs(s[: program.equations])
     return miss
-
-
-def _worst(miss: Array, sizes: Array) -> float:
-    return ratio(miss, sizes).max(initial=0.0)
 
 
 def _reciprocal(sizes: Array) -> Array:
