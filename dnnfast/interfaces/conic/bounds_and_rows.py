@@ -67,8 +67,8 @@ class StandardForm:
 
     def _split_rows(self, rows: Indices) -> Sparse:
         F = self.program.F[rows]
-        if self.program.is_entry.all():
-            return F
+        if not len(self._plus) + len(self._minus):
+            return F if self.program.is_entry.all() else F[:, self.program.is_entry]
         return scipy.sparse.hstack([F[:, self.program.is_entry], F[:, self._plus], -F[:, self._minus]], "csr")
 
     def _joined(self, v: Array) -> Array:

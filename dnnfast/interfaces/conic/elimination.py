@@ -12,7 +12,7 @@ import scipy.sparse
 from ...engine.budget import Budget
 from ...linalg.dense import CANCELLED, Array, Indices, Mask
 from ...reduce.base import Reduced, backwards
-from .program import Pair, Program, Restated, RowKind, Sparse, product, scattered
+from .program import NO_SIZES, Pair, Program, Restated, RowKind, Sparse, product, scattered
 
 _PIVOT_FRACTION = 0.01  # of the largest coefficient of a free variable in the row, which limits growth
 _NOISE_GROWTH = 3  # each round adds to the rounding that the entries carry
@@ -55,17 +55,16 @@ def _substituted(
     kept_rows = np.ones(len(g), bool)
     kept = np.ones(len(c), bool)
     kept_rows[rows] = kept[columns] = False
-    # x = T x[kept] + shift
+    # x = T x[kept], plus `values` in the columns of the pivots
     T = _solved_for(F[rows][:, kept], columns, pivots, kept)
-    shift = np.zeros(len(c))
-    shift[columns] = -g[rows] / pivots
+    values = -g[rows] / pivots
     rest = F[kept_rows]
     holders = rest[:, columns]
     cost = c[columns]
-    new_g = g[kept_rows] + holders @ shift[columns]
+    new_g = g[kept_rows] + holders @ values
     new_c = T.T @ c
-    g_terms = g_terms[kept_rows] + abs(holders) @ np.abs(shift[columns])
-    c_terms = c_terms[kept] + abs(T[columns]).T @ np.abs(cost)
+    g_terms = g_terms[kept_rows] + abs(holders) @ np.abs(values)
+    c_terms = c_terms[kept] + abs(T[columns[cost != 0]]).T @ np.abs(cost[cost != 0])
     smaller = replace(
         program,
         F=product(rest, T, noise),
@@ -73,13 +72,15 @@ def _substituted(
         c=np.where(np.abs(new_c) > noise * c_terms, new_c, 0.0),
         kind=program.kind[kept_rows],
         is_entry=program.is_entry[kept],
-        offset=program.offset + float(c @ shift),
+        offset=program.offset + float(cost @ values),
     )
 
     def undo(pair: Pair) -> Pair:
         y = scattered(pair.y, kept_rows)
         y[rows] = (pair.weight * cost - holders.T @ pair.y) / pivots
-        return Pair(T @ pair.x + pair.weight * shift, y, pair.weight)
+        x = T @ pair.x
+        x[columns] += pair.weight * values
+        return Pair(x, y, pair.weight)
 
     return Reduced(smaller, undo), g_terms, c_terms
 
@@ -94,6 +95,8 @@ def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> 
 
 def _pivots(program: Program, room: int) -> Indices:
     """The terms of F to pivot on in one round. Together they add at most `room` terms."""
+    if program.is_entry.all():
+        return NO_SIZES
     terms = _candidates(program)
     terms = terms[_fill(program, terms) <= room]
     if not len(terms):

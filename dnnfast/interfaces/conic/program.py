@@ -66,11 +66,11 @@ class Program:
     def is_quadratic(self) -> bool:
         return bool((self.kind == RowKind.SQUARE).any())
 
-    @property
+    @cached_property
     def row_of_term(self) -> Indices:
         return np.repeat(np.arange(len(self.g), dtype=self.F.indptr.dtype), self.row_lengths)
 
-    @property
+    @cached_property
     def row_lengths(self) -> Indices:
         return np.diff(self.F.indptr)
 

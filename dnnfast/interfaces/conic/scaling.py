@@ -24,8 +24,8 @@ def balancing_factors(program: StatedProgram) -> tuple[Array, Array]:
         is_plain = width(units) <= _ALIKE
         units = units * (np.clip(1.0, scales.min(), scales.max()) if is_plain else np.median(scales))
     sizes = program.abs_measured @ units
-    constants[: program.linear_rows] = 0.0
-    sizes = program.per_cone(np.where(sizes > 0, sizes, constants))
+    constants[: program.linear_rows][program.is_rounding] = 0.0
+    sizes = program.per_cone(sizes + constants)
     sizes[program.linear_rows : program.vector_rows] = np.repeat(sizes[program.heads], program.second_order)
     return units, np.where(sizes > 0, sizes, 1.0)
 

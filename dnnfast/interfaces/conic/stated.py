@@ -18,6 +18,7 @@ from ...linalg.spectral import eigenvalues, is_definite
 
 _MOST_PASSES = 100
 _BALANCED = 1.5  # a pass that changes no unit by this factor is the last
+_RESOLVED = 1e-6  # no size is smaller beside its entry, or rounding would hide the eigenvalues that matter
 _ALIKE = 10  # a diagonal within this factor of 1 leaves the units of the other entries at 1
 
 
@@ -139,7 +140,7 @@ class StatedProgram:
             squares[self.heads] = 0.0
             lack[self.heads] = np.maximum(np.sqrt(np.add.reduceat(squares, self.heads)) - s[self.heads], 0.0)
         for matrix in self.matrices:
-            diagonal = sizes[matrix.diagonal]
+            diagonal = np.maximum(sizes[matrix.diagonal], _RESOLVED * np.abs(matrix.of(s).diagonal()))
             diagonal = np.where(diagonal > 0, diagonal, EPS * diagonal.max() or 1.0)
             factors = 1 / np.sqrt(2 * diagonal)
             M = matrix.of(s) + matrix.of(s).T

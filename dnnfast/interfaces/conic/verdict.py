@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...certify.optimality import GAP_FACTOR
-from ...linalg.dense import CANCELLED, EPS, Array, norm
+from ...linalg.dense import CANCELLED, EPS, Array, Indices, norm
 from .stated import StatedProgram, ratio
 
 _UNIT_FACTOR = (
@@ -46,6 +46,7 @@ class PointTest:
         self.s[: program.linear_rows][program.is_rounding] = 0.0
         self.abs_x = np.abs(x)
         self.abs_g = np.abs(program.g[program.measured])
+        self.P_diagonal = program.P.diagonal()
         self._find_sizes()
         self._find_values()
         violation, violation_in_units = self._test_constraints()
@@ -73,7 +74,8 @@ class PointTest:
         is_forcing = program.g[program.measured] < 0
         is_forcing[: program.equations] = True
         forced = ratio(self.abs_g, row_units).max(where=is_forcing, initial=0.0)
-        of_objective = ratio(np.abs(program.c), program.P.diagonal() * units) if program.P.nnz else []
+        curvatures = self.P_diagonal * units**2
+        of_objective = np.abs(program.c * units).max() / curvatures[curvatures > 0]
         scales = np.r_[ratio(_constants(program, program.g), row_units), of_objective]
         largest = scales.max(initial=0.0) or 1.0
         least = max(forced, scales.min(where=scales > 0, initial=largest))
@@ -90,8 +92,10 @@ class PointTest:
         self.primal_value = program.c @ self.x + curvature
         self.dual_value = -(program.g @ self.y) - curvature
         self.value_rounding = EPS * (self.abs_c @ self.abs_x + np.abs(program.g * self.y).sum())
-        unit = self.x_size @ self.abs_c + self.x_size**2 @ program.P.diagonal()
-        self.objective_size = min(unit or 1.0, 1.0) + abs(self.primal_value) + abs(self.dual_value)
+        self.objective_unit = self.x_size @ (self.abs_c + self.x_size * self.P_diagonal)
+        self.objective_size = (
+            min(self.objective_unit or 1.0, 1.0) + abs(self.primal_value) + abs(self.dual_value)
+        )
         self.y_size = self.objective_size * _reciprocal(program.per_cone(self.abs_g + self.row_size))
 
     def _test_constraints(self) -> tuple[float, float]:
@@ -99,9 +103,10 @@ class PointTest:
         rows = program.abs_measured
         terms = rows @ self.abs_x + self.abs_g
         rounding = EPS * terms
-        if len(program.psd) and not self.abs_g[: program.vector_rows].all():
-            terms = np.where(self.abs_g == 0, rows @ self._sizes_in_matrices(), terms)
-        size = program.per_cone(terms + np.minimum(rows.sum(axis=1), 1.0))
+        homogeneous = np.flatnonzero(self.abs_g[: program.linear_rows] == 0)
+        if len(program.psd) and len(homogeneous):
+            terms[homogeneous] = rows[homogeneous] @ self._sizes_in_matrices()
+        size = program.per_cone(terms + np.minimum(rows @ np.ones(len(self.x)), 1.0))
         size_in_units = program.per_cone(np.minimum(terms + self.row_size, self.row_limit))
         # A row that is 0 for every x has no size. In a matrix it may still be missed.
         is_void = size == 0
@@ -128,14 +133,29 @@ class PointTest:
         abs_y = np.abs(self.y)
         abs_y[program.measured] = np.abs(self.y[program.measured] + self.dual_miss)
         terms = abs_c + np.abs(self.slope) + program.abs_F.T @ abs_y
-        self.residual = np.abs(program.c + self.slope - program.F.T @ self.y) + EPS * terms
-        stationarity = norm(self.residual) / (1 + norm(program.c) + norm(self.slope))
-        residual = self.residual + program.abs_measured.T @ self.dual_miss
+        residual = np.abs(program.c + self.slope - program.F.T @ self.y)
+        self.residual = residual + EPS * terms
+        # A sum of large terms is known only to its rounding, which must be small in its variable's unit.
+        rounding = CANCELLED * terms
+        stationarity = norm(np.maximum(residual - rounding, 0.0)) / (1 + norm(program.c) + norm(self.slope))
+        hidden = (rounding * self.x_size).max() / (self.objective_size + self.objective_unit)
+        residual += program.abs_measured.T @ self.dual_miss
         errors = np.minimum(ratio(residual, terms), residual * self.x_size / self.objective_size)
-        # A small cost that no multiplier answers may lower the objective without limit.
-        costs = abs_c * program.units
-        is_unanswered = (2 * residual > abs_c) & (3 * abs_c > terms) & (costs > EPS * costs.max(initial=0.0))
-        return stationarity, 1.0 if is_unanswered.any() else errors.max(initial=0.0)
+        unanswered = np.flatnonzero((2 * residual > abs_c) & (3 * abs_c > terms))
+        return stationarity, 1.0 if self._may_matter(unanswered) else errors.max(initial=hidden)
+
+    def _may_matter(self, variables: Indices) -> bool:
+        """Whether costs that no multiplier answers may lower the objective, however small they are.
+
+        One that is mere rounding beside the others does not, if some row opposes it.
+        """
+        if not len(variables):
+            return False
+        program = self.program
+        costs = self.abs_c * program.units
+        terms = program.F[:, variables].tocoo()
+        opposes = (terms.row < program.equations) | (terms.data * program.c[variables][terms.col] > 0)
+        return costs[variables].max() > EPS * costs.max() or len(set(terms.col[opposes])) < len(variables)
 
     def lower_bound(self, restated: float) -> float:
         """A lower bound that was proved for a restatement, less the error that y shows it to have here."""
