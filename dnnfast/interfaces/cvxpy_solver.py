@@ -1,15 +1,18 @@
 """CVXPY's interface for an outside solver: its data to a cone program, and the answer to its solution."""
 
 import math
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, PowConeND, Zero
+from cvxpy.constraints.constraint import Constraint
 from cvxpy.error import SolverError
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from scipy.sparse import sparray
 
 from ..engine.options import Options
 from ..errors import InputError
@@ -25,14 +28,8 @@ _REFUSED = {
     PowCone3D: "power cones",
     PowConeND: "power cones",
 }
-_STATUSES = {
-    Claim.OPTIMAL: settings.OPTIMAL,
-    Claim.INACCURATE: settings.OPTIMAL_INACCURATE,
-    Claim.INFEASIBLE: settings.INFEASIBLE,
-    Claim.UNBOUNDED: settings.UNBOUNDED,
-    Claim.INFEASIBLE_OR_UNBOUNDED: settings.INFEASIBLE_OR_UNBOUNDED,
-    Claim.STOPPED: settings.USER_LIMIT,
-}
+
+Data: TypeAlias = dict[str, Any]  # what CVXPY passes between the steps of a solver
 
 
 class Solver(CvxpySolver, ConicSolver):
@@ -49,7 +46,7 @@ class Solver(CvxpySolver, ConicSolver):
     def supports_quad_obj(self) -> bool:
         return True
 
-    def cite(self, data: Any) -> str:
+    def cite(self, data: Data) -> str:
         return f"@misc{{dnnfast,\n  title = {{dnnfast}},\n  note = {{Version {__version__}}}\n}}"
 
     # CVXPY keeps a compiled problem and its warm start only for as long as the solver stays equal.
@@ -59,7 +56,7 @@ class Solver(CvxpySolver, ConicSolver):
     def __hash__(self) -> int:
         return hash(type(self))
 
-    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def apply(self, problem: ParamConeProg) -> tuple[Data, Data]:
         if problem.is_mixed_integer():
             raise SolverError(
                 "dnnfast does not take integer or boolean variables. Try solver=cvxpy.HIGHS or cvxpy.SCIP, "
@@ -71,8 +68,13 @@ class Solver(CvxpySolver, ConicSolver):
         return super().apply(problem)
 
     def solve_via_data(
-        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> dict[str, Any]:
+        self,
+        data: Data,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: Data | None,
+        solver_cache: Data | None = None,
+    ) -> Data:
         cache = {} if solver_cache is None else solver_cache
         keywords = self.options | dict(solver_opts or {})
         keywords.pop("use_quad_obj", None)  # which is CVXPY's own
@@ -89,29 +91,22 @@ class Solver(CvxpySolver, ConicSolver):
         if answer.claim == Claim.NONE:
             miss = max(answer.residuals)
             reason = (
-                f"stalled at a relative error of {miss:.1e}" if miss < math.inf else "could confirm no answer"
+                f"stalled at a relative error of {miss:.1e}" if miss < math.inf else "confirmed no answer"
             )
             raise SolverError(f"dnnfast {reason}. Rescale, or try solver=cvxpy.CLARABEL.")
-        x = answer.x
+        x, y = answer.x, np.zeros(len(data[settings.B]))
         if x is None and answer.claim == Claim.STOPPED:
             x = np.zeros(len(program.c))  # CVXPY needs values with that status
-        y = None
         if answer.y is not None:
-            y = np.zeros(len(data[settings.B]))
             y[rows] = answer.y
         value = math.nan if x is None else program.value(x)
-        return {
-            "answer": answer,
-            "x": x,
-            "y": y,
-            "value": value,
-            "seconds": budget.seconds,
-            "iterations": budget.iterations,
-        }
+        spent = {"seconds": budget.seconds, "iterations": budget.iterations}
+        return {"answer": answer, "x": x, "y": y, "value": value} | spent
 
-    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
+    def invert(self, solution: Data, inverse_data: Data) -> Solution:
         answer: Answer = solution["answer"]
-        status, offset = _STATUSES[answer.claim], float(inverse_data[settings.OFFSET])
+        status = answer.claim.value
+        offset = float(inverse_data[settings.OFFSET])
         is_upper = answer.form is not None and answer.form.is_dual
         attributes = {
             settings.SOLVE_TIME: answer.solver_seconds,
@@ -126,13 +121,14 @@ class Solver(CvxpySolver, ConicSolver):
             },
         }
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        y = solution["y"]
-        duals = {} if y is None else get_dual_values(y, _dual_value, constraints)
+        has_duals = answer.claim not in (Claim.UNBOUNDED, Claim.INFEASIBLE_OR_UNBOUNDED)
+        duals = get_dual_values(solution["y"], _dual_value, constraints) if has_duals else {}
         if solution["x"] is None:
             failure = failure_solution(status, attributes)
             failure.dual_vars = duals
             return failure
-        value = _Value(solution["value"] + offset, attributes)
+        value = _Value(solution["value"] + offset)
+        value.attributes = attributes
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution["x"]}, duals, attributes)
 
 
@@ -142,12 +138,7 @@ class _Value(float):
     CVXPY tells no solver of `Maximize` or of `gp=True`, but negates the value, or takes its exponential.
     """
 
-    attributes: dict[str, Any]
-
-    def __new__(cls, value: float, attributes: dict[str, Any] | None = None) -> "_Value":
-        self = super().__new__(cls, value)
-        self.attributes = attributes or {}
-        return self
+    attributes: Data
 
     def __neg__(self) -> "_Value":
         stats = self.attributes[settings.EXTRA_STATS]
@@ -155,7 +146,9 @@ class _Value(float):
             "bound": None if stats["bound"] is None else -stats["bound"],
             "bound_side": "upper" if stats["bound_side"] == "lower" else "lower",
         }
-        return _Value(-float(self), self.attributes)
+        negated = _Value(-float(self))
+        negated.attributes = self.attributes
+        return negated
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object) -> object:
         stats = self.attributes[settings.EXTRA_STATS]
@@ -173,7 +166,7 @@ def _outward(bound: float, is_upper: bool) -> float:
     return math.nextafter(bound, math.inf if is_upper else -math.inf)
 
 
-def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
+def _dual_value(y: Array, first: int, constraint: Constraint) -> tuple[Array | float, int]:
     """CVXPY shapes every multiplier but that of a batch of matrices."""
     value, end = extract_dual_value(y, first, constraint)
     if _is_batch(constraint):
@@ -181,7 +174,7 @@ def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
     return value, end
 
 
-def program_of(data: dict[str, Any]) -> tuple[StatedProgram, Indices | slice]:
+def program_of(data: Data) -> tuple[StatedProgram, Indices | slice]:
     """The program, and which of CVXPY's rows it has. CVXPY has b − A x in the cones."""
     dims = data[ConicSolver.DIMS]
     c = np.asarray(data[settings.C], float)
@@ -202,24 +195,26 @@ def program_of(data: dict[str, Any]) -> tuple[StatedProgram, Indices | slice]:
     return StatedProgram(P, c, F, g, dims.zero, inequalities, *cones), rows
 
 
-def _by_rows(matrix: Any) -> Sparse:
+def _by_rows(matrix: sparray) -> Sparse:
     M = Sparse(matrix, dtype=float, copy=True)
     M.eliminate_zeros()
     index = index_type(max(*M.shape, M.nnz))
     return Sparse((M.data, M.indices.astype(index), M.indptr.astype(index)), shape=M.shape)
 
 
-def _rows(constraints: list[Any], absent: Mask) -> Indices | slice:
+def _rows(constraints: list[Constraint], absent: Mask) -> Indices | slice:
     """CVXPY's rows, less those of an absent limit, and with the matrices of a batch no longer interleaved."""
     if not absent.any() and not any(map(_is_batch, constraints)):
         return slice(None)
-    rows, first = np.arange(len(absent)), 0
+    rows = np.arange(len(absent))
+    first = 0
     for constraint in constraints:
-        own, first = slice(first, first + constraint.size), first + constraint.size
+        own = slice(first, first + constraint.size)
+        first = own.stop
         if _is_batch(constraint):
             rows[own] = rows[own].reshape(constraint.args[0].shape[-1] ** 2, -1).T.ravel()
     return rows[~absent]
 
 
-def _is_batch(constraint: Any) -> bool:
+def _is_batch(constraint: Constraint) -> bool:
     return type(constraint) is PSD and constraint.args[0].ndim > 2

@@ -95,7 +95,7 @@ def test_the_bound_gives_way_to_a_faulty_restatement(monkeypatch):
         reduced = with_squares(program)
         return reduced._replace(problem=replace(reduced.problem, g=reduced.problem.g / 2))
 
-    monkeypatch.setattr("dnnfast.interfaces.conic.forms.with_squares", with_other_constants)
+    monkeypatch.setattr("dnnfast.interfaces.conic.squares.with_squares", with_other_constants)
     X = cp.Variable((3, 3), PSD=True)
     problem = cp.Problem(cp.Minimize(X[0, 1]), [cp.diag(X) == 1])
     problem.solve(solver=SOLVER, max_iter=15)

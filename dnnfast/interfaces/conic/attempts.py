@@ -11,7 +11,7 @@ In outline:
 import math
 import time
 from dataclasses import dataclass, replace
-from enum import Enum, auto
+from enum import StrEnum, auto
 
 import numpy as np
 
@@ -33,14 +33,16 @@ _LATER_FORM_ROWS = 5000  # beyond these a later form would take far longer than 
 _LATER_FORM_STEPS = 2000
 
 
-class Claim(Enum):
+class Claim(StrEnum):
+    """The values are CVXPY's statuses."""
+
     OPTIMAL = auto()
-    INACCURATE = auto()  # optimal to the root of the tolerance
+    INACCURATE = "optimal_inaccurate"  # to the root of the tolerance
     INFEASIBLE = auto()
     UNBOUNDED = auto()
     INFEASIBLE_OR_UNBOUNDED = auto()  # there is a ray
-    STOPPED = auto()  # by a limit or an interruption
-    NONE = auto()
+    STOPPED = "user_limit"
+    NONE = "solver_error"
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class _Search:
         first = next(forms)
         self._solve(first, math.inf)
         self.options = replace(self.options, checkpoint=None, warm_start=None)  # each is for one form
-        # A point that is nearly optimal is worth one more form, unless it is a projection, where none is better.
+        # A point that is nearly optimal is worth one more form, but no form is better than a projection.
         spare_forms = 0 if first.is_projection else 1
         while self.best.claim == Claim.NONE and self.budget.allows_iteration():
             is_near = max(self.best.residuals) <= math.sqrt(self.options.tol)
@@ -98,8 +100,7 @@ class _Search:
                 self._solve(form, _LATER_FORM_STEPS)
 
     def look_for_feasible_point(self) -> None:
-        program = self.program
-        constraints = replace(program, P=Sparse(program.P.shape), c=np.zeros(len(program.c)))
+        constraints = replace(self.program, P=Sparse(self.program.P.shape), c=np.zeros_like(self.program.c))
         found = solve_program(constraints, self.options, self.budget)
         self.solver_seconds += found.solver_seconds
         if found.claim == Claim.OPTIMAL:
@@ -124,11 +125,10 @@ class _Search:
                 answer = replace(answer, claim=Claim.OPTIMAL)
             if answer.claim != Claim.NONE or error < self.best.residuals.error or self.best.form is None:
                 self.best = replace(answer, form=form, result=result)
-            tighter = max(options.tol * max(_SAFETY * tol / error, _LARGEST_STEP), _FINEST) if error else 0.0
-            if error <= tol or result.status != Status.OPTIMAL or tighter >= options.tol:
+            can_tighten = result.status == Status.OPTIMAL and options.tol > _FINEST
+            if error <= tol or not can_tighten or not self.budget.allows_iteration():
                 return
-            if not self.budget.allows_iteration():
-                return
+            tighter = max(options.tol * max(_SAFETY * tol / error, _LARGEST_STEP), _FINEST)
             self._say(f"your problem is met to {error:.1e}; going on to {tighter:.1e}")
             options = replace(options, tol=tighter, warm_start=result)
 
@@ -136,8 +136,7 @@ class _Search:
         program = self.program
         if not (np.isfinite(pair.x).all() and np.isfinite(pair.y).all()):
             return Answer()
-        has_objective = program.c.any() or program.P.nnz
-        y = pair.y if has_objective else np.zeros(len(pair.y))
+        y = pair.y if program.c.any() or program.P.nnz else np.zeros(len(pair.y))
         test = PointTest(program, pair.x, y)
         bound = form.bound(result)
         if bound is not None:
@@ -153,10 +152,9 @@ class _Search:
     def _tested_proof(self, pair: Pair) -> Answer:
         program = self.program
         row_units = program.abs_F @ program.units
-        if pair.y.any():
-            for y in without_noise(pair.y, np.where(row_units > 0, row_units, row_units.max() or 1.0)):
-                if proves_infeasible(program, y):
-                    return Answer(Claim.INFEASIBLE, y=y)
+        for y in without_noise(pair.y, np.where(row_units > 0, row_units, row_units.max(initial=0.0) or 1.0)):
+            if y.any() and proves_infeasible(program, y):
+                return Answer(Claim.INFEASIBLE, y=y)
         if pair.x.any() and any(is_ray(program, d) for d in without_noise(pair.x, 1 / program.units)):
             return Answer(Claim.INFEASIBLE_OR_UNBOUNDED)
         return Answer()

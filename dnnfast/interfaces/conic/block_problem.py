@@ -43,7 +43,8 @@ class BlockPoint(NamedTuple):
 def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tuple[Result, BlockPoint]:
     """A warm start that has other sizes is ignored."""
     orders = problem.orders if len(problem.orders) else np.ones(1, np.int64)  # the solver needs a variable
-    size, (above, below) = int(orders @ orders), mirrored_entries(problem.orders).T
+    size = int(orders @ orders)
+    above, below = mirrored_entries(problem.orders).T
     copies = np.where(above == below, 1.0, 2.0)
 
     def packed(values: Array) -> Array:
@@ -66,7 +67,8 @@ def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tup
         scale = weights.max()
         Q = 1.0 if weights.min() >= (1 - CANCELLED) * scale else packed(weights / scale)
     # The cone implies that a diagonal entry is at least 0. Saying so or not may make the bound one number.
-    is_implied, others = (above == below) & (problem.lower <= 0), problem.lower[above != below]
+    is_implied = (above == below) & (problem.lower <= 0)
+    others = problem.lower[above != below]
     lower = np.where(is_implied, 0.0 if len(others) and not others.any() else -np.inf, problem.lower)
     warm = options.warm_start
     if warm is not None and (len(warm.X), len(warm.y), len(warm.z)) != (size, len(problem.b), len(problem.d)):

@@ -4,14 +4,14 @@ Inequalities on one variable become bounds, and repeated rows are merged. A free
 difference of two scalar blocks, less the one that its bounds rule out.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
 
 from ...linalg.dense import CANCELLED, Array, Indices
 from .block_problem import BlockPoint, BlockProblem
-from .program import Pair, Program, RowKind, Sparse, fingerprints, scattered
+from .program import Pair, Program, RowKind, Sparse, fingerprints, groups_of, scattered, single_terms
 
 
 class _Merged(NamedTuple):
@@ -22,15 +22,17 @@ class _Merged(NamedTuple):
     group: Indices
     factor: Array
 
-    def share_out(self, multipliers: Array, y: Array) -> None:
-        """Equal shares keep the multiplier of a constraint on a symmetric matrix symmetric."""
+    def distribute(self, multipliers: Array, y: Array) -> None:
+        """Divide each multiplier equally among its rows, which keeps that of a symmetric matrix symmetric."""
         y[self.rows] = (multipliers / np.bincount(self.group))[self.group] / self.factor
 
 
 class StandardForm:
     def __init__(self, program: Program) -> None:
         self.program = program
-        F, g, kind, lengths = program.F, program.g, program.kind, program.row_lengths
+        F, g = program.F, program.g
+        kind = program.kind
+        lengths = program.row_lengths
         noise = CANCELLED * min(1.0, np.abs(g).max(initial=0.0))
         is_needed = (lengths > 0) | (np.where(kind == RowKind.ZERO, np.abs(g), -g) > noise)
         is_inequality = is_needed & (kind == RowKind.NONNEGATIVE)
@@ -52,7 +54,9 @@ class StandardForm:
         self._plus, self._minus = plus, minus
         self.problem = BlockProblem(
             orders=np.r_[program.blocks, np.ones(len(plus) + len(minus), np.int64)],
-            weights=np.abs(self._split(np.bincount(H.indices, H.data**2, len(cost)))) if H.nnz else None,
+            weights=np.abs(self._split(np.bincount(H.indices, H.data**2, len(cost)).astype(float)))
+            if H.nnz
+            else None,
             cost=self._split(cost),
             A=self._split_rows(self._equations.distinct),
             b=-g[self._equations.distinct],
@@ -62,7 +66,7 @@ class StandardForm:
             upper=np.r_[upper[program.is_entry], upper[plus], -lower[minus]],
         )
 
-    def _split(self, values: Any) -> Array:
+    def _split(self, values: Array) -> Array:
         return np.r_[values[self.program.is_entry], values[self._plus], -values[self._minus]]
 
     def _split_rows(self, rows: Indices) -> Sparse:
@@ -78,14 +82,8 @@ class StandardForm:
         x[self._minus] -= minus
         return x
 
-    def _terms(self, rows: Indices) -> tuple[Indices, Array, Array]:
-        """The variable, the coefficient and the limit of rows with one term."""
-        F = self.program.F
-        term = F.indptr[rows]
-        return F.indices[term], F.data[term], -self.program.g[rows] / F.data[term]
-
     def _find_bounds(self, rows: Indices) -> None:
-        column, value, limit = self._terms(rows)
+        column, value, limit = single_terms(self.program.F, self.program.g, rows)
         count = len(self.program.c)
         lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
         np.maximum.at(lower, column[value > 0], limit[value > 0])
@@ -93,32 +91,32 @@ class StandardForm:
         # Bounds that cross stay rows, so that each has a multiplier in a proof of infeasibility.
         crossed = lower > upper
         lower[crossed], upper[crossed] = -np.inf, np.inf
-        self._lower, self._upper, self._bound_rows = lower, upper, rows[~crossed[column]]
+        self._lower, self._upper = lower, upper
+        self._bound_rows = rows[~crossed[column]]
 
     def _merged(self, rows: Indices, signed: bool) -> _Merged:
         F: Sparse = self.program.F[rows]
         F.sort_indices()
-        lengths, scale = np.diff(F.indptr), np.ones(len(rows))
+        lengths = np.diff(F.indptr)
+        scale = np.ones(len(rows))
         leading = F.data[F.indptr[:-1][lengths > 0]]
         scale[lengths > 0] = leading if signed else np.abs(leading)
         F.data /= np.repeat(scale, lengths)
-        marks = fingerprints(F, self.program.g[rows] / scale)
-        _, first, group = np.unique(marks, return_index=True, return_inverse=True)
-        order = np.argsort(first)  # the user's order, which new values of the data do not change
-        return _Merged(rows, rows[first[order]], np.argsort(order)[group], scale / scale[first[group]])
+        first, group = groups_of(fingerprints(F, self.program.g[rows] / scale))
+        return _Merged(rows, rows[first], group, scale / scale[first[group]])
 
     def undo(self, point: BlockPoint) -> Pair:
         program = self.program
         x, y = self._joined(point.v), np.zeros(len(program.g))
-        self._equations.share_out(point.y, y)
-        self._inequalities.share_out(np.maximum(point.z, 0.0), y)
+        self._equations.distribute(point.y, y)
+        self._inequalities.distribute(np.maximum(point.z, 0.0), y)
         if point.weight:
             y[self._squares] = -(program.F @ x + program.g)[self._squares]
         if len(rows := self._bound_rows):
             # The bounds of a free variable take all of its reduced cost. Of several, the tightest share it.
             price = point.weight * program.c - program.F.T @ y
             price[program.is_entry] = point.Z[: np.count_nonzero(program.is_entry)]
-            column, value, limit = self._terms(rows)
+            column, value, limit = single_terms(self.program.F, self.program.g, rows)
             # Without a bound on the side that the price asks for, the other takes it, with the wrong sign.
             at_lower = np.where(price > 0, self._lower > -np.inf, self._upper == np.inf)[column]
             binds = (at_lower == (value > 0)) & (

@@ -4,6 +4,7 @@ This one rule finds the matrix variable (a variable equals an entry of a block),
 language's helper variables, and turns slack variables into inequalities.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +20,9 @@ _NOISE_GROWTH = 3  # each round adds to the rounding that the entries carry
 _MOST_NOISE = 1e-10
 _FREE_ROUNDS = 3  # these find the matrix variable, and save more time than they take
 _SMALL_FILL = 10_000  # the program may double in size, and gain this many terms besides
-_LEAST_PROGRESS = 0.01  # a round that would remove a smaller share of its candidates costs more than it saves
-_TIE, _LAST = 1e-3, 100.0  # added to the logarithm of a count, one decides ties and the other outweighs it
+_LEAST_PROGRESS = 0.01  # a round that would remove a smaller fraction of its candidates does not pay
+_TIE = 1e-3  # added to the logarithm of a count, this decides ties
+_LAST = 100.0  # and this outweighs it
 
 
 def eliminated(program: Program, budget: Budget) -> Restated:
@@ -29,7 +31,7 @@ def eliminated(program: Program, budget: Budget) -> Restated:
     A row or a cost that depends on the pivots' rows must become exactly 0, or its rounding would be the next
     pivot. So a constant or a cost is compared with all the terms that ever went into it.
     """
-    undos = []
+    undos: list[Callable[[Pair], Pair]] = []
     most_terms = 2 * program.F.nnz + _SMALL_FILL
     noise = CANCELLED
     g_terms = np.abs(program.g)
@@ -101,7 +103,8 @@ def _pivots(program: Program, room: int) -> Indices:
     terms = terms[_fill(program, terms) <= room]
     if not len(terms):
         return terms
-    F, score = program.F, _scores(program, terms)
+    F = program.F
+    score = _scores(program, terms)
     variables = np.count_nonzero(np.bincount(F.indices[terms]))
     for group, size in ((F.indices, F.shape[1]), (program.row_of_term, F.shape[0])):
         chosen = _lowest_in_group(group[terms], score, size)
@@ -129,7 +132,8 @@ def _scores(program: Program, terms: Indices) -> Array:
 
     Equations with an entry of a block go first: then bounds and weights stay on single entries.
     """
-    has_entry, row = np.zeros(len(program.g), bool), program.row_of_term
+    has_entry = np.zeros(len(program.g), bool)
+    row = program.row_of_term
     has_entry[row[program.is_entry[program.F.indices]]] = True
     score = np.log1p(_product_of_lengths(program, terms, 1))
     score += np.random.default_rng(0).uniform(0, _TIE, len(terms))
@@ -139,21 +143,25 @@ def _scores(program: Program, terms: Indices) -> Array:
 
 def _candidates(program: Program) -> Indices:
     """Free variables in equations, and in an inequality that they alone enter and their cost makes tight."""
-    F, is_free = program.F, ~program.is_entry[program.F.indices]
+    F = program.F
+    is_free = ~program.is_entry[program.F.indices]
     kind = program.kind[program.row_of_term]
     slacks = np.flatnonzero(
         is_free & (kind == RowKind.NONNEGATIVE) & (program.column_lengths == 1)[F.indices]
     )
     slacks = slacks[program.c[F.indices[slacks]] * F.data[slacks] >= 0]
     in_equation = is_free & (kind == RowKind.ZERO)
-    row, size, least = program.row_of_term[in_equation], np.abs(F.data[in_equation]), np.zeros(len(program.g))
+    row = program.row_of_term[in_equation]
+    size = np.abs(F.data[in_equation])
+    least = np.zeros(len(program.g))
     np.maximum.at(least, row, _PIVOT_FRACTION * size)
     in_equation[in_equation] = size >= least[row]
     return np.concatenate([np.flatnonzero(in_equation), slacks], dtype=F.indptr.dtype)
 
 
 def _lowest_in_group(group: Indices, score: Array, groups: int) -> Indices:
-    lowest, winner = np.full(groups, np.inf), np.full(groups, -1)
+    lowest = np.full(groups, np.inf)
+    winner = np.full(groups, -1)
     np.minimum.at(lowest, group, score)
     best = np.flatnonzero(score == lowest[group])
     winner[group[best]] = best

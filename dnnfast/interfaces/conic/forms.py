@@ -7,8 +7,9 @@ import numpy as np
 
 from ...engine.budget import Budget
 from ...linalg.dense import CANCELLED
-from ...reduce.base import Reduced, backwards, in_turn, unchanged
+from ...reduce.base import backwards, in_turn, unchanged
 from ...result import Result
+from . import squares
 from .block_problem import BlockPoint
 from .bounds_and_rows import StandardForm
 from .elimination import eliminated
@@ -16,14 +17,6 @@ from .hermitian import with_hermitian_multipliers
 from .lifting import dual, psd_as_blocks, second_order_as_blocks, with_slacks, without_implied_blocks
 from .program import Pair, Program, Restated
 from .scaling import balancing_factors, rescaled
-from .squares import (
-    is_projection,
-    norm_as_squares,
-    squared_norms_expanded,
-    squares_as_weights,
-    with_squares,
-    with_zero_derivatives,
-)
 from .stated import StatedProgram, width
 
 Reduction = Callable[[Program], Restated]
@@ -38,37 +31,26 @@ class Form:
     """The program, or its dual, as a problem in PSD blocks."""
 
     def __init__(self, start: Restated, tol: float, eliminate: Reduction, is_dual: bool) -> None:
-        def then_eliminate(reduction: Reduction) -> Reduction:
-            def both(program: Program) -> Restated:
-                larger, undo = reduction(program)
-                if larger is program:
-                    return unchanged(program)
-                smaller, undo_elimination = eliminate(larger)
-                return Reduced(smaller, backwards([undo, undo_elimination]))
-
-            return both
-
         self.is_dual = is_dual
+        in_blocks = dual if is_dual else psd_as_blocks
         presolved, first = in_turn(
-            start.problem,
-            without_implied_blocks,
-            with_hermitian_multipliers,
-            dual if is_dual else psd_as_blocks,
-            eliminate,
+            start.problem, without_implied_blocks, with_hermitian_multipliers, in_blocks, eliminate
         )
-        squared, second = norm_as_squares(presolved, tol)
-        restated, third = in_turn(
-            squared,
-            squared_norms_expanded,
-            *map(then_eliminate, (with_zero_derivatives, second_order_as_blocks, with_slacks)),
-            squares_as_weights,
-        )
-        self._undo = backwards([start.undo, first, second, third])
+        squared, second = squares.norm_as_squares(presolved, tol)
+        restated, third = in_turn(squared, squares.squared_norms_expanded)
+        undos = [start.undo, first, second, third]
+        for lift in squares.with_zero_derivatives, second_order_as_blocks, with_slacks:
+            larger, undo_lift = lift(restated)
+            if larger is not restated:
+                restated, undo_elimination = eliminate(larger)
+                undos += [undo_lift, undo_elimination]
+        restated, last = squares.squares_as_weights(restated)
+        self._undo = backwards([*undos, last])
         #: Whether the minimum is the program's own, and not half the square of a norm in it.
         self.keeps_objective = squared is presolved
-        self.is_projection = is_projection(restated)
+        self.is_projection = squares.is_projection(restated)
         self._standard = StandardForm(restated)
-        self.problem, self.offset = self._standard.problem, self._standard.offset
+        self.problem = self._standard.problem
         self.rows = len(self.problem.b) + len(self.problem.d)
         #: The dimension of the affine set, which is about the number of rows in the other form.
         self.freedom = int(np.sum(restated.is_entry | (restated.column_lengths > 0))) - len(self.problem.b)
@@ -80,26 +62,24 @@ class Form:
         """The solver's bound in the program's terms. It is a lower one, or in the dual form an upper one."""
         if result.bound is None or not self.keeps_objective:
             return None
-        bound = result.bound + self.offset - CANCELLED * (abs(result.bound) + abs(self.offset))
+        offset = self._standard.offset
+        bound = result.bound + offset - CANCELLED * (abs(result.bound) + abs(offset))
         return -bound if self.is_dual else bound
 
     def __str__(self) -> str:
         problem = self.problem
         blocks = problem.orders[problem.orders > 1]
-        objective = (
-            "projection" if self.is_projection else "quadratic" if problem.weights is not None else "linear"
-        )
+        kind = "linear" if problem.weights is None else "projection" if self.is_projection else "quadratic"
         counts = {
             "scalars": len(problem.orders) - len(blocks),
             "equalities": len(problem.b),
             "inequalities": len(problem.d),
             "bounds": np.isfinite(problem.lower).sum() + np.isfinite(problem.upper).sum(),
         }
-        parts = [f"{'dual' if self.is_dual else 'primal'} form, {objective}"]
+        parts = [f"{'dual' if self.is_dual else 'primal'} form, {kind}"]
         if len(blocks):
-            parts.append(
-                f"PSD blocks: {len(blocks):,}, of order {'up to ' * (len(blocks) > 1)}{blocks.max():,}"
-            )
+            order = f"{'up to ' * (len(blocks) > 1)}{blocks.max():,}"
+            parts.append(f"PSD blocks: {len(blocks):,}, of order {order}")
         return "; ".join(parts + [f"{name}: {count:,}" for name, count in counts.items() if count])
 
 
@@ -110,18 +90,12 @@ def forms_of(stated: StatedProgram, tol: float, budget: Budget) -> Iterator[Form
     so without its rounding.
     """
     change = max(map(width, balancing_factors(stated)))
-    starts = [with_squares]
+    starts: list[Callable[[StatedProgram], Restated]] = [squares.with_squares]
     if change > _WIDE:
-        starts.insert(0 if change > _VERY_WIDE else 1, _in_other_units)
+        starts.insert(0 if change > _VERY_WIDE else 1, rescaled)
     for start in starts:
         yield from _primal_and_dual(start(stated), tol, partial(eliminated, budget=budget))
     yield Form(starts[0](stated), tol, unchanged, is_dual=False)
-
-
-def _in_other_units(stated: StatedProgram) -> Restated:
-    scaled, undo_scaling = rescaled(stated)
-    program, undo_squares = with_squares(scaled)
-    return Reduced(program, backwards([undo_scaling, undo_squares]))
 
 
 def _primal_and_dual(start: Restated, tol: float, eliminate: Reduction) -> Iterator[Form]:

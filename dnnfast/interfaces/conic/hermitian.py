@@ -10,12 +10,11 @@ from .program import Pair, Program, Restated, Sparse, fingerprints, from_terms, 
 def _hermitian_matrices(program: Program) -> dict[int, Indices]:
     """The rows of each PSD cone that has the pattern, by the number of the cone."""
     found = {}
-    for k, (first, order) in enumerate(zip(program.first_rows, program.psd, strict=True)):
-        n = order // 2
-        corners = [first, first + n * (order + 1)]
-        if n > 1 and order == 2 * n and not np.ptp(fingerprints(program.F[corners], program.g[corners])):
-            rows = np.arange(first, first + order**2).reshape(order, order)
-            V = fingerprints(program.F[rows.ravel()], program.g[rows.ravel()]).reshape(order, order)
+    for k, rows in enumerate(program.matrices_of_rows()):
+        n = len(rows) // 2
+        corners = rows.diagonal()[[0, n]]
+        if n > 1 and len(rows) == 2 * n and not np.ptp(fingerprints(program.F[corners], program.g[corners])):
+            V = fingerprints(program.F[rows.ravel()], program.g[rows.ravel()]).reshape(rows.shape)
             V = V + V.T
             if np.array_equal(V[:n, :n], V[n:, n:]) and np.array_equal(V[:n, n:], -V[n:, :n]):
                 found[k] = rows
@@ -29,7 +28,8 @@ def with_hermitian_multipliers(program: Program) -> Restated:
     def undo(pair: Pair) -> Pair:
         y = pair.y.copy()
         for rows in matrices:
-            S, n = y[rows], len(rows) // 2
+            S = y[rows]
+            n = len(rows) // 2
             real, imaginary = (S[:n, :n] + S[n:, n:]) / 2, (S[n:, :n] - S[:n, n:]) / 2
             y[rows] = np.block([[real, -imaginary], [imaginary, real]])
         return pair._replace(y=y)
@@ -48,7 +48,8 @@ def hermitian_averages(program: Program) -> Sparse | None:
     if may_be_projection or not (matrices := _hermitian_matrices(program)):
         return None
     sizes = program.psd * (program.psd + 1) // 2
-    is_alone, terms = np.ones(sizes.sum(), bool), []
+    is_alone = np.ones(sizes.sum(), bool)
+    terms = []
     for k, first in zip(matrices, starts_of(sizes)[list(matrices)], strict=True):
         n = program.psd[k] // 2
         entry = np.zeros((2 * n, 2 * n), np.int64)

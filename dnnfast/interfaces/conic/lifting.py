@@ -18,10 +18,10 @@ from .program import (
     Sparse,
     fingerprints,
     from_terms,
+    groups_of,
     lifted,
     mirrored_entries,
     starts_of,
-    symmetric_parts,
     with_rows,
 )
 
@@ -33,8 +33,11 @@ def without_implied_blocks(program: Program) -> Restated:
     """
     if len(program.psd) < 2:
         return unchanged(program)
-    marks, g, places = fingerprints(program.F), program.g, program.matrices_of_rows()
-    is_kept, kept_rows = np.ones(len(places), bool), np.ones(len(g), bool)
+    g = program.g
+    marks = fingerprints(program.F)
+    places = program.matrices_of_rows()
+    is_kept = np.ones(len(places), bool)
+    kept_rows = np.ones(len(g), bool)
     owner: dict[int, Indices] = {}  # the first kept matrix with this diagonal entry
     # Larger and stricter matrices come first. Of equal ones the later is kept, which is the user's own.
     for k in sorted(range(len(places)), key=lambda k: (-len(places[k]), g[places[k]].trace(), -k)):
@@ -49,7 +52,7 @@ def without_implied_blocks(program: Program) -> Restated:
                 continue
         for mark in diagonal:
             owner.setdefault(mark, rows)
-    return with_rows(program, kept_rows, psd=program.psd[is_kept])
+    return with_rows(replace(program, psd=program.psd[is_kept]), kept_rows)
 
 
 def _is_psd(M: Array) -> bool:
@@ -64,7 +67,10 @@ def _is_psd(M: Array) -> bool:
 
 
 def _symmetric_parts(program: Program) -> Sparse:
-    return symmetric_parts(program.psd, int(np.count_nonzero(program.kind != RowKind.PSD)))
+    """The map from the rows to (Mᵢⱼ + Mⱼᵢ)/2 for i <= j, for each PSD matrix M."""
+    where = mirrored_entries(program.psd).ravel() + int(np.count_nonzero(program.kind != RowKind.PSD))
+    starts = np.arange(0, len(where) + 1, 2, dtype=where.dtype)
+    return Sparse((np.full(len(where), 0.5), where, starts), shape=(len(starts) - 1, len(program.g)))
 
 
 def psd_as_blocks(program: Program) -> Restated:
@@ -75,7 +81,7 @@ def psd_as_blocks(program: Program) -> Restated:
     N = -scipy.sparse.eye_array(M.shape[0], format="csr")
     if (averages := hermitian_averages(program)) is not None:
         M, N = averages @ M, -averages
-    return lifted(program, program.rows_in(RowKind.PSD), M, N, program.psd, psd=NO_SIZES)
+    return lifted(replace(program, psd=NO_SIZES), program.rows_in(RowKind.PSD), M, N, program.psd)
 
 
 def second_order_as_blocks(program: Program) -> Restated:
@@ -85,11 +91,13 @@ def second_order_as_blocks(program: Program) -> Restated:
     """
     if not len(program.second_order):
         return unchanged(program)
-    sizes, rows = program.second_order, program.rows_in(RowKind.SECOND_ORDER)
+    sizes = program.second_order
+    rows = program.rows_in(RowKind.SECOND_ORDER)
     t, u = rows[starts_of(sizes)], np.delete(rows, starts_of(sizes))
     owner = np.repeat(np.arange(len(sizes)), sizes - 1)
     terms, first = distinct_terms(program, u, owner)
-    owner, k = owner[first], np.arange(len(first))
+    owner = owner[first]
+    k = np.arange(len(first))
     root = np.sqrt(np.bincount(owner))
     heads = from_terms((len(t), len(program.g)), (np.arange(len(t)), t, 1 / root))
     M = scipy.sparse.vstack([heads[owner], terms, heads], "csr")
@@ -99,7 +107,7 @@ def second_order_as_blocks(program: Program) -> Restated:
         (len(k) + k, 3 * k + 1, -1.0),
         (2 * len(k) + owner, 3 * k + 2, -1 / root[owner] ** 2),
     )
-    return lifted(program, rows, M, N, np.full(len(k), 2), second_order=NO_SIZES)
+    return lifted(replace(program, second_order=NO_SIZES), rows, M, N, np.full(len(k), 2))
 
 
 def distinct_terms(program: Program, rows: Indices, norm: Indices | int = 0) -> tuple[Sparse, Indices]:
@@ -107,14 +115,8 @@ def distinct_terms(program: Program, rows: Indices, norm: Indices | int = 0) -> 
 
     The norm of a symmetric matrix has most terms twice.
     """
-    marks = np.stack(np.broadcast_arrays(norm, fingerprints(program.F[rows], program.g[rows])), axis=1)
-    _, first, term, count = np.unique(
-        marks, axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
-    order = np.argsort(first)  # which new values of the data do not change
-    term = term.ravel()
-    shape = len(first), len(program.g)
-    return from_terms(shape, (np.argsort(order)[term], rows, count[term] ** -0.5)), first[order]
+    first, term = groups_of(fingerprints(program.F[rows], program.g[rows]) + norm)
+    return from_terms((len(first), len(program.g)), (term, rows, np.bincount(term)[term] ** -0.5)), first
 
 
 def with_slacks(program: Program) -> Restated:
@@ -124,7 +126,8 @@ def with_slacks(program: Program) -> Restated:
     """
     if program.is_entry.all():
         return unchanged(program)
-    F, row = program.F, program.row_of_term
+    F = program.F
+    row = program.row_of_term
     terms = np.flatnonzero((program.kind[row] == RowKind.NONNEGATIVE) & ~program.is_entry[F.indices])
     lengths = program.row_lengths[row[terms]]
     terms = terms[np.argsort(lengths, kind="stable")]
@@ -142,7 +145,8 @@ def dual(program: Program) -> Restated:
     Its minimum is the negative of the program's, and the multipliers of its equations are x. So its ray is a
     certificate for the program, and its certificate a ray.
     """
-    F, g, n = program.F, program.g, len(program.c)
+    F, g = program.F, program.g
+    n = len(program.c)
     vectors = int(np.count_nonzero(program.kind != RowKind.PSD))
     # The variables are y on the other rows, and then the entries of the blocks, which E sums over.
     E = _symmetric_parts(program)

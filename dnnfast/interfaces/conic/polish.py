@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...linalg.dense import Array
+from .program import single_terms
 from .stated import StatedProgram
 
 _NOISE_LEVELS = 1e-14, 1e-11, 1e-8  # fractions of the largest entry
@@ -24,12 +25,10 @@ def without_noise(vector: Array, weights: Array) -> Iterator[Array]:
 
 def within_bounds(program: StatedProgram, x: Array) -> Array:
     """x, moved to meet the inequalities that hold a single variable."""
-    F = program.F
-    rows = np.arange(program.equations, program.linear_rows)
-    rows = rows[F.indptr[rows + 1] - F.indptr[rows] == 1]
-    column = F.indices[F.indptr[rows]]
-    value = F.data[F.indptr[rows]]
-    limit = -program.g[rows] / value
+    rows = program.equations + np.flatnonzero(
+        np.diff(program.F.indptr)[program.equations : program.linear_rows] == 1
+    )
+    column, value, limit = single_terms(program.F, program.g, rows)
     x = x.copy()
     np.maximum.at(x, column[value > 0], limit[value > 0])
     np.minimum.at(x, column[value < 0], limit[value < 0])

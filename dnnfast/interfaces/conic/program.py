@@ -1,4 +1,4 @@
-"""A cone program, and the two changes of which every restatement is made: of its rows, and of its variables.
+"""A cone program in the course of its restatement, and the changes that the reductions share.
 
     minimise    cᵀx + ½‖s[squares]‖² + offset,  where s = F x + g
     subject to  each other row of s in its cone, and the entries among x in their PSD blocks
@@ -6,16 +6,14 @@
 Multipliers y, one for each row, have Fᵀy = c on the free variables, and y = −s on the squares.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
 from ...linalg.dense import CANCELLED, Array, Indices, Mask
@@ -29,11 +27,11 @@ _MOST_TERMS = 100  # a sum's terms are taken to add up to no more than so many o
 
 
 class RowKind(IntEnum):
-    ZERO = 0
-    NONNEGATIVE = 1
-    SECOND_ORDER = 2  # (t, u) with ‖u‖ <= t
-    PSD = 3  # all n² entries of a matrix whose symmetric part is PSD
-    SQUARE = 4  # no constraint, but a term of the objective
+    SQUARE = 0  # no constraint, but a term of the objective
+    ZERO = 1
+    NONNEGATIVE = 2
+    SECOND_ORDER = 3  # (t, u) with ‖u‖ <= t
+    PSD = 4  # all n² entries of a matrix whose symmetric part is PSD
 
 
 class Pair(NamedTuple):
@@ -81,40 +79,25 @@ class Program:
     def rows_in(self, kind: RowKind) -> Indices:
         return np.flatnonzero(self.kind == kind)
 
-    @property
-    def first_rows(self) -> Indices:
-        """Of each PSD cone."""
-        return len(self.g) - self.psd @ self.psd + starts_of(self.psd**2)
-
     def matrices_of_rows(self) -> list[Indices]:
         """The rows of each PSD cone, in the shape of its matrix."""
-        return [np.arange(k, k + n * n).reshape(n, n) for k, n in zip(self.first_rows, self.psd, strict=True)]
+        firsts = len(self.g) - self.psd @ self.psd + starts_of(self.psd**2)
+        return [np.arange(k, k + n * n).reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
 
 
 Restated: TypeAlias = Reduced[Program, Pair]
 
 
-def with_rows(program: Program, kept: Mask, **changes: Any) -> Restated:
-    """Leave out rows that the others imply. Their multipliers are 0."""
+def with_rows(program: Program, kept: Mask) -> Restated:
+    """Leave out the other rows. Their multipliers are 0."""
     if kept.all():
         return unchanged(program)
-
-    def undo(pair: Pair) -> Pair:
-        return pair._replace(y=scattered(pair.y, kept))
-
-    smaller = replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept], **changes)
-    return Reduced(smaller, undo)
+    smaller = replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept])
+    return Reduced(smaller, lambda pair: pair._replace(y=scattered(pair.y, kept)))
 
 
 def lifted(
-    program: Program,
-    replaced: Indices,
-    M: Sparse,
-    N: Sparse,
-    blocks: Indices,
-    *,
-    constant: Array | float = 0.0,
-    **changes: Any,
+    program: Program, replaced: Indices, M: Sparse, N: Sparse, blocks: Indices, constant: Array | float = 0.0
 ) -> Restated:
     """Put the equations M s + N v + constant = 0 in place of some rows. v holds the entries of new blocks.
 
@@ -122,7 +105,8 @@ def lifted(
     """
     kept = np.ones(len(program.g), bool)
     kept[replaced] = False
-    old, new, equations = len(program.c), N.shape[1], M.shape[0]
+    old = len(program.c)
+    equations, new = N.shape
     rest = program.F[kept]
     rest.resize((rest.shape[0], old + new))
     larger = replace(
@@ -133,7 +117,6 @@ def lifted(
         kind=np.r_[program.kind[kept], np.full(equations, RowKind.ZERO, np.int8)],
         is_entry=np.r_[program.is_entry, np.full(new, len(blocks) > 0)],
         blocks=np.r_[program.blocks, blocks],
-        **changes,
     )
 
     def undo(pair: Pair) -> Pair:
@@ -143,14 +126,14 @@ def lifted(
     return Reduced(larger, undo)
 
 
-def from_terms(shape: tuple[int, int], *terms: tuple[Any, Any, Any]) -> Sparse:
+def from_terms(shape: tuple[int, int], *terms: tuple[ArrayLike, ArrayLike, ArrayLike]) -> Sparse:
     """The matrix with the sum of these (rows, columns, values), which broadcast."""
     rows, columns, values = zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
     where = (np.concatenate(part, dtype=index_type(max(shape))) for part in (rows, columns))
     return Sparse((np.concatenate(values), tuple(where)), shape=shape)
 
 
-def index_type(largest: int) -> Any:
+def index_type(largest: int) -> type[np.int32 | np.int64]:
     """SciPy keeps whichever type of index it is given, and the narrow one saves a third of the memory."""
     return np.int32 if largest < 2**31 else np.int64
 
@@ -187,6 +170,22 @@ def _hashed(values: Array, columns: Indices) -> Indices:
     return bits.view(np.int64) * np.sign(values).astype(np.int64)
 
 
+def groups_of(marks: Indices) -> tuple[Indices, Indices]:
+    """The first of each set of equal marks, and the set of each mark.
+
+    The sets come in the order of their first members, which new values of the data do not change.
+    """
+    _, first, group = np.unique(marks, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[group]
+
+
+def single_terms(F: Sparse, g: Array, rows: Indices) -> tuple[Indices, Array, Array]:
+    """The variable, the coefficient and the limit of rows with one term."""
+    term = F.indptr[rows]
+    return F.indices[term], F.data[term], -g[rows] / F.data[term]
+
+
 def starts_of(sizes: Indices) -> Indices:
     return np.cumsum(sizes) - sizes
 
@@ -194,15 +193,10 @@ def starts_of(sizes: Indices) -> Indices:
 def mirrored_entries(orders: Indices) -> Indices:
     """Where (i, j) and (j, i) lie, for each i <= j, if matrices of these orders are flattened in turn."""
     block = np.repeat(np.arange(len(orders)), orders)
-    order, i = orders[block], np.arange(len(block)) - starts_of(orders)[block]
-    lengths, index = order - i, index_type(int(orders @ orders))
+    order = orders[block]
+    i = np.arange(len(block)) - starts_of(orders)[block]
+    lengths = order - i
+    index = index_type(int(orders @ orders))
     diagonal = np.repeat((starts_of(orders**2)[block] + i * (order + 1)).astype(index), lengths)
     distance = np.arange(len(diagonal), dtype=index) - np.repeat(starts_of(lengths).astype(index), lengths)
     return np.stack([diagonal + distance, diagonal + distance * np.repeat(order.astype(index), lengths)], 1)
-
-
-def symmetric_parts(orders: Indices, first: int = 0) -> Sparse:
-    """The map from flattened matrices, which follow `first` other numbers, to (Mᵢⱼ + Mⱼᵢ)/2 for i <= j."""
-    where = mirrored_entries(orders).ravel() + first
-    starts = np.arange(0, len(where) + 1, 2, dtype=where.dtype)
-    return Sparse((np.full(len(where), 0.5), where, starts), shape=(len(starts) - 1, first + orders @ orders))

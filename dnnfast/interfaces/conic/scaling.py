@@ -7,7 +7,8 @@ from scipy.sparse import diags_array
 
 from ...linalg.dense import Array
 from ...reduce.base import Reduced
-from .program import Pair, Sparse
+from .program import Pair, Restated, Sparse
+from .squares import with_squares
 from .stated import StatedProgram, ratio, width
 
 _ALIKE = 1e3  # units within this factor of 1 are taken as they are meant
@@ -30,22 +31,19 @@ def balancing_factors(program: StatedProgram) -> tuple[Array, Array]:
     return units, np.where(sizes > 0, sizes, 1.0)
 
 
-def rescaled(program: StatedProgram) -> Reduced[StatedProgram, Pair]:
-    """Bring the variables and the rows to a size near 1. Powers of 2 do that without rounding."""
+def rescaled(program: StatedProgram) -> Restated:
+    """`with_squares`, after bringing variables and rows near 1 by powers of 2, which do not round."""
     units, sizes = balancing_factors(program)
     units = _power_of_two(units)
     roots = [_power_of_two(np.sqrt(sizes[matrix.diagonal])) for matrix in program.matrices]
     divisors = [_power_of_two(sizes[: program.vector_rows]), *(np.outer(r, r).ravel() for r in roots)]
     factors = 1 / np.concatenate(divisors)
     D = diags_array(units)
-    scaled = replace(
-        program,
-        P=Sparse(D @ program.P @ D),
-        c=units * program.c,
-        F=Sparse(diags_array(factors) @ program.F @ D),
-        g=factors * program.g,
+    F = Sparse(diags_array(factors) @ program.F @ D)
+    scaled, undo = with_squares(
+        replace(program, P=Sparse(D @ program.P @ D), c=units * program.c, F=F, g=factors * program.g)
     )
-    return Reduced(scaled, lambda pair: Pair(units * pair.x, factors * pair.y, pair.weight))
+    return Reduced(scaled, lambda pair: Pair(units * pair.x, factors * undo(pair).y, pair.weight))
 
 
 def _power_of_two(sizes: Array) -> Array:

@@ -19,8 +19,8 @@ from .program import (
     Sparse,
     from_terms,
     lifted,
-    scattered,
     starts_of,
+    with_rows,
 )
 from .stated import StatedProgram
 
@@ -30,9 +30,8 @@ def with_squares(stated: StatedProgram) -> Restated:
     H = square_root(stated.P)
     count = H.shape[0]
     sizes = stated.second_order
-    counts = [count, stated.equations, stated.inequalities, sizes.sum(), stated.psd @ stated.psd]
-    kinds = [RowKind.SQUARE, RowKind.ZERO, RowKind.NONNEGATIVE, RowKind.SECOND_ORDER, RowKind.PSD]
-    kind = np.repeat(np.array(kinds, np.int8), counts)
+    counts = [count, stated.equations, stated.inequalities, int(sizes.sum()), int(stated.psd @ stated.psd)]
+    kind = np.repeat(np.array(list(RowKind), np.int8), counts)
     kind[count + stated.heads[sizes == 1]] = RowKind.NONNEGATIVE
     F = scipy.sparse.vstack([H, stated.F], "csr") if count else stated.F
     g = np.r_[np.zeros(count), stated.g]
@@ -44,10 +43,11 @@ def with_squares(stated: StatedProgram) -> Restated:
 
 def square_root(P: Sparse) -> Sparse:
     """Rows H with ½‖H x‖² = ½ xᵀP x, for a PSD matrix P. Each connected part of P is factorised alone."""
-    n, diagonal = P.shape[0], P.diagonal()
+    diagonal = P.diagonal()
     is_coupled = np.diff(P.indptr) > (diagonal != 0)
     alone = np.flatnonzero(~is_coupled & (diagonal > 0))
-    terms, count = [(np.arange(len(alone)), alone, np.sqrt(diagonal[alone]))], len(alone)
+    terms = [(np.arange(len(alone)), alone, np.sqrt(diagonal[alone]))]
+    count = len(alone)
     if len(coupled := np.flatnonzero(is_coupled)):
         label = connected_components(P[coupled][:, coupled], directed=False)[1]
         for part in np.split(coupled[np.argsort(label)], np.cumsum(np.bincount(label))[:-1]):
@@ -58,7 +58,7 @@ def square_root(P: Sparse) -> Sparse:
             i, j = np.nonzero(H)
             terms.append((count + i, part[j], H[i, j]))
             count += len(H)
-    return from_terms((count, n), *terms)
+    return from_terms((count, len(diagonal)), *terms)
 
 
 def norm_as_squares(program: Program, tol: float) -> Restated:
@@ -71,7 +71,8 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
     if len(in_objective) != 1 or program.is_entry[t := in_objective[0]]:
         return unchanged(program)
     is_t = np.arange(len(c)) == t
-    column, cones = F @ is_t, program.rows_in(RowKind.SECOND_ORDER)
+    column = F @ is_t
+    cones = program.rows_in(RowKind.SECOND_ORDER)
     holders = np.flatnonzero((column != 0) & (program.kind != RowKind.SQUARE))
     firsts = cones[starts_of(program.second_order)]
     if len(holders) != 1 or (head := holders[0]) not in firsts or program.row_lengths[head] != 1:
@@ -86,28 +87,26 @@ def norm_as_squares(program: Program, tol: float) -> Restated:
         return unchanged(program)
     which = int(np.searchsorted(firsts, head))
     u = cones[np.searchsorted(cones, head) + np.arange(1, program.second_order[which])]
-    kept, kind = np.ones(len(g), bool), program.kind.copy()
+    kept = np.ones(len(g), bool)
+    kind = program.kind.copy()
     kept[head] = kept[squares] = False
     kind[u] = RowKind.SQUARE
-    projection = replace(
-        program,
-        F=F[kept],
-        g=g[kept],
-        c=np.zeros(len(c)),
-        kind=kind[kept],
-        second_order=np.delete(program.second_order, which),
+    others = np.delete(program.second_order, which)
+    projection, restore = with_rows(
+        replace(program, c=np.zeros(len(c)), kind=kind, second_order=others), kept
     )
 
     def undo(pair: Pair) -> Pair:
-        y = scattered(pair.y, kept)
         if not pair.weight:
-            return pair._replace(y=y)
+            return restore(pair)
+        y = restore(pair).y
         x = pair.x.copy()
         length = norm((F @ x + g)[u])
         x[t] = (length - g[head]) / column[head]
         # At the tip of the cone the direction of u is noise, and no other constraint has a price.
         y *= slope(length) / length if length > tol * min(1.0, norm(g[u]) or 1.0) else 0.0
-        y[head], y[squares] = slope(length), -(column[squares] * x[t] + g[squares])
+        y[head] = slope(length)
+        y[squares] = -(column[squares] * x[t] + g[squares])
         return Pair(x, y)
 
     return Reduced(projection, undo)
@@ -120,7 +119,9 @@ def squared_norms_expanded(program: Program) -> Restated:
     """
     if not len(program.second_order) or not program.is_quadratic:
         return unchanged(program)
-    F, g, sizes, cones = program.F, program.g, program.second_order, program.rows_in(RowKind.SECOND_ORDER)
+    F, g = program.F, program.g
+    sizes = program.second_order
+    cones = program.rows_in(RowKind.SECOND_ORDER)
     is_plain = (program.row_lengths == 1) & (g == 0)
     squares = np.flatnonzero(is_plain & (program.kind == RowKind.SQUARE))
     square_of = np.full(len(program.c), -1)
@@ -131,27 +132,31 @@ def squared_norms_expanded(program: Program) -> Restated:
     is_expanded[is_expanded] = square_of[F.indices[F.indptr[heads[is_expanded]]]] >= 0
     if not is_expanded.any():
         return unchanged(program)
-    kept, kind, factors = np.ones(len(g), bool), program.kind.copy(), np.ones(len(g))
-    heads, lengths = heads[is_expanded], sizes[is_expanded] - 1
-    t, slope = F.indices[F.indptr[heads]], F.data[F.indptr[heads]]
-    squares, ratio = square_of[t], F.data[F.indptr[square_of[t]]] / slope
+    kept = np.ones(len(g), bool)
+    kind = program.kind.copy()
+    factors = np.ones(len(g))
+    heads = heads[is_expanded]
+    lengths = sizes[is_expanded] - 1
+    t = F.indices[F.indptr[heads]]
+    slope = F.data[F.indptr[heads]]
+    squares = square_of[t]
+    ratio = F.data[F.indptr[square_of[t]]] / slope
     kept[heads] = kept[squares] = False
     u = cones[np.repeat(is_expanded, sizes) & kept[cones]]
-    kind[u], factors[u] = RowKind.SQUARE, np.repeat(ratio, lengths)
-    expanded = replace(
-        program,
-        F=Sparse(scipy.sparse.diags_array(factors) @ F)[kept],
-        g=(factors * g)[kept],
-        kind=kind[kept],
-        second_order=sizes[~is_expanded],
-    )
+    kind[u] = RowKind.SQUARE
+    factors[u] = np.repeat(ratio, lengths)
+    scaled = replace(program, F=Sparse(scipy.sparse.diags_array(factors) @ F), g=factors * g, kind=kind)
+    expanded, restore = with_rows(replace(scaled, second_order=sizes[~is_expanded]), kept)
 
     def undo(pair: Pair) -> Pair:
-        y = factors * scattered(pair.y, kept)
+        y = factors * restore(pair).y
         if not pair.weight:
             return pair._replace(y=y)
-        x, norms = pair.x.copy(), np.sqrt(np.add.reduceat((F @ pair.x + g)[u] ** 2, starts_of(lengths)))
-        x[t], y[heads], y[squares] = norms / slope, ratio**2 * norms, -ratio * norms
+        x = pair.x.copy()
+        norms = np.sqrt(np.add.reduceat((F @ pair.x + g)[u] ** 2, starts_of(lengths)))
+        x[t] = norms / slope
+        y[heads] = ratio**2 * norms
+        y[squares] = -ratio * norms
         return Pair(x, y)
 
     return Reduced(expanded, undo)
@@ -162,14 +167,14 @@ def with_zero_derivatives(program: Program) -> Restated:
 
     Such is the antisymmetric part of a matrix that was not declared symmetric.
     """
-    F, is_square = program.F, program.kind == RowKind.SQUARE
+    is_square = program.kind == RowKind.SQUARE
     if program.is_entry.all() or not is_square.any():
         return unchanged(program)
-    in_squares = np.bincount(F.indices[is_square[program.row_of_term]], minlength=len(program.c))
+    in_squares = np.bincount(program.F.indices[is_square[program.row_of_term]], minlength=len(program.c))
     columns = np.flatnonzero(~program.is_entry & (in_squares == 2) & (program.column_lengths == 2))
     if not len(columns):
         return unchanged(program)
-    M, N = F[:, columns].T.tocsr(), Sparse((len(columns), 0))
+    M, N = program.F[:, columns].T.tocsr(), Sparse((len(columns), 0))
     return lifted(program, NO_SIZES, M, N, NO_SIZES, constant=program.c[columns])
 
 
@@ -179,7 +184,8 @@ def squares_as_weights(program: Program) -> Restated:
     if not len(rows):
         return unchanged(program)
     M = distinct_terms(program, rows)[0]
-    count, identity = M.shape[0], scipy.sparse.eye_array(M.shape[0], format="csr")
+    count = M.shape[0]
+    identity = scipy.sparse.eye_array(count, format="csr")
     larger, undo = lifted(program, rows, M, -identity, NO_SIZES)
     squares = scipy.sparse.hstack([Sparse((count, len(program.c))), identity], "csr")
     weighted = replace(

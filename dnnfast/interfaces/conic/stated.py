@@ -112,7 +112,7 @@ class StatedProgram:
         return units
 
     def per_variable(self, matrix: Matrix, sizes: Array) -> tuple[Indices, Array]:
-        """The variables that are alone in an entry of the matrix, and their sizes if the entries have these."""
+        """The variables that are alone in an entry of the matrix, and their sizes given the entries'."""
         starts = self.F.indptr[matrix.rows.start : matrix.rows.stop + 1]
         is_alone = np.diff(starts) == 1
         terms = starts[:-1][is_alone]

@@ -207,7 +207,7 @@ def is_ray(program: StatedProgram, d: Array) -> bool:
 
 
 def _constants(program: StatedProgram, g: Array) -> Array:
-    """The largest constant that each measured row has to answer: its own, or one in its cone or matrix row."""
+    """The largest constant that each measured row must answer: its own, or one in its cone or matrix row."""
     abs_g = np.abs(g)
     in_matrices = [matrix.of(abs_g).max(axis=1) for matrix in program.matrices]
     return program.per_cone(np.concatenate([abs_g[: program.vector_rows], *in_matrices]))
