@@ -20,8 +20,9 @@ from ..linalg.dense import CANCELLED, Array, Indices, Mask
 from ..methods import resolve
 from ..support.version import __version__
 from . import CvxpySolver
-from .conic import Answer, Claim, StatedProgram, solve_program
+from .conic.attempts import Answer, Claim, solve_program
 from .conic.program import Sparse, index_type
+from .conic.stated import StatedProgram
 
 _REFUSED = {
     ExpCone: "exponential cones, which come from atoms such as log, exp, entr and log_det",
