@@ -1,44 +1,36 @@
 """CVXPY's interface for an outside solver: its data to a cone program, and the answer to its solution."""
 
 import math
-import time
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import scipy.sparse
 from cvxpy import settings
 from cvxpy.constraints import PSD, SOC, ExpCone, NonNeg, PowCone3D, PowConeND, Zero
+from cvxpy.constraints.constraint import Constraint
 from cvxpy.error import SolverError
+from cvxpy.reductions.dcp2cone.cone_matrix_stuffing import ParamConeProg
 from cvxpy.reductions.solution import Solution, failure_solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.reductions.solvers.utilities import extract_dual_value, get_dual_values
+from scipy.sparse import sparray
 
 from ..engine.options import Options
 from ..errors import InputError
-from ..linalg.dense import Array, Indices
+from ..linalg.dense import CANCELLED, Array, Indices, Mask
 from ..methods import resolve
-from ..result import Status
 from ..support.version import __version__
 from . import CvxpySolver
-from .conic import Answer, Program, RowKind, solve_program
-from .conic.program import NO_SIZES, Mask, Sparse, index_type, starts_of
-from .conic.squares import square_root
+from .conic.attempts import Answer, Claim, solve_program
+from .conic.program import Sparse, index_type
+from .conic.stated import StatedProgram
 
 _REFUSED = {
     ExpCone: "exponential cones, which come from atoms such as log, exp, entr and log_det",
     PowCone3D: "power cones",
     PowConeND: "power cones",
 }
-_STATUSES = {
-    Status.OPTIMAL: settings.OPTIMAL,
-    Status.INFEASIBLE: settings.INFEASIBLE,
-    Status.UNBOUNDED: settings.UNBOUNDED,
-    Status.MAX_ITER: settings.USER_LIMIT,
-    Status.TIME_LIMIT: settings.USER_LIMIT,
-    Status.INTERRUPTED: settings.USER_LIMIT,
-    Status.STALLED: settings.OPTIMAL_INACCURATE,
-    None: settings.INFEASIBLE_OR_UNBOUNDED,
-}
+
+Data: TypeAlias = dict[str, Any]  # what CVXPY passes between the steps of a solver
 
 
 class Solver(CvxpySolver, ConicSolver):
@@ -55,7 +47,7 @@ class Solver(CvxpySolver, ConicSolver):
     def supports_quad_obj(self) -> bool:
         return True
 
-    def cite(self, data: Any) -> str:
+    def cite(self, data: Data) -> str:
         return f"@misc{{dnnfast,\n  title = {{dnnfast}},\n  note = {{Version {__version__}}}\n}}"
 
     # CVXPY keeps a compiled problem and its warm start only for as long as the solver stays equal.
@@ -65,7 +57,7 @@ class Solver(CvxpySolver, ConicSolver):
     def __hash__(self) -> int:
         return hash(type(self))
 
-    def apply(self, problem: Any) -> tuple[dict[str, Any], dict[str, Any]]:
+    def apply(self, problem: ParamConeProg) -> tuple[Data, Data]:
         if problem.is_mixed_integer():
             raise SolverError(
                 "dnnfast does not take integer or boolean variables. Try solver=cvxpy.HIGHS or cvxpy.SCIP, "
@@ -77,75 +69,105 @@ class Solver(CvxpySolver, ConicSolver):
         return super().apply(problem)
 
     def solve_via_data(
-        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
-    ) -> dict[str, Any]:
-        began, cache = time.perf_counter(), {} if solver_cache is None else solver_cache
+        self,
+        data: Data,
+        warm_start: bool,
+        verbose: bool,
+        solver_opts: Data | None,
+        solver_cache: Data | None = None,
+    ) -> Data:
+        cache = {} if solver_cache is None else solver_cache
         keywords = self.options | dict(solver_opts or {})
         keywords.pop("use_quad_obj", None)  # which is CVXPY's own
         start = cache.get(self.name()) if keywords.get("warm_start", warm_start) else None
         options = Options.from_keywords({"verbose": verbose} | keywords | {"warm_start": start})
         resolve(options.method)  # a wrong name is the caller's mistake, and no reason to try another solver
+        budget = options.budget()
         program, rows = program_of(data)
-        starts = np.unique([*data[settings.PARAM_PROB].var_id_to_col.values(), len(program.c)])
         try:
-            answer = solve_program(program, np.diff(starts), options)
+            answer = solve_program(program, options, budget)
         except InputError as error:
             raise SolverError(f"dnnfast cannot take this problem: {error}. Try solver=cvxpy.SCS.") from error
         cache[self.name()] = answer.result
-        miss = max(answer.residuals.error, answer.result.eta)
-        if answer.status == Status.STALLED and not miss <= math.sqrt(options.tol):
-            raise SolverError(
-                f"dnnfast stalled at a relative error of {miss:.1e}. Rescale, or try solver=cvxpy.CLARABEL."
+        if answer.claim == Claim.NONE:
+            miss = max(answer.residuals)
+            reason = (
+                f"stalled at a relative error of {miss:.1e}" if miss < math.inf else "confirmed no answer"
             )
-        x, y, value = None, None, math.nan
-        if answer.pair is not None:
-            x, y = answer.pair.x, np.zeros(len(data[settings.B]))
-            y[rows] = answer.pair.y[program.kind != RowKind.SQUARE]
-            value = math.nan if x is None else program.value(x)
-        return {"answer": answer, "x": x, "y": y, "value": value, "seconds": time.perf_counter() - began}
+            raise SolverError(f"dnnfast {reason}. Rescale, or try solver=cvxpy.CLARABEL.")
+        x, y = answer.x, np.zeros(len(data[settings.B]))
+        if x is None and answer.claim == Claim.STOPPED:
+            x = np.zeros(len(program.c))  # CVXPY needs values with that status
+        if answer.y is not None:
+            y[rows] = answer.y
+        value = math.nan if x is None else program.value(x)
+        spent = {"seconds": budget.seconds, "iterations": budget.iterations}
+        return {"answer": answer, "x": x, "y": y, "value": value} | spent
 
-    def invert(self, solution: dict[str, Any], inverse_data: Any) -> Solution:
+    def invert(self, solution: Data, inverse_data: Data) -> Solution:
         answer: Answer = solution["answer"]
-        status, offset = _STATUSES[answer.status], float(inverse_data[settings.OFFSET])
+        status = answer.claim.value
+        offset = float(inverse_data[settings.OFFSET])
+        is_upper = answer.form is not None and answer.form.is_dual
         attributes = {
             settings.SOLVE_TIME: answer.solver_seconds,
             settings.SETUP_TIME: solution["seconds"] - answer.solver_seconds,
-            settings.NUM_ITERS: answer.iterations,
+            settings.NUM_ITERS: solution["iterations"],
             settings.EXTRA_STATS: {
-                "bound": None if answer.bound is None else answer.bound + offset,
-                "bound_side": "upper" if answer.form.is_dual else "lower",
+                "bound": None if answer.bound is None else _outward(answer.bound + offset, is_upper),
+                "bound_side": "upper" if is_upper else "lower",
                 **answer.residuals._asdict(),
-                "form": str(answer.form),
+                "form": str(answer.form or ""),
                 "result": answer.result,
             },
         }
         constraints = inverse_data[self.EQ_CONSTR] + inverse_data[self.NEQ_CONSTR]
-        y = solution["y"]
-        duals = {} if y is None else get_dual_values(y, _dual_value, constraints)
+        has_duals = answer.claim not in (Claim.UNBOUNDED, Claim.INFEASIBLE_OR_UNBOUNDED)
+        duals = get_dual_values(solution["y"], _dual_value, constraints) if has_duals else {}
         if solution["x"] is None:
             failure = failure_solution(status, attributes)
             failure.dual_vars = duals
             return failure
-        value = _Minimum(solution["value"] + offset)
+        value = _Value(solution["value"] + offset)
         value.attributes = attributes
         return Solution(status, value, {inverse_data[self.VAR_ID]: solution["x"]}, duals, attributes)
 
 
-class _Minimum(float):
-    """The optimal value. CVXPY tells no solver of `Maximize`, but negates this, and the bound follows."""
+class _Value(float):
+    """The optimal value, which takes the bound along through CVXPY's reductions.
 
-    attributes: dict[str, Any]
+    CVXPY tells no solver of `Maximize` or of `gp=True`, but negates the value, or takes its exponential.
+    """
 
-    def __neg__(self) -> float:
+    attributes: Data
+
+    def __neg__(self) -> "_Value":
         stats = self.attributes[settings.EXTRA_STATS]
         self.attributes[settings.EXTRA_STATS] = stats | {
             "bound": None if stats["bound"] is None else -stats["bound"],
             "bound_side": "upper" if stats["bound_side"] == "lower" else "lower",
         }
-        return -float(self)
+        negated = _Value(-float(self))
+        negated.attributes = self.attributes
+        return negated
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: object, **keywords: object) -> object:
+        stats = self.attributes[settings.EXTRA_STATS]
+        if ufunc is np.exp and (bound := stats["bound"]) is not None:
+            is_upper = stats["bound_side"] == "upper"
+            margin = CANCELLED * (1 + abs(bound))  # for the logarithms of the data
+            with np.errstate(over="ignore"):
+                bound = float(np.exp(bound + margin if is_upper else bound - margin))
+            self.attributes[settings.EXTRA_STATS] = stats | {"bound": _outward(bound, is_upper)}
+        return getattr(ufunc, method)(*(float(v) if v is self else v for v in inputs), **keywords)
 
 
-def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
+def _outward(bound: float, is_upper: bool) -> float:
+    """Allow for the rounding of the last operation on a bound."""
+    return math.nextafter(bound, math.inf if is_upper else -math.inf)
+
+
+def _dual_value(y: Array, first: int, constraint: Constraint) -> tuple[Array | float, int]:
     """CVXPY shapes every multiplier but that of a batch of matrices."""
     value, end = extract_dual_value(y, first, constraint)
     if _is_batch(constraint):
@@ -153,51 +175,47 @@ def _dual_value(y: Array, first: int, constraint: Any) -> tuple[Any, int]:
     return value, end
 
 
-def program_of(data: dict[str, Any]) -> tuple[Program, Indices | slice]:
-    """The program, and which of CVXPY's rows it has besides its squares. CVXPY has b − A x in the cones."""
-    dims, c, g = (
-        data[ConicSolver.DIMS],
-        np.asarray(data[settings.C], float),
-        np.asarray(data[settings.B], float),
-    )
-    sizes, orders = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
-    counts = [dims.zero, dims.nonneg, sizes.sum(), orders @ orders]
-    kind = np.repeat(
-        np.array([RowKind.ZERO, RowKind.NONNEGATIVE, RowKind.SECOND_ORDER, RowKind.PSD], np.int8), counts
-    )
-    kind[dims.zero + dims.nonneg + starts_of(sizes)[sizes == 1]] = RowKind.NONNEGATIVE
+def program_of(data: Data) -> tuple[StatedProgram, Indices | slice]:
+    """The program, and which of CVXPY's rows it has. CVXPY has b − A x in the cones."""
+    dims = data[ConicSolver.DIMS]
+    c = np.asarray(data[settings.C], float)
+    g = np.asarray(data[settings.B], float)
     F = _by_rows(data[settings.A])
     F.data *= -1
-    rows = _rows(data[settings.PARAM_PROB].constraints, absent=(kind == RowKind.NONNEGATIVE) & (g == np.inf))
+    P = Sparse((len(c), len(c))) if data.get(settings.P) is None else _by_rows(data[settings.P])
+    absent = g == np.inf
+    absent[: dims.zero] = absent[dims.zero + dims.nonneg :] = False
+    rows = _rows(data[settings.PARAM_PROB].constraints, absent)
     if not isinstance(rows, slice):
-        F, g, kind = F[rows], g[rows], kind[rows]
-    if data.get(settings.P) is not None:
-        H = square_root(_by_rows(data[settings.P]))
-        F, g = scipy.sparse.vstack([H, F], "csr"), np.r_[np.zeros(H.shape[0]), g]
-        kind = np.r_[np.full(H.shape[0], RowKind.SQUARE, np.int8), kind]
-    if not all(np.isfinite(part).all() for part in (F.data, g, c)):
+        F = F[rows]
+        g = g[rows]
+    if not all(np.isfinite(part).all() for part in (P.data, F.data, g, c)):
         raise SolverError("dnnfast found NaN or infinity in the data. Only an absent limit may be infinite.")
-    return Program(F, g, c, kind, np.zeros(len(c), bool), sizes[sizes > 1], orders, NO_SIZES), rows
+    inequalities = dims.nonneg - int(absent.sum())
+    cones = np.array(dims.soc, np.int64), np.array(dims.psd, np.int64)
+    return StatedProgram(P, c, F, g, dims.zero, inequalities, *cones), rows
 
 
-def _by_rows(matrix: Any) -> Sparse:
+def _by_rows(matrix: sparray) -> Sparse:
     M = Sparse(matrix, dtype=float, copy=True)
     M.eliminate_zeros()
     index = index_type(max(*M.shape, M.nnz))
     return Sparse((M.data, M.indices.astype(index), M.indptr.astype(index)), shape=M.shape)
 
 
-def _rows(constraints: list[Any], absent: Mask) -> Indices | slice:
+def _rows(constraints: list[Constraint], absent: Mask) -> Indices | slice:
     """CVXPY's rows, less those of an absent limit, and with the matrices of a batch no longer interleaved."""
     if not absent.any() and not any(map(_is_batch, constraints)):
         return slice(None)
-    rows, first = np.arange(len(absent)), 0
+    rows = np.arange(len(absent))
+    first = 0
     for constraint in constraints:
-        own, first = slice(first, first + constraint.size), first + constraint.size
+        own = slice(first, first + constraint.size)
+        first = own.stop
         if _is_batch(constraint):
             rows[own] = rows[own].reshape(constraint.args[0].shape[-1] ** 2, -1).T.ravel()
     return rows[~absent]
 
 
-def _is_batch(constraint: Any) -> bool:
+def _is_batch(constraint: Constraint) -> bool:
     return type(constraint) is PSD and constraint.args[0].ndim > 2

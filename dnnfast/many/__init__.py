@@ -12,13 +12,13 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from ..constraints import Constraints
+from ..engine.entry import solve
 from ..engine.options import Options
 from ..errors import ConvergenceWarning, InputError
 from ..methods.base import Method
 from ..repair.answer import answer, options_of
 from ..repair.task import Kind
 from ..result import Progress, Result, Status
-from ..solve import solve
 from ..support.checks import as_symmetric
 from ..support.files import PathLike, check_writable
 from ..support.meter import Meter

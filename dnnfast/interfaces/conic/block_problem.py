@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.budget import Budget
 from ...engine.options import Options
 from ...engine.packed import solve_packed
-from ...linalg.dense import Array, Indices
-from ...result import Result, Status
-from .program import CANCELLED, Sparse, mirrored_entries
+from ...linalg.dense import CANCELLED, Array, Indices
+from ...result import Result
+from .program import Sparse, mirrored_entries
 
 
 class BlockProblem(NamedTuple):
@@ -30,18 +31,20 @@ class BlockProblem(NamedTuple):
 
 
 class BlockPoint(NamedTuple):
-    """v, and the multipliers of A, B and the bounds. Without v, they prove infeasibility."""
+    """v, and the multipliers of A, B and the bounds. `weight` is that of a `Pair`."""
 
-    v: Array | None
+    v: Array
     y: Array
     z: Array
     Z: Array
+    weight: float = 1.0
 
 
-def solve_blocks(problem: BlockProblem, options: Options) -> tuple[Result, BlockPoint]:
+def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tuple[Result, BlockPoint]:
     """A warm start that has other sizes is ignored."""
     orders = problem.orders if len(problem.orders) else np.ones(1, np.int64)  # the solver needs a variable
-    size, (above, below) = int(orders @ orders), mirrored_entries(problem.orders).T
+    size = int(orders @ orders)
+    above, below = mirrored_entries(problem.orders).T
     copies = np.where(above == below, 1.0, 2.0)
 
     def packed(values: Array) -> Array:
@@ -64,18 +67,24 @@ def solve_blocks(problem: BlockProblem, options: Options) -> tuple[Result, Block
         scale = weights.max()
         Q = 1.0 if weights.min() >= (1 - CANCELLED) * scale else packed(weights / scale)
     # The cone implies that a diagonal entry is at least 0. Saying so or not may make the bound one number.
-    is_implied, others = (above == below) & (problem.lower <= 0), problem.lower[above != below]
+    is_implied = (above == below) & (problem.lower <= 0)
+    others = problem.lower[above != below]
     lower = np.where(is_implied, 0.0 if len(others) and not others.any() else -np.inf, problem.lower)
     warm = options.warm_start
     if warm is not None and (len(warm.X), len(warm.y), len(warm.z)) != (size, len(problem.b), len(problem.d)):
         options = replace(options, warm_start=None)
 
-    result, _ = solve_packed(
+    result, ray = solve_packed(
         orders, packed(-problem.cost / (scale * copies)), options, Q=Q,
         A=on_packed(problem.A), b=problem.b, B=on_packed(problem.B), d=problem.d,
-        lower=bound(lower), upper=bound(problem.upper),
+        lower=bound(lower), upper=bound(problem.upper), budget=budget,
     )  # fmt: skip
-    if result.status == Status.INFEASIBLE and (proof := result.certificate) is not None:
-        return result, BlockPoint(None, proof.y, proof.z, copies * (proof.L - proof.U)[above])
+    zeros = np.zeros(len(above))
+    if (proof := result.certificate) is not None:
+        return result, BlockPoint(zeros, proof.y, proof.z, copies * (proof.L - proof.U)[above], weight=0.0)
+    if ray is not None:
+        return result, BlockPoint(
+            ray[above], np.zeros(len(problem.b)), np.zeros(len(problem.d)), zeros, weight=0.0
+        )
     Z = scale * copies * result.Z[above]
     return result, BlockPoint(result.X[above], scale * result.y, scale * result.z, Z)

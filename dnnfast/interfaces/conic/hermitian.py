@@ -3,18 +3,19 @@
 import numpy as np
 
 from ...linalg.dense import Indices
+from ...reduce.base import Reduced
 from .program import Pair, Program, Restated, Sparse, fingerprints, from_terms, starts_of
 
 
 def _hermitian_matrices(program: Program) -> dict[int, Indices]:
     """The rows of each PSD cone that has the pattern, by the number of the cone."""
-    if (program.psd % 2).all():
-        return {}
-    marks, found = fingerprints(program.F) + program.g, {}
+    found = {}
     for k, rows in enumerate(program.matrices_of_rows()):
         n = len(rows) // 2
-        if n > 1 and len(rows) == 2 * n and marks[rows[0, 0]] == marks[rows[n, n]]:
-            V = marks[rows] + marks[rows.T]
+        corners = rows.diagonal()[[0, n]]
+        if n > 1 and len(rows) == 2 * n and not np.ptp(fingerprints(program.F[corners], program.g[corners])):
+            V = fingerprints(program.F[rows.ravel()], program.g[rows.ravel()]).reshape(rows.shape)
+            V = V + V.T
             if np.array_equal(V[:n, :n], V[n:, n:]) and np.array_equal(V[:n, n:], -V[n:, :n]):
                 found[k] = rows
     return found
@@ -27,12 +28,13 @@ def with_hermitian_multipliers(program: Program) -> Restated:
     def undo(pair: Pair) -> Pair:
         y = pair.y.copy()
         for rows in matrices:
-            S, n = y[rows], len(rows) // 2
+            S = y[rows]
+            n = len(rows) // 2
             real, imaginary = (S[:n, :n] + S[n:, n:]) / 2, (S[n:, :n] - S[:n, n:]) / 2
             y[rows] = np.block([[real, -imaginary], [imaginary, real]])
-        return Pair(pair.x, y)
+        return pair._replace(y=y)
 
-    return program, undo
+    return Reduced(program, undo)
 
 
 def hermitian_averages(program: Program) -> Sparse | None:
@@ -46,7 +48,8 @@ def hermitian_averages(program: Program) -> Sparse | None:
     if may_be_projection or not (matrices := _hermitian_matrices(program)):
         return None
     sizes = program.psd * (program.psd + 1) // 2
-    is_alone, terms = np.ones(sizes.sum(), bool), []
+    is_alone = np.ones(sizes.sum(), bool)
+    terms = []
     for k, first in zip(matrices, starts_of(sizes)[list(matrices)], strict=True):
         n = program.psd[k] // 2
         entry = np.zeros((2 * n, 2 * n), np.int64)

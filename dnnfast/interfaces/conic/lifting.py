@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import scipy.sparse
 
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import EPS, Array, Indices
 from ...linalg.spectral import is_definite
+from ...reduce.base import Reduced, unchanged
 from .hermitian import hermitian_averages
 from .program import (
-    CANCELLED,
     NO_SIZES,
     Pair,
     Program,
@@ -18,11 +18,10 @@ from .program import (
     Sparse,
     fingerprints,
     from_terms,
+    groups_of,
     lifted,
     mirrored_entries,
     starts_of,
-    symmetric_parts,
-    unchanged,
     with_rows,
 )
 
@@ -34,9 +33,12 @@ def without_implied_blocks(program: Program) -> Restated:
     """
     if len(program.psd) < 2:
         return unchanged(program)
-    marks, g, places = fingerprints(program.F), program.g, program.matrices_of_rows()
-    is_kept, kept_rows = np.ones(len(places), bool), np.ones(len(g), bool)
-    owner: dict[float, Indices] = {}  # the first kept matrix with this diagonal entry
+    g = program.g
+    marks = fingerprints(program.F)
+    places = program.matrices_of_rows()
+    is_kept = np.ones(len(places), bool)
+    kept_rows = np.ones(len(g), bool)
+    owner: dict[int, Indices] = {}  # the first kept matrix with this diagonal entry
     # Larger and stricter matrices come first. Of equal ones the later is kept, which is the user's own.
     for k in sorted(range(len(places)), key=lambda k: (-len(places[k]), g[places[k]].trace(), -k)):
         rows = places[k]
@@ -50,15 +52,25 @@ def without_implied_blocks(program: Program) -> Restated:
                 continue
         for mark in diagonal:
             owner.setdefault(mark, rows)
-    return with_rows(program, kept_rows, psd=program.psd[is_kept])
+    return with_rows(replace(program, psd=program.psd[is_kept]), kept_rows)
 
 
 def _is_psd(M: Array) -> bool:
-    return not M.any() or is_definite(M + M.T, CANCELLED * np.abs(M).max())
+    """To the rounding of each entry, so that a large one hides no other."""
+    M = M + M.T
+    is_used = M.any(axis=0)
+    M = M[np.ix_(is_used, is_used)]
+    if not (M.diagonal() > 0).all():
+        return False
+    root = np.sqrt(M.diagonal())
+    return not len(M) or is_definite(M / np.outer(root, root), len(M) * EPS)
 
 
 def _symmetric_parts(program: Program) -> Sparse:
-    return symmetric_parts(program.psd, int(np.count_nonzero(program.kind != RowKind.PSD)))
+    """The map from the rows to (Mᵢⱼ + Mⱼᵢ)/2 for i <= j, for each PSD matrix M."""
+    where = mirrored_entries(program.psd).ravel() + int(np.count_nonzero(program.kind != RowKind.PSD))
+    starts = np.arange(0, len(where) + 1, 2, dtype=where.dtype)
+    return Sparse((np.full(len(where), 0.5), where, starts), shape=(len(starts) - 1, len(program.g)))
 
 
 def psd_as_blocks(program: Program) -> Restated:
@@ -69,7 +81,7 @@ def psd_as_blocks(program: Program) -> Restated:
     N = -scipy.sparse.eye_array(M.shape[0], format="csr")
     if (averages := hermitian_averages(program)) is not None:
         M, N = averages @ M, -averages
-    return lifted(program, program.rows_in(RowKind.PSD), M, N, program.psd, psd=NO_SIZES)
+    return lifted(replace(program, psd=NO_SIZES), program.rows_in(RowKind.PSD), M, N, program.psd)
 
 
 def second_order_as_blocks(program: Program) -> Restated:
@@ -77,11 +89,15 @@ def second_order_as_blocks(program: Program) -> Restated:
 
     With r the root of their number, the entries of a typical block are of one size.
     """
-    sizes, rows = program.second_order, program.rows_in(RowKind.SECOND_ORDER)
+    if not len(program.second_order):
+        return unchanged(program)
+    sizes = program.second_order
+    rows = program.rows_in(RowKind.SECOND_ORDER)
     t, u = rows[starts_of(sizes)], np.delete(rows, starts_of(sizes))
     owner = np.repeat(np.arange(len(sizes)), sizes - 1)
     terms, first = distinct_terms(program, u, owner)
-    owner, k = owner[first], np.arange(len(first))
+    owner = owner[first]
+    k = np.arange(len(first))
     root = np.sqrt(np.bincount(owner))
     heads = from_terms((len(t), len(program.g)), (np.arange(len(t)), t, 1 / root))
     M = scipy.sparse.vstack([heads[owner], terms, heads], "csr")
@@ -91,7 +107,7 @@ def second_order_as_blocks(program: Program) -> Restated:
         (len(k) + k, 3 * k + 1, -1.0),
         (2 * len(k) + owner, 3 * k + 2, -1 / root[owner] ** 2),
     )
-    return lifted(program, rows, M, N, np.full(len(k), 2), second_order=NO_SIZES)
+    return lifted(replace(program, second_order=NO_SIZES), rows, M, N, np.full(len(k), 2))
 
 
 def distinct_terms(program: Program, rows: Indices, norm: Indices | int = 0) -> tuple[Sparse, Indices]:
@@ -99,14 +115,8 @@ def distinct_terms(program: Program, rows: Indices, norm: Indices | int = 0) -> 
 
     The norm of a symmetric matrix has most terms twice.
     """
-    marks = np.stack(np.broadcast_arrays(norm, fingerprints(program.F)[rows], program.g[rows]), axis=1)
-    _, first, term, count = np.unique(
-        marks, axis=0, return_index=True, return_inverse=True, return_counts=True
-    )
-    order = np.argsort(first)  # which new values of the data do not change
-    term = term.ravel()
-    shape = len(first), len(program.g)
-    return from_terms(shape, (np.argsort(order)[term], rows, count[term] ** -0.5)), first[order]
+    first, term = groups_of(fingerprints(program.F[rows], program.g[rows]) + norm)
+    return from_terms((len(first), len(program.g)), (term, rows, np.bincount(term)[term] ** -0.5)), first
 
 
 def with_slacks(program: Program) -> Restated:
@@ -114,7 +124,10 @@ def with_slacks(program: Program) -> Restated:
 
     So t >= |u| becomes t = u + slack, and t need not be split in two.
     """
-    F, row = program.F, program.row_of_term
+    if program.is_entry.all():
+        return unchanged(program)
+    F = program.F
+    row = program.row_of_term
     terms = np.flatnonzero((program.kind[row] == RowKind.NONNEGATIVE) & ~program.is_entry[F.indices])
     lengths = program.row_lengths[row[terms]]
     terms = terms[np.argsort(lengths, kind="stable")]
@@ -129,9 +142,11 @@ def with_slacks(program: Program) -> Restated:
 def dual(program: Program) -> Restated:
     """Minimise gᵀy + ½‖y[squares]‖² with Fᵀy = c and y in the dual cones, for a program without blocks.
 
-    Its minimum is the negative of the program's, and the multipliers of its equations are x.
+    Its minimum is the negative of the program's, and the multipliers of its equations are x. So its ray is a
+    certificate for the program, and its certificate a ray.
     """
-    F, g, n = program.F, program.g, len(program.c)
+    F, g = program.F, program.g
+    n = len(program.c)
     vectors = int(np.count_nonzero(program.kind != RowKind.PSD))
     # The variables are y on the other rows, and then the entries of the blocks, which E sums over.
     E = _symmetric_parts(program)
@@ -153,9 +168,8 @@ def dual(program: Program) -> Restated:
     )
 
     def undo(pair: Pair) -> Pair:
-        assert pair.x is not None, "a proof that the dual is infeasible is no multiplier of the program"
         y = np.r_[pair.x[:vectors], np.zeros(len(g) - vectors)]
         y[vectors + mirrored_entries(program.psd)] = pair.x[vectors:, None]
-        return Pair(pair.y[:n], y)
+        return Pair(pair.y[:n], y, pair.weight)
 
-    return restated, undo
+    return Reduced(restated, undo)

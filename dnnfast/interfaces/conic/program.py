@@ -1,4 +1,4 @@
-"""A cone program, and the two changes of which every restatement is made: of its rows, and of its variables.
+"""A cone program in the course of its restatement, and the changes that the reductions share.
 
     minimise    cᵀx + ½‖s[squares]‖² + offset,  where s = F x + g
     subject to  each other row of s in its cone, and the entries among x in their PSD blocks
@@ -6,44 +6,43 @@
 Multipliers y, one for each row, have Fᵀy = c on the free variables, and y = −s on the squares.
 """
 
-from __future__ import annotations
-
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_array
 
-from ...linalg.dense import Array, Indices
+from ...linalg.dense import CANCELLED, Array, Indices, Mask
+from ...reduce.base import Reduced, unchanged
 
 Sparse: TypeAlias = csr_array
-Mask = NDArray[np.bool_]
 
-CANCELLED = 1e-13  # a sum below this share of its terms is a computed 0
 NO_SIZES = np.zeros(0, np.int64)
+_ODD = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio
+_MOST_TERMS = 100  # a sum's terms are taken to add up to no more than so many of the largest
 
 
 class RowKind(IntEnum):
-    ZERO = 0
-    NONNEGATIVE = 1
-    SECOND_ORDER = 2  # (t, u) with ‖u‖ <= t
-    PSD = 3  # all n² entries of a matrix whose symmetric part is PSD
-    SQUARE = 4  # no constraint, but a term of the objective
+    SQUARE = 0  # no constraint, but a term of the objective
+    ZERO = 1
+    NONNEGATIVE = 2
+    SECOND_ORDER = 3  # (t, u) with ‖u‖ <= t
+    PSD = 4  # all n² entries of a matrix whose symmetric part is PSD
 
 
 class Pair(NamedTuple):
-    """Variables and multipliers. Without x, y proves infeasibility: it is a multiplier for c = 0."""
+    """Variables and multipliers. An undo multiplies every constant and cost by `weight`.
 
-    x: Array | None
+    That is 1 for a solution. With 0, x is a ray or y a certificate of infeasibility, and the other is 0.
+    """
+
+    x: Array
     y: Array
-
-
-Undo = Callable[[Pair], Pair]
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -65,11 +64,11 @@ class Program:
     def is_quadratic(self) -> bool:
         return bool((self.kind == RowKind.SQUARE).any())
 
-    @property
+    @cached_property
     def row_of_term(self) -> Indices:
         return np.repeat(np.arange(len(self.g), dtype=self.F.indptr.dtype), self.row_lengths)
 
-    @property
+    @cached_property
     def row_lengths(self) -> Indices:
         return np.diff(self.F.indptr)
 
@@ -82,59 +81,23 @@ class Program:
 
     def matrices_of_rows(self) -> list[Indices]:
         """The rows of each PSD cone, in the shape of its matrix."""
-        rows, firsts = self.rows_in(RowKind.PSD), starts_of(self.psd**2)
-        return [rows[k : k + n * n].reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
-
-    def value(self, x: Array) -> float:
-        squares = (self.F @ x + self.g)[self.kind == RowKind.SQUARE]
-        return float(self.c @ x + squares @ squares / 2 + self.offset)
+        firsts = len(self.g) - self.psd @ self.psd + starts_of(self.psd**2)
+        return [np.arange(k, k + n * n).reshape(n, n) for k, n in zip(firsts, self.psd, strict=True)]
 
 
-#: A program, and the way from its solution back to that of the program it was made from.
-Restated = tuple[Program, Undo]
+Restated: TypeAlias = Reduced[Program, Pair]
 
 
-def unchanged(program: Program) -> Restated:
-    return program, lambda pair: pair
-
-
-def in_turn(program: Program, *steps: Callable[[Program], Restated]) -> Restated:
-    undos = []
-    for step in steps:
-        program, undo = step(program)
-        undos.append(undo)
-    return program, backwards(undos)
-
-
-def backwards(undos: list[Undo]) -> Undo:
-    def undo_all(pair: Pair) -> Pair:
-        for undo in reversed(undos):
-            pair = undo(pair)
-        return pair
-
-    return undo_all
-
-
-def with_rows(program: Program, kept: Mask, **changes: Any) -> Restated:
-    """Leave out rows that the others imply. Their multipliers are 0."""
+def with_rows(program: Program, kept: Mask) -> Restated:
+    """Leave out the other rows. Their multipliers are 0."""
     if kept.all():
         return unchanged(program)
-
-    def undo(pair: Pair) -> Pair:
-        return Pair(pair.x, scattered(pair.y, kept))
-
-    return replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept], **changes), undo
+    smaller = replace(program, F=program.F[kept], g=program.g[kept], kind=program.kind[kept])
+    return Reduced(smaller, lambda pair: pair._replace(y=scattered(pair.y, kept)))
 
 
 def lifted(
-    program: Program,
-    replaced: Indices,
-    M: Sparse,
-    N: Sparse,
-    blocks: Indices,
-    *,
-    constant: Array | float = 0.0,
-    **changes: Any,
+    program: Program, replaced: Indices, M: Sparse, N: Sparse, blocks: Indices, constant: Array | float = 0.0
 ) -> Restated:
     """Put the equations M s + N v + constant = 0 in place of some rows. v holds the entries of new blocks.
 
@@ -142,71 +105,35 @@ def lifted(
     """
     kept = np.ones(len(program.g), bool)
     kept[replaced] = False
-    old, new, equations = len(program.c), N.shape[1], M.shape[0]
+    old = len(program.c)
+    equations, new = N.shape
     rest = program.F[kept]
     rest.resize((rest.shape[0], old + new))
     larger = replace(
         program,
         F=scipy.sparse.vstack([rest, scipy.sparse.hstack([product(M, program.F), N], "csr")], "csr"),
-        g=np.r_[program.g[kept], affine(M, program.g, constant)],
+        g=np.r_[program.g[kept], M @ program.g + constant],
         c=np.r_[program.c, np.zeros(new)],
         kind=np.r_[program.kind[kept], np.full(equations, RowKind.ZERO, np.int8)],
         is_entry=np.r_[program.is_entry, np.full(new, len(blocks) > 0)],
         blocks=np.r_[program.blocks, blocks],
-        **changes,
     )
 
     def undo(pair: Pair) -> Pair:
         of_rest, of_equations = np.split(pair.y, [len(pair.y) - equations])
-        return Pair(None if pair.x is None else pair.x[:old], scattered(of_rest, kept) + M.T @ of_equations)
+        return Pair(pair.x[:old], scattered(of_rest, kept) + M.T @ of_equations, pair.weight)
 
-    return larger, undo
-
-
-def substituted(program: Program, rows: Indices, columns: Indices, pivots: Array) -> Restated:
-    """Solve each row for its variable, and remove both. No row may hold another's variable."""
-    F, g, c = program.F, program.g, program.c
-    kept_rows, kept = np.ones(len(g), bool), np.ones(len(c), bool)
-    kept_rows[rows] = kept[columns] = False
-    # x = T x[kept] + shift
-    T, shift = _solved_for(F[rows][:, kept], columns, pivots, kept), np.zeros(len(c))
-    shift[columns] = -g[rows] / pivots
-    rest = F[kept_rows]
-    smaller = replace(
-        program,
-        g=affine(rest, shift, g[kept_rows]),
-        F=product(rest, T),
-        c=affine(T.T, c),
-        kind=program.kind[kept_rows],
-        is_entry=program.is_entry[kept],
-        offset=program.offset + float(c @ shift),
-    )
-    rest, cost = rest[:, columns], c[columns]
-
-    def undo(pair: Pair) -> Pair:
-        y = scattered(pair.y, kept_rows)
-        y[rows] = ((0.0 if pair.x is None else cost) - rest.T @ pair.y) / pivots
-        return Pair(None if pair.x is None else T @ pair.x + shift, y)
-
-    return smaller, undo
+    return Reduced(larger, undo)
 
 
-def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
-    """Row k gives variable k in terms of those that are kept."""
-    others.data /= -np.repeat(pivots, np.diff(others.indptr))
-    source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
-    source[columns] = others.shape[1] + np.arange(len(columns))
-    return scipy.sparse.vstack([scipy.sparse.eye_array(others.shape[1], format="csr"), others], "csr")[source]
-
-
-def from_terms(shape: tuple[int, int], *terms: tuple[Any, Any, Any]) -> Sparse:
+def from_terms(shape: tuple[int, int], *terms: tuple[ArrayLike, ArrayLike, ArrayLike]) -> Sparse:
     """The matrix with the sum of these (rows, columns, values), which broadcast."""
     rows, columns, values = zip(*(np.broadcast_arrays(*term) for term in terms), strict=True)
     where = (np.concatenate(part, dtype=index_type(max(shape))) for part in (rows, columns))
     return Sparse((np.concatenate(values), tuple(where)), shape=shape)
 
 
-def index_type(largest: int) -> Any:
+def index_type(largest: int) -> type[np.int32 | np.int64]:
     """SciPy keeps whichever type of index it is given, and the narrow one saves a third of the memory."""
     return np.int32 if largest < 2**31 else np.int64
 
@@ -217,26 +144,46 @@ def scattered(values: Array, where: Mask) -> Array:
     return out
 
 
-def product(A: Sparse, B: Sparse) -> Sparse:
-    """A B without the rounding that cancellation leaves, which would pass for a constraint."""
+def product(A: Sparse, B: Sparse, noise: float = CANCELLED) -> Sparse:
+    """A B without the sums below `noise` times their terms, whose rounding would pass for a constraint."""
     C = A @ B
-    if C.nnz and np.abs(C.data).min() <= CANCELLED * np.abs(A.data).max() * np.abs(B.data).max():
-        C = Sparse(C.multiply(abs(C) > CANCELLED * (abs(A) @ abs(B))))
+    if C.nnz and np.abs(C.data).min() <= noise * np.abs(A.data).max() * np.abs(B.data).max() * _MOST_TERMS:
+        C = Sparse(C.multiply(abs(C) > noise * (abs(A) @ abs(B))))
     return C
 
 
-def affine(A: Any, x: Array, constant: Array | float = 0.0) -> Array:
-    """A x + constant, likewise."""
-    out = A @ x + constant
-    if x.any():
-        unsigned = type(A)((np.abs(A.data), A.indices, A.indptr), shape=A.shape)
-        out[np.abs(out) <= CANCELLED * (unsigned @ np.abs(x))] = 0.0
-    return out
+def fingerprints(F: Sparse, g: Array | None = None) -> Indices:
+    """A hash of each row and its constant, in which every bit counts. Negating a row negates it."""
+    running = np.r_[0, np.cumsum(_hashed(F.data, F.indices))]
+    marks = np.diff(running[F.indptr])
+    return marks if g is None else marks + _hashed(g, np.full(len(g), F.shape[1]))
 
 
-def fingerprints(F: Sparse) -> Array:
-    """A number for each row: equal for equal rows, and otherwise different but for a chance of 1e-15."""
-    return F @ np.random.default_rng(0).uniform(1, 2, F.shape[1])
+def _hashed(values: Array, columns: Indices) -> Indices:
+    bits = np.abs(values).view(np.uint64)
+    for key in columns.astype(np.uint64), np.uint64(0):
+        bits ^= bits >> np.uint64(32)
+        bits *= _ODD
+        bits += key
+        bits *= _ODD
+    bits ^= bits >> np.uint64(32)
+    return bits.view(np.int64) * np.sign(values).astype(np.int64)
+
+
+def groups_of(marks: Indices) -> tuple[Indices, Indices]:
+    """The first of each set of equal marks, and the set of each mark.
+
+    The sets come in the order of their first members, which new values of the data do not change.
+    """
+    _, first, group = np.unique(marks, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[group]
+
+
+def single_terms(F: Sparse, g: Array, rows: Indices) -> tuple[Indices, Array, Array]:
+    """The variable, the coefficient and the limit of rows with one term."""
+    term = F.indptr[rows]
+    return F.indices[term], F.data[term], -g[rows] / F.data[term]
 
 
 def starts_of(sizes: Indices) -> Indices:
@@ -246,15 +193,10 @@ def starts_of(sizes: Indices) -> Indices:
 def mirrored_entries(orders: Indices) -> Indices:
     """Where (i, j) and (j, i) lie, for each i <= j, if matrices of these orders are flattened in turn."""
     block = np.repeat(np.arange(len(orders)), orders)
-    order, i = orders[block], np.arange(len(block)) - starts_of(orders)[block]
-    lengths, index = order - i, index_type(int(orders @ orders))
+    order = orders[block]
+    i = np.arange(len(block)) - starts_of(orders)[block]
+    lengths = order - i
+    index = index_type(int(orders @ orders))
     diagonal = np.repeat((starts_of(orders**2)[block] + i * (order + 1)).astype(index), lengths)
     distance = np.arange(len(diagonal), dtype=index) - np.repeat(starts_of(lengths).astype(index), lengths)
     return np.stack([diagonal + distance, diagonal + distance * np.repeat(order.astype(index), lengths)], 1)
-
-
-def symmetric_parts(orders: Indices, first: int = 0) -> Sparse:
-    """The map from flattened matrices, which follow `first` other numbers, to (Mᵢⱼ + Mⱼᵢ)/2 for i <= j."""
-    where = mirrored_entries(orders).ravel() + first
-    starts = np.arange(0, len(where) + 1, 2, dtype=where.dtype)
-    return Sparse((np.full(len(where), 0.5), where, starts), shape=(len(starts) - 1, first + orders @ orders))
