@@ -199,3 +199,11 @@ def test_a_bound_that_leaves_one_cut_out_holds_for_all_others(seed):
     bound = bound_over_signs(C, C @ best * best, np.zeros((0, 7), np.int32), np.zeros(0), best)
     values = sorted(s @ C @ s for s in 2.0 * states(8) - 1)
     assert values[1] < bound <= values[2]
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e6 + 0.25])
+def test_costs_in_the_last_bits_of_a_penalty_count(penalty):
+    costs = np.random.default_rng(0).uniform(0, 1.5e-9, 20)
+    Q = penalty * (1 - 2 * np.eye(20)) + np.diag(costs)  # choose exactly one
+    solution = exact.qubo(Q)
+    assert solution.proved_optimal and solution.value == Q.diagonal().min()
