@@ -86,6 +86,9 @@ def _from_dimod(model: Any) -> Qubo:
     if not labels:
         raise InputError("Q is a model without variables")
     linear, (i, j, couplings), offset = model.to_numpy_vectors(labels)
+    if model.dtype == object:  # those vectors have rounded any long integer that stood among floats
+        as_vector([model.linear[label] for label in labels], "Q.linear")
+        as_vector(list(model.quadratic.values()), "Q.quadratic")
     values = np.r_[as_vector(linear, "Q.linear"), as_vector(couplings, "Q.quadratic")]
     n = len(labels)
     M = scipy.sparse.coo_array((values, (np.r_[:n, i.astype(int)], np.r_[:n, j.astype(int)])), (n, n))
