@@ -72,6 +72,8 @@ def as_qubo(Q: object) -> Qubo:
     given = Q._given
     if given is None and (repeats := may_repeat(Q.F)) | (not np.array_equal(F, matrix)):
         given = Terms.of(Q.F if repeats else matrix, "binary", offset)
+        if repeats:  # the two rounded sums of a pair may cancel
+            F = as_array(_from_terms(given, len(F), None).F, "Q")
     return Qubo(F, Q.labels, offset, Q.spin).standing_for(given)
 
 

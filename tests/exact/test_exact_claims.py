@@ -216,3 +216,8 @@ def test_dimod_rounds_no_integer_among_floats(long):
     model = dimod.BQM({0: first, 1: -0.5}, {(0, 1): second, (1, 2): 0.5}, 0, "BINARY", dtype=object)
     with pytest.raises(InputError, match=f"Q.{long}.*cannot hold exactly"):
         exact.qubo(model)
+
+
+def test_repeated_entries_that_cancel_across_the_diagonal_keep_the_bound():
+    Q = scipy.sparse.coo_array(([1e15, -0.01, -1e15], ([0, 0, 1], [1, 1, 0])), (2, 2))
+    assert dnnfast.minimize(*models.qubo(Q)).bound == pytest.approx(-0.01, abs=1e-6)
