@@ -23,11 +23,23 @@ Assignment: TypeAlias = Indices | dict[Hashable, int]
 
 @dataclass(frozen=True, eq=False)
 class _Rounded:
-    _given: Terms | None = field(default=None, init=False, repr=False)  # so `replace` drops it
+    # The terms, and a copy of the matrix that was made from them. `replace` drops both.
+    _source: tuple[Terms, Matrix] | None = field(default=None, init=False, repr=False)
+
+    @property
+    def _matrix(self) -> Matrix:
+        raise NotImplementedError
+
+    @property
+    def _given(self) -> Terms | None:
+        """The terms that the matrix is rounded from, unless it has been edited since."""
+        if self._source is None or self._source[1].shape != self._matrix.shape:
+            return None
+        return None if (self._source[1] != self._matrix).sum() else self._source[0]
 
     def standing_for(self, terms: Terms | None) -> Self:
         """A copy whose numbers are rounded from these terms."""
-        object.__setattr__(copy := replace(self), "_given", terms)
+        object.__setattr__(copy := replace(self), "_source", terms and (terms, self._matrix.copy()))
         return copy
 
 
@@ -41,6 +53,10 @@ class Graph(_Rounded):
     W: Matrix
     labels: Labels = None
     vertex_weights: Array | None = None
+
+    @property
+    def _matrix(self) -> Matrix:
+        return self.W
 
     @property
     def terms(self) -> Terms:
@@ -81,6 +97,10 @@ class Qubo(_Rounded):
         if math.isfinite(offset) and math.isfinite(scale):  # or else the check of the input refuses it
             given = Terms.of(terms, "spin" if spin else "binary", float(offset), float(scale))
         return cls(scale * F, labels, float(scale * constant), spin).standing_for(given)
+
+    @property
+    def _matrix(self) -> Matrix:
+        return self.F
 
     @property
     def terms(self) -> Terms:

@@ -221,3 +221,11 @@ def test_dimod_rounds_no_integer_among_floats(long):
 def test_repeated_entries_that_cancel_across_the_diagonal_keep_the_bound():
     Q = scipy.sparse.coo_array(([1e15, -0.01, -1e15], ([0, 0, 1], [1, 1, 0])), (2, 2))
     assert dnnfast.minimize(*models.qubo(Q)).bound == pytest.approx(-0.01, abs=1e-6)
+
+
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_a_model_that_is_edited_in_place_is_solved_as_it_now_is(form):
+    energy = Qubo.from_terms(form([[1.0, 1.0], [1.0, -1.0]]), None, 0.0, True)
+    assert exact.qubo(energy).value == -4
+    energy.F[0, 0] -= 100
+    assert exact.qubo(energy).value == -100
