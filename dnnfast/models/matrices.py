@@ -1,11 +1,13 @@
 """The matrix of a QUBO, a graph or an assignment problem, as its user holds it."""
 
+import numpy as np
 import scipy.sparse
 
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..support.checks import as_square, require_finite
+from ..support.conversion import WHOLE_LIMIT
 from ..support.labels import split_labels
 from .pauli import is_from_qiskit
 
@@ -33,4 +35,7 @@ def may_repeat(value: Matrix) -> bool:
     ):
         return False
     entries = scipy.sparse.coo_array(value)
+    sizes = np.abs(entries.data.astype(float))
+    if sizes.sum() < WHOLE_LIMIT and np.array_equal(sizes, np.rint(sizes)):
+        return False
     return bool(entries.tocsr().nnz < entries.nnz)

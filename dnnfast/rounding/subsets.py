@@ -140,7 +140,8 @@ def stable_set(adjacency: object, result: Result, *, seed: int = 0) -> Solution:
 
 
 def _grid(terms: Terms) -> ValueGrid:
-    return ValueGrid.of(terms.values).scaled(terms.scale)
+    grid = ValueGrid.of(terms.values).scaled(terms.scale)
+    return grid._replace(step=2 * grid.step) if terms.kind == "spin" else grid  # a flip changes a term twice
 
 
 def _greedy(edges: np.ndarray, priority: Array) -> Array:

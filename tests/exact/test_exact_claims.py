@@ -1,6 +1,7 @@
 """Values, bounds and proofs against brute force in exact arithmetic, on the numbers that were given."""
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -229,3 +230,17 @@ def test_a_model_that_is_edited_in_place_is_solved_as_it_now_is(form):
     assert exact.qubo(energy).value == -4
     energy.F[0, 0] -= 100
     assert exact.qubo(energy).value == -100
+
+
+def test_a_loop_or_a_parallel_edge_keeps_the_proof_of_a_rounding():
+    i, j = np.r_[:5, 0], np.r_[1:5, 0, 0]  # a ring of five, whose bound is 4.52
+    W = scipy.sparse.coo_array((np.ones(12), (np.r_[i, j], np.r_[j, i])))
+    cut = rounding.maxcut(W, dnnfast.minimize(*models.maxcut(W)))
+    assert cut.value == 4 and cut.gap > 0.5 and cut.proved_optimal
+
+
+def test_the_energies_of_spins_lie_two_steps_apart():
+    energy = Qubo.from_terms((1 - np.eye(5)) / 4, None, 0.0, True)
+    result = dnnfast.minimize(*models.qubo(energy))
+    near, far = (rounding.qubo(energy, replace(result, bound=bound)) for bound in (-1.9, -2.0))
+    assert near.value == far.value == -1 and near.proved_optimal and not far.proved_optimal
