@@ -207,7 +207,8 @@ class _Visit:
         """
         subtree = self.subtree
         loop = self.loop
-        if subtree.allowance >= subtree.tie_allowance or self.target - self.estimates[-1] > _NEAR * loop.unit:
+        is_near = self.target - self.estimates[-1] <= _NEAR * loop.unit
+        if subtree.allowance >= subtree.tie_allowance or not (self.is_fine and is_near):
             return None
         samples = self._samples(np.random.default_rng(len(self.estimates)))
         signs = np.where(samples == samples[:, :1], 1.0, -1.0)

@@ -15,7 +15,7 @@ from ..support.conversion import WHOLE_LIMIT
 from . import small
 from .penalties import Penalties
 
-_FINE_STEP = 2**-16
+_FINE_STEP = 2**-6  # finer binary fractions are the last bits of real numbers, if large or single ones
 
 
 class Edges(NamedTuple):

@@ -244,3 +244,12 @@ def test_the_energies_of_spins_lie_two_steps_apart():
     result = dnnfast.minimize(*models.qubo(energy))
     near, far = (rounding.qubo(energy, replace(result, bound=bound)) for bound in (-1.9, -2.0))
     assert near.value == far.value == -1 and near.proved_optimal and not far.proved_optimal
+
+
+@pytest.mark.parametrize(("unit", "dtype"), [(1, float), (1e12, float), (1e3, np.float32)])
+def test_a_great_many_ties_end_the_search_in_any_unit(unit, dtype):
+    W = 1 - np.eye(34)
+    W[0, 1] = W[1, 0] = np.sqrt(2)
+    cut = exact.maxcut((unit * W).astype(dtype), callback=lambda now: now.nodes > 50)
+    assert "optimal within 1e-06" in repr(cut) and not cut.proved_optimal
+    assert cut.value == pytest.approx(unit * (288 + np.sqrt(2)))
