@@ -194,7 +194,7 @@ class Search:
             print(end, flush=True)
         proved = problem.grid.proves(value, self._lower_bound)
         tolerance = float(self.options.gap)
-        if problem.is_real and not (proved or self._open):
+        if problem.is_real and not (proved or self._open or 0 < end.relative_gap <= tolerance):
             tolerance = max(tolerance, _TIE_TOLERANCE)
         is_within = tolerance > 0 and end.relative_gap <= tolerance and self._lower_bound <= value
         status = Status.OPTIMAL if proved or is_within else self.budget.stopped or Status.STALLED

@@ -253,3 +253,9 @@ def test_a_great_many_ties_end_the_search_in_any_unit(unit, dtype):
     cut = exact.maxcut((unit * W).astype(dtype), callback=lambda now: now.nodes > 50)
     assert "optimal within 1e-06" in repr(cut) and not cut.proved_optimal
     assert cut.value == pytest.approx(unit * (288 + np.sqrt(2)))
+
+
+def test_a_small_gap_that_is_met_is_the_tolerance():
+    F = np.random.default_rng(0).standard_normal((40, 40))
+    solution = exact.qubo(Qubo(F, offset=1e9), gap=1e-7)
+    assert not solution.proved_optimal and solution.relative_gap <= solution.tolerance == 1e-7
