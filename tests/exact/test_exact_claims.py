@@ -214,7 +214,9 @@ def test_costs_in_the_last_bits_of_a_penalty_count(penalty):
 def test_dimod_rounds_no_integer_among_floats(long):
     dimod = pytest.importorskip("dimod")
     first, second = (2**60 + 1, -(2.0**60)) if long == "linear" else (2.0**60, -(2**60) - 1)
-    model = dimod.BQM({0: first, 1: -0.5}, {(0, 1): second, (1, 2): 0.5}, 0, "BINARY", dtype=object)
+    model = dimod.BQM({0: 0, 1: -0.5}, {(1, 2): 0.5}, 0, "BINARY", dtype=object)
+    model.set_linear(0, first)
+    model.set_quadratic(0, 1, second)
     with pytest.raises(InputError, match=f"Q.{long}.*cannot hold exactly"):
         exact.qubo(model)
 
