@@ -27,28 +27,33 @@ def as_graph(value: object, name: str, *, weighted: bool = True) -> Graph:
     if networkx is not None and isinstance(value, networkx.Graph):
         value = _from_networkx(value, name, weighted)
     graph = value if isinstance(value, Graph) else Graph(value)
-    W = _without_loops(graph.W, name)
+    W, entries = _without_loops(graph.W, name)
     weights = None if graph.vertex_weights is None else as_vector(graph.vertex_weights, "vertex_weights")
     if weights is not None and len(weights) != W.shape[0]:
         raise InputError(f"{name} has {W.shape[0]} vertices, but {len(weights)} vertex weights")
     given = graph._given
     if given is None and may_repeat(graph.W):
         given = Terms.of(graph.W, "cut", scale=0.5)
+    elif given is None and (entries != entries.T).sum():  # an edge weighs the exact mean of its two entries
+        given = Terms.of(entries, "cut", scale=0.5)
     return Graph(W, graph.labels, weights).standing_for(given)
 
 
-def _without_loops(value: Matrix, name: str) -> Matrix:
-    """The symmetric weights. A loop is never cut, and a heavy one would hide asymmetry and round sums."""
+def _without_loops(value: Matrix, name: str) -> tuple[Matrix, Matrix]:
+    """The symmetric weights, and the entries that they are the means of.
+
+    A loop is never cut, and a heavy one would hide asymmetry and round sums.
+    """
     if not scipy.sparse.issparse(value) or value.ndim != 2 or not 0 < value.shape[0] == value.shape[1]:
         W = as_finite_square(value, name)
         np.fill_diagonal(W, 0.0)
-        return symmetrised(W, name)
+        return symmetrised(W, name), W
     require_memory(0, value.shape[0], what=f"{name}, of order {value.shape[0]:,},")
     W = as_sparse(value, name)
     loops = W.diagonal()
     if loops.any() and np.abs(loops).max() <= LARGEST:
         W = W - scipy.sparse.diags_array(loops)
-    return cast(Structured, as_structured(W, name)).sparse
+    return cast(Structured, as_structured(W, name)).sparse, W
 
 
 def _from_networkx(graph: Any, name: str, weighted: bool) -> Graph:

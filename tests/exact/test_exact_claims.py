@@ -261,3 +261,12 @@ def test_a_small_gap_that_is_met_is_the_tolerance():
     F = np.random.default_rng(0).standard_normal((40, 40))
     solution = exact.qubo(Qubo(F, offset=1e9), gap=1e-7)
     assert not solution.proved_optimal and solution.relative_gap <= solution.tolerance == 1e-7
+
+
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_mirrored_entries_that_differ_by_rounding_count_as_their_exact_mean(form):
+    W = 2.0**52 * (1 - np.eye(3))
+    W[1, 2] += 1  # the mean rounds to a tie of all three cuts
+    for order in map(list, itertools.permutations(range(3))):
+        given = W[order][:, order]
+        assert_true(exact.maxcut(form(given)), lambda x, W=given: total(W[x != x[:, None]]) / 2, states(3))
