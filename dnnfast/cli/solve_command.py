@@ -51,7 +51,8 @@ def solve(arguments: Namespace) -> Report:
     if best.message:
         report.line("", report.fields["message"])
     report.line("bound", bound_text(best.bound, job.sense))
-    report.line("best found", f"{best.value:.15g}" + (", proved optimal" if best.proved_optimal else ""))
+    digits = 16 if best.value.is_integer() else 15  # all of any whole number up to 2**53
+    report.line("best found", f"{best.value:.{digits}g}" + (", proved optimal" if best.proved_optimal else ""))
     if not best.proved_optimal:
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if best.value else ""))
     outputs.write_solution(arguments.solution, x, report)

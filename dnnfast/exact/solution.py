@@ -47,6 +47,6 @@ class ExactSolution(Solution):
 
     def __repr__(self) -> str:
         return (
-            f"ExactSolution({self._outcome}, {self.sense}, value={self.value:.10g}, "
-            f"bound={self.bound:.10g}, nodes={self.nodes}, seconds={self.seconds:.3g})"
+            f"ExactSolution({self._outcome}, {self.sense}, {self._numbers}, "
+            f"nodes={self.nodes}, seconds={self.seconds:.3g})"
         )

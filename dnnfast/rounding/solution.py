@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import Any, Literal
 
@@ -44,10 +45,18 @@ class Solution:
             return self.gap
         return self.gap / abs(self.value or self.bound)
 
+    @property
+    def _numbers(self) -> str:
+        """The value and the bound in ten digits. Short of a proof, the bound is rounded outwards."""
+        bound = self.bound
+        if not self.proved_optimal:
+            outwards = ROUND_FLOOR if self.sense == "min" else ROUND_CEILING
+            bound = float(Context(10, outwards).create_decimal(float(bound)))
+        return f"value={self.value:.10g}, bound={bound:.10g}"
+
     def __repr__(self) -> str:
         proof = ", proved optimal" if self.proved_optimal else ""
-        numbers = f"value={self.value:.10g}, bound={self.bound:.10g}, gap={self.gap:.4g}"
-        return f"Solution({self.sense}, {numbers}{proof})"
+        return f"Solution({self.sense}, {self._numbers}, gap={self.gap:.4g}{proof})"
 
 
 class Relaxation:

@@ -13,6 +13,7 @@ import dnnfast
 from dnnfast import InputError, exact, models, rounding
 from dnnfast.certify.discrete import ValueGrid
 from dnnfast.certify.signs import bound_over_signs
+from dnnfast.cli import main
 from dnnfast.combinatorial import Graph, Qubo
 from dnnfast.exact import bounding
 
@@ -270,3 +271,15 @@ def test_mirrored_entries_that_differ_by_rounding_count_as_their_exact_mean(form
     for order in map(list, itertools.permutations(range(3))):
         given = W[order][:, order]
         assert_true(exact.maxcut(form(given)), lambda x, W=given: total(W[x != x[:, None]]) / 2, states(3))
+
+
+def test_a_printed_bound_is_a_bound():
+    assert "bound=9.999999999e+14," in repr(rounding.Solution(None, 1e15, 1e15 - 100, "min", False))
+    assert "bound=1.000000001e+15," in repr(rounding.Solution(None, 1e15, 1e15 + 100, "max", False))
+    assert "bound=-inf," in repr(rounding.Solution(None, 0.0, -np.inf, "min", False))
+
+
+def test_the_command_prints_every_digit_of_a_whole_value(tmp_path, capsys):
+    (path := tmp_path / "edge.txt").write_text(f"2 1\n1 2 {2**53 - 1}\n")
+    main(["solve", str(path), "--model", "maxcut"])
+    assert f"{2**53 - 1}, proved optimal" in capsys.readouterr().out
