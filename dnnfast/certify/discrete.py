@@ -35,7 +35,7 @@ class ValueGrid(NamedTuple):
             return binary
         step = _decimal_step(sizes) or _common_step(sizes)
         noise = Fraction(_ROUNDED + 2 * EPS) * Fraction(sizes.sum())
-        # Floats hold multiples of 1 or 1/4 exactly, so a distance from those is data: a cost beside a penalty.
+        # Floats hold multiples of 1 or 1/4, so a distance from those is data: a cost beside a penalty.
         is_rounded = step.denominator.bit_count() > 1 or step.numerator > 1
         return ValueGrid(step, noise) if is_rounded and 8 * noise < step else binary
 

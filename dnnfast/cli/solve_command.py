@@ -52,7 +52,9 @@ def solve(arguments: Namespace) -> Report:
         report.line("", report.fields["message"])
     report.line("bound", bound_text(best.bound, job.sense))
     digits = 16 if best.value.is_integer() else 15  # all of any whole number up to 2**53
-    report.line("best found", f"{best.value:.{digits}g}" + (", proved optimal" if best.proved_optimal else ""))
+    report.line(
+        "best found", f"{best.value:.{digits}g}" + (", proved optimal" if best.proved_optimal else "")
+    )
     if not best.proved_optimal:
         report.line("gap", f"{best.gap:.6g}" + (f" ({100 * best.relative_gap:.3g}%)" if best.value else ""))
     outputs.write_solution(arguments.solution, x, report)
