@@ -72,6 +72,8 @@ def as_qubo(Q: object) -> Qubo:
     given = Q._given
     if given is None and (repeats := may_repeat(Q.F)) | (not np.array_equal(F, matrix)):
         given = Terms.of(Q.F if repeats else matrix, "binary", offset)
+        if repeats:  # the two rounded sums of a pair may cancel
+            F = as_array(_from_terms(given, len(F), None).F, "Q")
     return Qubo(F, Q.labels, offset, Q.spin).standing_for(given)
 
 
@@ -86,6 +88,9 @@ def _from_dimod(model: Any) -> Qubo:
     if not labels:
         raise InputError("Q is a model without variables")
     linear, (i, j, couplings), offset = model.to_numpy_vectors(labels)
+    if model.dtype == object:  # those vectors have rounded any long integer that stood among floats
+        as_vector([model.linear[label] for label in labels], "Q.linear")
+        as_vector(list(model.quadratic.values()), "Q.quadratic")
     values = np.r_[as_vector(linear, "Q.linear"), as_vector(couplings, "Q.quadratic")]
     n = len(labels)
     M = scipy.sparse.coo_array((values, (np.r_[:n, i.astype(int)], np.r_[:n, j.astype(int)])), (n, n))

@@ -1,6 +1,7 @@
 """Values, bounds and proofs against brute force in exact arithmetic, on the numbers that were given."""
 
 import itertools
+from dataclasses import replace
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -12,6 +13,7 @@ import dnnfast
 from dnnfast import InputError, exact, models, rounding
 from dnnfast.certify.discrete import ValueGrid
 from dnnfast.certify.signs import bound_over_signs
+from dnnfast.cli import main
 from dnnfast.combinatorial import Graph, Qubo
 from dnnfast.exact import bounding
 
@@ -199,3 +201,85 @@ def test_a_bound_that_leaves_one_cut_out_holds_for_all_others(seed):
     bound = bound_over_signs(C, C @ best * best, np.zeros((0, 7), np.int32), np.zeros(0), best)
     values = sorted(s @ C @ s for s in 2.0 * states(8) - 1)
     assert values[1] < bound <= values[2]
+
+
+@pytest.mark.parametrize("penalty", [1e6, 1e6 + 0.25])
+def test_costs_in_the_last_bits_of_a_penalty_count(penalty):
+    costs = np.random.default_rng(0).uniform(0, 1.5e-9, 20)
+    Q = penalty * (1 - 2 * np.eye(20)) + np.diag(costs)  # choose exactly one
+    solution = exact.qubo(Q)
+    assert solution.proved_optimal and solution.value == Q.diagonal().min()
+
+
+@pytest.mark.parametrize("long", ["linear", "quadratic"])
+def test_dimod_rounds_no_integer_among_floats(long):
+    dimod = pytest.importorskip("dimod")
+    first, second = (2**60 + 1, -(2.0**60)) if long == "linear" else (2.0**60, -(2**60) - 1)
+    model = dimod.BQM({0: 0, 1: -0.5}, {(1, 2): 0.5}, 0, "BINARY", dtype=object)
+    model.set_linear(0, first)
+    model.set_quadratic(0, 1, second)
+    with pytest.raises(InputError, match=f"Q.{long}.*cannot hold exactly"):
+        exact.qubo(model)
+
+
+def test_repeated_entries_that_cancel_across_the_diagonal_keep_the_bound():
+    Q = scipy.sparse.coo_array(([1e15, -0.01, -1e15], ([0, 0, 1], [1, 1, 0])), (2, 2))
+    assert dnnfast.minimize(*models.qubo(Q)).bound == pytest.approx(-0.01, abs=1e-6)
+
+
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_a_model_that_is_edited_in_place_is_solved_as_it_now_is(form):
+    energy = Qubo.from_terms(form([[1.0, 1.0], [1.0, -1.0]]), None, 0.0, True)
+    assert exact.qubo(energy).value == -4
+    energy.F[0, 0] -= 100
+    assert exact.qubo(energy).value == -100
+
+
+def test_a_loop_or_a_parallel_edge_keeps_the_proof_of_a_rounding():
+    i, j = np.r_[:5, 0], np.r_[1:5, 0, 0]  # a ring of five, whose bound is 4.52
+    W = scipy.sparse.coo_array((np.ones(12), (np.r_[i, j], np.r_[j, i])))
+    cut = rounding.maxcut(W, dnnfast.minimize(*models.maxcut(W)))
+    assert cut.value == 4 and cut.gap > 0.5 and cut.proved_optimal
+
+
+def test_the_energies_of_spins_lie_two_steps_apart():
+    energy = Qubo.from_terms((1 - np.eye(5)) / 4, None, 0.0, True)
+    result = dnnfast.minimize(*models.qubo(energy))
+    near, far = (rounding.qubo(energy, replace(result, bound=bound)) for bound in (-1.9, -2.0))
+    assert near.value == far.value == -1 and near.proved_optimal and not far.proved_optimal
+
+
+@pytest.mark.parametrize(("unit", "dtype"), [(1, float), (1e12, float), (1e3, np.float32)])
+def test_a_great_many_ties_end_the_search_in_any_unit(unit, dtype):
+    W = 1 - np.eye(34)
+    W[0, 1] = W[1, 0] = np.sqrt(2)
+    cut = exact.maxcut((unit * W).astype(dtype), callback=lambda now: now.nodes > 50)
+    assert "optimal within 1e-06" in repr(cut) and not cut.proved_optimal
+    assert cut.value == pytest.approx(unit * (288 + np.sqrt(2)))
+
+
+def test_a_small_gap_that_is_met_is_the_tolerance():
+    F = np.random.default_rng(0).standard_normal((40, 40))
+    solution = exact.qubo(Qubo(F, offset=1e9), gap=1e-7)
+    assert not solution.proved_optimal and solution.relative_gap <= solution.tolerance == 1e-7
+
+
+@pytest.mark.parametrize("form", [np.array, scipy.sparse.csr_array])
+def test_mirrored_entries_that_differ_by_rounding_count_as_their_exact_mean(form):
+    W = 2.0**52 * (1 - np.eye(3))
+    W[1, 2] += 1  # the mean rounds to a tie of all three cuts
+    for order in map(list, itertools.permutations(range(3))):
+        given = W[order][:, order]
+        assert_true(exact.maxcut(form(given)), lambda x, W=given: total(W[x != x[:, None]]) / 2, states(3))
+
+
+def test_a_printed_bound_is_a_bound():
+    assert "bound=9.999999999e+14," in repr(rounding.Solution(None, 1e15, 1e15 - 100, "min", False))
+    assert "bound=1.000000001e+15," in repr(rounding.Solution(None, 1e15, 1e15 + 100, "max", False))
+    assert "bound=-inf," in repr(rounding.Solution(None, 0.0, -np.inf, "min", False))
+
+
+def test_the_command_prints_every_digit_of_a_whole_value(tmp_path, capsys):
+    (path := tmp_path / "edge.txt").write_text(f"2 1\n1 2 {2**53 - 1}\n")
+    main(["solve", str(path), "--model", "maxcut"])
+    assert f"{2**53 - 1}, proved optimal" in capsys.readouterr().out
