@@ -1,41 +1,48 @@
-"""Solve seeded problems with a known optimum, certificate or ray, and count the wrong and undecided.
+"""Send seeded problems with a known answer through every door of dnnfast, and judge each claim.
 
-Exits 0 if nothing is wrong, nothing crashes and at least 99% are decided.
+right      every claim is true, and the problem is decided
+loose      "optimal" holds only to a tolerance that the manual states, and that misses part of the problem
+limit      stopped by an early limit that was set on purpose; its bound and point are still checked
+undecided  no verdict, although no early limit stopped it
+refused    an InputError
+WRONG      a false status, value, bound, certificate or proof, or a crash
+
+Exits 1 if any is wrong. `--door NAME --first SEED --count 1` repeats one problem.
 """
 
 import argparse
-import collections
 import sys
 import time
+from collections import Counter, defaultdict
 
-from stresstest.generate import generate
-from stresstest.verdict import judge
+from stresstest.doors import DOORS, ROTA, attempt
+from stresstest.trial import Outcome
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+def main(argv: list[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("--count", type=int, default=10_000, help="the number of problems")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=2000)
-    parser.add_argument("--method", default="auto")
-    arguments = parser.parse_args()
-    tally: collections.Counter[str] = collections.Counter()
-    for seed in range(arguments.first, arguments.first + arguments.count):
-        case, started = generate(seed, large=seed % 7 > 0, hard=seed % 2 > 0), time.perf_counter()
-        try:
-            outcome, reason = judge(case, arguments.method)
-        except Exception as error:
-            outcome, reason = "crashed", repr(error)
-        tally.update([outcome, *case.tags])
-        if outcome != "right":
-            took = time.perf_counter() - started
-            print(f"seed {seed} {outcome} after {took:.1f} s [{', '.join(case.tags)}]: {reason}", flush=True)
-    print(", ".join(f"{tally[outcome]} {outcome}" for outcome in ("right", "undecided", "wrong", "crashed")))
-    print(
-        ", ".join(
-            f"{tally[stage]} reached the stage {stage}" for stage in ("low-rank", "interior", "splitting")
-        )
+    parser.add_argument("--door", choices=DOORS, help="by default, all but the last in turn")
+    parser.add_argument(
+        "--show", nargs="+", default=[], choices=list(map(str, Outcome)), help="list these too"
     )
-    return int(tally["wrong"] + tally["crashed"] > 0 or tally["right"] < 0.99 * arguments.count)
+    arguments = parser.parse_args(argv)
+    tallies: dict[str, Counter] = defaultdict(Counter)
+    for seed in range(arguments.first, arguments.first + arguments.count):
+        door = arguments.door or ROTA[seed % len(ROTA)]
+        started = time.process_time()
+        outcome, description = attempt(door, seed)
+        for name in door, "all":
+            tallies[name].update({"problems": 1, outcome: 1, "seconds": time.process_time() - started})
+        if outcome == Outcome.WRONG or outcome in arguments.show:
+            print(f"{door} {seed} {outcome}: {description}", flush=True)
+    columns = "problems", *Outcome, "seconds"
+    print(f"{'door':12}" + "".join(f"{column:>10}" for column in columns))
+    for name in (*DOORS, "all"):
+        if name in tallies:
+            print(f"{name:12}" + "".join(f"{tallies[name][column]:10.0f}" for column in columns))
+    return int(tallies["all"][Outcome.WRONG] > 0)
 
 
 if __name__ == "__main__":
