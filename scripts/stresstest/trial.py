@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 EPS = float(np.finfo(float).eps)
 TOL = 1e-6  # the default tolerance of dnnfast
-MAX_ITER = 600  # a small problem that needs more counts as undecided
+MAX_ITER = 300  # a small problem that needs more iterations, or more seconds, counts as undecided
+MAX_SECONDS = 3
 
 
 class Outcome(StrEnum):
@@ -95,7 +96,7 @@ class Trial:
                 "callback": lambda _: next(calls, None) is None,
             }
             options[kind] = early[kind]
-        return options
+        return {"time_limit": MAX_SECONDS} | options
 
     def without_verdict(self, status: str) -> Outcome:
         self.tags.append(str(status))

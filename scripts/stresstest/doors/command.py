@@ -15,7 +15,7 @@ from dnnfast.cli import main
 from ..binary import Answer, Energy, draw_terms, judge_answer
 from ..planted import combine_rows, plant, scale_rows, scale_solution
 from ..semidefinite import check_bound
-from ..trial import MAX_ITER, Outcome, Trial, exact_dot, require
+from ..trial import MAX_ITER, MAX_SECONDS, Outcome, Trial, exact_dot, require
 from . import repair
 from .minimize import judge_value
 
@@ -30,7 +30,7 @@ def run(trial: Trial) -> Outcome:
 
 def _call(trial: Trial, command: str, *words: object) -> dict:
     """The JSON summary. Bad input raises InputError."""
-    limit = ["--time-limit", 5] if command == "solve" else ["--max-iter", MAX_ITER]
+    limit = ["--max-iter", MAX_ITER] * (command != "solve") + ["--time-limit", MAX_SECONDS]
     if trial.chance(0.2, "early limit"):
         trial.is_limited = True
         limit[1] = 1e-9 if command == "solve" else trial.integer(1, 6)

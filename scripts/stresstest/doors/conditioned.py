@@ -1,4 +1,4 @@
-"""`project` and `minimize` on larger, ill-conditioned problems. They take seconds, so a mixed run has none."""
+"""`project` and `minimize` on larger, ill-conditioned problems. They are slow, so a mixed run has none."""
 
 from ..generate import generate
 from ..trial import Outcome, Trial, require

@@ -167,7 +167,7 @@ def _check_bound(program: Program, spelling: Spelling) -> None:
 
 
 def _check_certificate(trial: Trial, program: Program, spelling: Spelling) -> None:
-    """The duals must add the constraints up to 0 ≥ a positive number, for points far beyond the usual size."""
+    """The duals must add the constraints up to 0 ≥ a positive number, even far from the usual points."""
     reach = 100 * (np.abs(program.x) + program.units)
     row = np.zeros(len(reach))
     value = Fraction()

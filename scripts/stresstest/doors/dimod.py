@@ -27,7 +27,7 @@ def run(trial: Trial) -> Outcome:
     model.add_linear_from((labels[k], Q[k, k]) for k in trial.rng.permutation(len(Q)))
     model.add_quadratic_from((labels[i], labels[j], Q[i, j]) for i, j in np.argwhere(np.triu(Q, 1)))
     model.offset = offset
-    samples = dnnfast.DimodSampler().sample(model, **{"time_limit": 5} | trial.limits(None))
+    samples = dnnfast.DimodSampler().sample(model, **trial.limits(None))
 
     state = np.array([samples.first.sample[label] for label in labels])
     require(set(state.tolist()) <= model.vartype.value, f"{state} is no state of the model")

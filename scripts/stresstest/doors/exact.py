@@ -52,7 +52,7 @@ def run(trial: Trial) -> Outcome:
     options = trial.limits(None)
     if trial.chance(0.1, "gap"):
         options["gap"] = 0.2
-    solution = getattr(exact, model)(data, **{"time_limit": 5} | options)
+    solution = getattr(exact, model)(data, **options)
     answer = answer_of(solution)
     answer.status = solution.status
     answer.tolerance = solution.tolerance

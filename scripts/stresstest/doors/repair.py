@@ -137,14 +137,14 @@ def run(trial: Trial) -> Outcome:
     repair = draw(trial, trial.pick(*KINDS))
     nearest = getattr(dnnfast, f"nearest_{repair.kind}")
     options = repair.arguments | trial.limits()
-    if repair.kind == "correlation" and set(options) <= {"max_iter", "weights", "min_eigenvalue"}:
-        if trial.chance(0.4, "decimals"):
-            result = nearest(repair.G, decimals=3, **options)
-            check_valid(repair, result.X, keeps_entries=False)
-            if result.status != "optimal":
-                return trial.without_verdict(result.status)
-            require(np.array_equal(result.X, result.X.round(3)), "optimal, but X is not rounded")
-            return Outcome.RIGHT
+    is_plain = repair.kind == "correlation" and set(repair.arguments) <= {"weights", "min_eigenvalue"}
+    if is_plain and trial.chance(0.4, "decimals"):
+        result = nearest(repair.G, decimals=3, **options)
+        check_valid(repair, result.X, keeps_entries=False)
+        if result.status != "optimal":
+            return trial.without_verdict(result.status)
+        require(np.array_equal(result.X, result.X.round(3)), "optimal, but X is not rounded")
+        return Outcome.RIGHT
     result = nearest(repair.G, **options)
     distance = result.changes.distance if result.changes else np.nan
     return judge_repair(trial, repair, result.status, result.X, distance)

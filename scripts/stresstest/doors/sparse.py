@@ -36,14 +36,15 @@ def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
     tiny = 2.0 ** trial.integer(-90, -40)
     kinds = {
         "no terms": ([], []),
-        "reward": ([x], [-trial.unit(1, "weight", -20, 10)]),
-        "penalty": ([across], [trial.unit(1, "weight", -20, 30)]),
+        "reward": ([x], [-(2.0 ** trial.integer(-20, 10))]),
+        "penalty": ([across], [2.0 ** trial.integer(-20, 30)]),
         "tiny": ([across], [tiny]),
         "tiny reward": ([x, across], [-tiny, 1 / 64]),
         "cancelling": ([u, u], [weight, -weight]),
         "cancelling in other units": ([2 * u, x, u], [weight, -1 / 64, -4 * weight]),
     }
     columns, weights = kinds[trial.pick(*kinds)]
+    trial.tags.append(f"w={weights}")
     return np.reshape(columns, (-1, len(x))).T, np.array(weights)
 
 
