@@ -62,7 +62,7 @@ class Terms:
 
 
 def draw_terms(trial: Trial, is_triangular: bool = False, floats_only: bool = False) -> Terms:
-    n = trial.integer(1, 12)
+    n = trial.integer(1, 12) + 4 * (trial.rng.random() < 0.2)
     trial.tags.append(f"n={n}")
     Q = fractions(trial.integers(-50, 50, n, n, density=trial.rng.choice([0.3, 1, 1])))
     kind = trial.pick("integers", "decimals", "reals", "knapsack", "one-hot", "huge", "cancelling", "units")

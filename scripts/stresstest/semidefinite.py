@@ -54,10 +54,18 @@ def check_certificate(case: Case, y: np.ndarray, z: np.ndarray, L: np.ndarray, U
     for weight, row in zip(np.r_[y, z], np.r_[case.A, case.B], strict=True):
         S[row != 0] -= Fraction(weight) * fractions(row[row != 0])
     least = eigvalsh(S.astype(float))[0]
+    reach = Fraction(1e6 * forced_size(case))  # the certificate must rule out traces up to this
     require(
-        value > -1e6 * forced_size(case) * least,
+        value > -reach * Fraction(least) or _is_definite(reach * S + np.diag([value] * len(S))),
         f"the certificate has the value {float(value):.3g}, but the eigenvalue {least:.3g}",
     )
+
+
+def _is_definite(M: np.ndarray) -> bool:
+    """By elimination in Fractions, since LAPACK does not resolve the small eigenvalues of a graded matrix."""
+    while len(M) and M[0, 0] > 0:
+        M = M[1:, 1:] - np.outer(M[1:, 0], M[0, 1:]) / M[0, 0]
+    return len(M) == 0
 
 
 def _psd_part(M: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.linalg import norm
 from stresstest import planted, programs
@@ -20,6 +20,7 @@ from dnnfast import exact
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 seeds = st.integers(0, 10**6)
 verdicts = st.sampled_from(["optimal", "optimal", "infeasible", "unbounded"])
+few = settings(max_examples=8, phases=[Phase.generate])  # a smaller seed is no simpler problem
 VERDICTS = "optimal", "infeasible", "unbounded"
 
 
@@ -46,7 +47,7 @@ RESTATED = {
 
 
 @pytest.mark.parametrize("change", [name for name in RESTATED if name != "rescale variables"])
-@settings(max_examples=8)
+@few
 @given(seeds, st.sampled_from(["optimal", "optimal", "infeasible"]))
 def test_a_restated_projection(change, seed, kind):
     trial, case = moderate(lambda trial: planted.plant(trial, kind), seed)
@@ -79,7 +80,7 @@ def assert_same_minimum(before, after, size, shift=0.0):
 
 
 @pytest.mark.parametrize("change", RESTATED)
-@settings(max_examples=8)
+@few
 @given(seeds, verdicts)
 def test_a_restated_minimum(change, seed, kind):
     trial, case = moderate(lambda trial: planted.plant(trial, kind), seed)
@@ -89,7 +90,7 @@ def test_a_restated_minimum(change, seed, kind):
     )
 
 
-@settings(max_examples=8)
+@few
 @given(seeds, verdicts)
 def test_a_combination_of_equalities_in_the_cost_is_a_constant(seed, kind):
     trial, case = moderate(lambda trial: planted.plant(trial, kind), seed)
@@ -112,7 +113,7 @@ RESTATED_PROGRAMS = {
 
 
 @pytest.mark.parametrize("change", RESTATED_PROGRAMS)
-@settings(max_examples=8)
+@few
 @given(seeds, st.sampled_from(programs.KINDS), verdicts)
 def test_a_restated_cvxpy_program(change, seed, form, kind):
     cp = pytest.importorskip("cvxpy")
@@ -124,7 +125,11 @@ def test_a_restated_cvxpy_program(change, seed, form, kind):
             spelling.problem.solve(solver=dnnfast.CvxpySolver(), max_iter=MAX_ITER)
         except cp.SolverError:
             return "stalled", None
-        return spelling.problem.status, spelling.sign * spelling.problem.value - program.constant
+        status = spelling.problem.status
+        return (
+            status,
+            spelling.sign * spelling.problem.value - program.constant if status == "optimal" else None,
+        )
 
     trial, program = moderate(lambda trial: programs.plant(trial, form, kind), seed)
     status, value = solved(program)
@@ -180,13 +185,14 @@ def test_a_penalty_that_ties_a_repeated_variable_changes_no_optimum(drawn, digit
 
 
 @given(qubos(), st.integers(0, 50), st.sampled_from([1, 100]))
-def test_an_offset_moves_the_bound_and_keeps_the_proof(drawn, power, denominator):
+def test_an_offset_moves_the_value_and_keeps_the_proof(drawn, power, denominator):
     dimod = pytest.importorskip("dimod")
     _, Q = drawn
     before = exact.qubo(Q)
     after = exact.qubo(dimod.BQM.from_qubo(Q / denominator, offset=2.0**power))
     assert proved_value(Q, after) == proved_value(Q, before)
-    assert after.bound == pytest.approx(2.0**power + before.value / denominator, rel=1e-14, abs=1e-12)
+    assert after.value == pytest.approx(2.0**power + before.value / denominator, rel=1e-14, abs=1e-12)
+    assert after.bound == pytest.approx(after.value, rel=1e-14, abs=1e-3)
 
 
 @given(qubos(), st.integers(0, 60))

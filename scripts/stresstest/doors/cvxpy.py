@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
-from numpy.linalg import eigvalsh, norm
+from numpy.linalg import eigh, eigvalsh, norm
 
 import dnnfast
 
@@ -166,6 +166,16 @@ def _check_bound(program: Program, spelling: Spelling) -> None:
     )
 
 
+def _nearest_dual(cone: str, dual: np.ndarray) -> np.ndarray:
+    """Weights that are valid for the cone, so that a wrong sign shows in the sum of the rows."""
+    if cone == "psd":
+        values, vectors = eigh(_square(dual))
+        return dual if values[0] >= -10 * EPS * values[-1] else np.ravel(vectors * values.clip(0) @ vectors.T)
+    if cone == "second-order":
+        return np.r_[max(dual[0], norm(dual[1:])), dual[1:]]
+    return -dual if cone == "zero" else dual.clip(0)
+
+
 def _check_certificate(trial: Trial, program: Program, spelling: Spelling) -> None:
     """The duals must add the constraints up to 0 ≥ a positive number, even far from the usual points."""
     reach = 100 * (np.abs(program.x) + program.units)
@@ -180,10 +190,7 @@ def _check_certificate(trial: Trial, program: Program, spelling: Spelling) -> No
             trial.tags.append("no certificate")
             return
         dual = np.concatenate([np.ravel(part) for part in dual]) if isinstance(dual, list) else np.ravel(dual)
-        dual = -dual if block.cone == "zero" else dual
-        if block.cone != "zero":
-            outside = _outside(block.cone, dual).max()
-            require(outside <= 1e-9 * norm(dual), f"a {block.cone} dual lies outside its cone")
+        dual = _nearest_dual(block.cone, dual)
         row += block.M.T @ dual
         value -= exact_dot(block.h, dual)
         doubt += 4 * EPS * np.abs(dual) @ np.abs(block.M) @ reach

@@ -32,7 +32,7 @@ def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
     """U and w, with which x xᵀ stays optimal."""
     u = trial.integers(-2, 2, len(x))
     across = x * (u - np.roll(u, 1))  # orthogonal to x
-    weight = 2.0 ** trial.integer(-6, 60)
+    weight = 2.0 ** trial.integer(-6, trial.rng.choice([16, 60]))
     tiny = 2.0 ** trial.integer(-90, -40)
     kinds = {
         "no terms": ([], []),
