@@ -12,16 +12,17 @@ from problems import assert_optimal, planted
 
 import dnnfast
 from dnnfast import Constraints, ConvergenceWarning, InputError, Result, models
+from dnnfast.engine import budget
 from dnnfast.operators import AllTriangles
-from dnnfast.storage import checkpoint
 from dnnfast.storage.checkpoint import Checkpoint
 
 # Says when its checkpoint holds some real work, and then waits for the signal.
 CHILD = """
-import sys, time, dnnfast, dnnfast.storage.checkpoint
+import sys, time, dnnfast
+from dnnfast.engine import budget
 cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(12, density=0.5))
 close = []
-dnnfast.storage.checkpoint.Checkpoint.due = lambda self: bool(close)
+budget._FIRST_SAVE = budget._LEAST_WAIT = budget._WAIT_PER_COST = 0
 def pause(progress):
     if close:
         print(progress.iteration, flush=True)
@@ -87,17 +88,21 @@ def test_a_limit_saves_the_point_and_a_finished_run_is_not_repeated(path):
 
 
 def test_a_full_disk_warns_once_and_loses_neither_the_file_nor_the_run(path, monkeypatch):
-    def no_space(_):
+    attempts = []
+
+    def no_space(descriptor):
+        attempts.append(descriptor)
         raise OSError(errno.ENOSPC, "No space left on device")
 
     with pytest.warns(ConvergenceWarning):
         dnnfast.project(*slow(), method="imabcd", checkpoint=path, max_iter=2)
     before = path.read_bytes()
     monkeypatch.setattr(os, "fsync", no_space)
-    monkeypatch.setattr(Checkpoint, "due", lambda self: True)
+    for wait in ("_FIRST_SAVE", "_LEAST_WAIT", "_WAIT_PER_COST"):
+        monkeypatch.setattr(budget, wait, 0)
     with pytest.warns(RuntimeWarning, match="not saved.*No space left") as caught:
         assert dnnfast.project(*slow(), method="imabcd", checkpoint=path, tol=1e-2).status == "optimal"
-    assert len(caught) == 1
+    assert len(caught) == 1 < len(attempts)
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
 
 
@@ -153,15 +158,19 @@ def test_other_files_are_refused_and_left_alone(path, result):
 
 
 @pytest.mark.parametrize("cost", [0.001, 3.0])
-def test_saving_takes_a_small_share_of_the_run(path, result, monkeypatch, cost):
-    clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr(checkpoint, "time", clock)
-    file, saves = Checkpoint(path, np.eye(3), Constraints(Trace(1.0), [1.0])), []
+def test_saving_takes_a_small_fraction_of_the_run(monkeypatch, cost):
+    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
+    monkeypatch.setattr(budget, "time", clock)
+    saves = []
+
+    def save():
+        saves.append(clock.now)
+        clock.now += cost
+
+    run = budget.Budget()
+    run.checkpoint_with(save)
     while len(saves) < 4:
         clock.now += 0.125
-        if file.due():
-            saves.append(clock.now)
-            clock.now += cost
-            file.save(result)
+        run.count()
     assert saves[0] == 0.5
     assert all(20 * cost <= pause <= 21 * cost + 1.2 for pause in np.diff(saves))

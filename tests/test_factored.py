@@ -152,6 +152,7 @@ def test_a_large_projection_and_its_bound_are_those_of_the_dense_path(density, r
 def test_the_figures_of_a_large_projection_cover_the_rows_left_out(all_factored):
     cost, c = models.exbiq(models.beasley(130, seed=1))
     result = project(-cost, c, max_iter=3)
+    assert "X" not in vars(result)
     X = result.X
     parts = norm(np.minimum(c.B.apply(X) - c.d, 0)) / (1 + norm(c.d)), norm(np.minimum(X, 0)) / (1 + norm(X))
     assert result.violation == pytest.approx(max(parts), rel=1e-9)

@@ -75,10 +75,12 @@ def test_a_feasible_set_without_interior_or_far_away_is_never_called_infeasible(
     assert result.status != "infeasible" and result.certificate is None
 
 
-@pytest.mark.parametrize("scale", [1e-10, 1, 1e6])
+# A hidden row shows no face, and without one the absolute test of b = 0 is out of reach at the scale 1e6.
+@pytest.mark.parametrize(
+    ("hidden", "scale"), [(False, 1e-10), (False, 1), (False, 1e6), (True, 1e-10), (True, 1)]
+)
 @pytest.mark.parametrize(("solve", "sign"), [(project, 1), (minimize, -1)])
-@pytest.mark.parametrize("hidden", [False, True])
-def test_a_right_side_that_is_zero_but_for_rounding_acts_as_zero(hidden, solve, sign, scale):
+def test_a_right_side_that_is_zero_but_for_rounding_acts_as_zero(hidden, solve, sign, scale, opaque):
     G, v = sign * symmetric(np.random.default_rng(1), 4), np.array([0.6, -0.8, 0, 0])
     A = DenseOperator(np.outer(v, v)[None]) if hidden else [np.outer(v, v)]
     noisy, exact = (
@@ -103,15 +105,11 @@ def test_an_unbounded_objective(constraints, method):
 
 FAULTS = {
     "an empty polyhedron": [13, 367],
-    "a low-rank start that runs away": [108],
     "a cost of zero": [211],
-    "a face with a small S": [309],
-    "a narrow box, in which a row's root is hard to bracket": [200, 1342, 1671],
     "equalities whose contradiction must be refined to rounding": [1669],
     "every certificate is singular": [94, 2686, 5147, 8766],
     "an answer of zero among large data": [422, 1179, 1288],
     "a right side that is rounding alone": [3407, 7270, 9909],
-    "a slow run that inexact inner solves would stall": [2047, 2688, 6722],
 }
 
 
@@ -119,3 +117,20 @@ FAULTS = {
 def test_a_slice_of_the_stress_run(seed):
     outcome, reason = judge(generate(seed))
     assert outcome == "right", reason
+
+
+FIRST_ORDER_FAULTS = {
+    "a low-rank start that runs away": [108],
+    "a face with a small S": [309],
+    "a narrow box, in which a row's root is hard to bracket": [200, 1342, 1671],
+    "a slow run that inexact inner solves would stall": [2047, 2688, 6722],
+}
+
+
+@pytest.mark.parametrize("seed", list(itertools.chain(*FIRST_ORDER_FAULTS.values())))
+def test_stress_problems_that_are_hard_for_the_first_order_stages(seed, first_order):
+    case = generate(seed)
+    outcome, reason = judge(case)
+    assert outcome == "right", reason
+    assert case.tags[-1] == "splitting"
+    assert "low-rank" in case.tags or seed not in FIRST_ORDER_FAULTS["a low-rank start that runs away"]

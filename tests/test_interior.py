@@ -68,10 +68,14 @@ def test_rows_that_are_not_written_out(triangles):
     assert result.status == "optimal" and least - 1e-2 < result.bound <= least
 
 
-@pytest.mark.parametrize("seed", range(2000, 2030))
+# Of the seeds left out, the first needs no iteration, and the others have too many rows to be quick.
+@pytest.mark.parametrize("seed", sorted(set(range(2000, 2034)) - {2010, 2016, 2017, 2025}))
 def test_the_stage_alone_decides_stress_problems(seed):
     case = generate(seed, hard=True)
-    assert len(case.X) > 20 or judge(case, "interior")[0] == "right"
+    known = len(case.tags)
+    outcome, reason = judge(case, "interior")
+    assert outcome == "right", reason
+    assert case.tags[known:] == ["interior"]
 
 
 def test_a_problem_without_any_scale():

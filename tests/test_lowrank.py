@@ -87,8 +87,10 @@ def test_a_refitted_bound_lies_just_below_the_minimum(refits):
 @pytest.mark.parametrize("solve", [project, minimize])
 def test_a_run_ends_well_where_no_refit_succeeds(monkeypatch, solve):
     expected = solve(-COST, CONSTRAINTS).objective
-    monkeypatch.setattr(lagrangian, "refit", lambda *_: None)
+    failures = []
+    monkeypatch.setattr(lagrangian, "refit", lambda *_: failures.append(None))
     result = solve(-COST, CONSTRAINTS)
+    assert failures
     assert result.status == "optimal" and result.objective == pytest.approx(expected, rel=1e-5)
 
 

@@ -11,16 +11,10 @@ from stresstest.generate import DenseOperator
 
 import dnnfast
 from dnnfast import Constraints, models, project
-from dnnfast.operators import Diagonal, user
+from dnnfast.operators import Diagonal
 
 methods = pytest.mark.parametrize("method", ["auto", "imabcd"])
 seeds = st.integers(0, 10**6)
-
-
-@pytest.fixture
-def opaque(monkeypatch):
-    """A user's operator keeps its rows to itself, as a large one would."""
-    monkeypatch.setattr(user, "_MOST_ENTRIES_READ", 0)
 
 
 def stages(result):
@@ -38,12 +32,13 @@ def test_a_known_optimum_is_found(method, seed):
 
 
 @methods
-def test_operators_with_only_apply_and_adjoint(method, opaque):
+def test_operators_with_only_apply_and_adjoint(method, opaque, first_order):
     p = planted(1)
     constraints = Constraints(DenseOperator(p.A), p.b, DenseOperator(p.B), p.d)
     result = project(p.G, constraints, method=method)
     assert_optimal(p.G, constraints, result)
     assert norm(result.X - p.X) <= 1e-4 * norm(p.X)
+    assert stages(result)[-1] == ("splitting" if method == "auto" else method)
 
 
 def test_the_low_rank_start_needs_only_apply_and_adjoint(opaque):
@@ -110,7 +105,9 @@ def test_a_high_rank_is_noticed_early():
 def test_a_problem_without_a_slater_point_is_solved_on_its_face():
     rng = np.random.default_rng(0)
     cost, constraints = models.qap(*rng.integers(0, 5, (2, 5, 5)))
-    assert_optimal(-cost, constraints, project(-cost, constraints))
+    result = project(-cost, constraints)
+    assert_optimal(-cost, constraints, result)
+    assert stages(result) == ["splitting"]  # the only stage that works on a face
 
 
 @methods

@@ -109,25 +109,30 @@ def test_a_run_cut_short_is_never_worse_than_its_start(limit):
 
 
 def test_ctrl_c_while_the_result_is_built_does_not_lose_it(monkeypatch):
-    real = tester.full_test
+    real = tester.Tester.best
 
     def interrupted_once(*arguments):
-        monkeypatch.setattr(tester, "full_test", real)
+        monkeypatch.setattr(tester.Tester, "best", real)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tester, "full_test", interrupted_once)
+    monkeypatch.setattr(tester.Tester, "best", interrupted_once)
     with pytest.warns(ConvergenceWarning):
         result = project(-COST, CONSTRAINTS, max_iter=20)
+    assert tester.Tester.best is real and result.iterations == 20
     assert result.violation < 0.1
     assert_true_figures(result)
 
 
-def test_rounds_of_triangles_obey_a_callback_and_start_from_the_plain_model():
+@pytest.mark.parametrize(("method", "stage"), [("auto", "cuts"), ("interior", "interior")])
+def test_rounds_of_triangles_obey_a_callback_and_start_from_the_plain_model(method, stage):
+    """The default method has a cut loop of its own. Any other solves one working set a round."""
     F = models.beasley(12, density=0.8)
+    triangles = models.exbiq(F, triangles=True)
     with pytest.warns(ConvergenceWarning, match="interrupted"):
-        assert dnnfast.minimize(*models.exbiq(F, triangles=True), callback=lambda now: True).iterations == 1
+        stopped = dnnfast.minimize(*triangles, method=method, callback=lambda now: True)
+    assert [record.stage for record in stopped.history] == [stage]
     plain = dnnfast.minimize(*models.exbiq(F))
-    assert dnnfast.minimize(*models.exbiq(F, triangles=True), warm_start=plain).status == "optimal"
+    assert dnnfast.minimize(*triangles, method=method, warm_start=plain).status == "optimal"
 
 
 def test_newton_steps_of_a_large_problem_are_iterations_of_their_own(monkeypatch):

@@ -54,10 +54,12 @@ def test_a_feasible_matrix_comes_back_at_once_however_badly_it_is_scaled():
     assert (result.status, result.iterations) == ("optimal", 1) and np.array_equal(result.X, G)
 
 
-def test_a_harsh_estimate_does_not_keep_an_optimal_point_from_the_test():
+def test_a_harsh_estimate_does_not_keep_an_optimal_point_from_the_test(first_order):
     G = symmetric(np.random.default_rng(0), 40)
     constraints = Constraints(Diagonal(40), np.ones(40), [-np.ones((40, 40))], [0], lower=None)
-    assert_optimal(G, constraints, project(G, constraints))
+    result = project(G, constraints)
+    assert_optimal(G, constraints, result)
+    assert result.history[-1].stage == "splitting"
 
 
 def test_large_rows_with_a_right_side_of_zero():
