@@ -136,7 +136,9 @@ def test_a_restated_cvxpy_program(change, seed, form, kind):
     assume(status in VERDICTS)
     new_status, new_value = solved(RESTATED_PROGRAMS[change](trial, program))
     assume(status != "unbounded" or new_status in VERDICTS)
-    assert new_status == status and new_value == pytest.approx(value, rel=1e-3, abs=1e-3)
+    assert new_status == status
+    if status == "optimal":
+        assert new_value == pytest.approx(value, rel=1e-3, abs=1e-3)
 
 
 def proved_value(Q, solution):

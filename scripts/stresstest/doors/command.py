@@ -122,8 +122,10 @@ def _sdpa(trial: Trial, folder: Path) -> Outcome:
         check_bound(trial, -summary["bound"], minimum, size * unit)
     if status not in ("optimal", "infeasible", "unbounded"):
         return trial.without_verdict(status)
-    if status == "optimal" and "far limit" in trial.tags:  # its slack is a variable in other units
-        return Outcome.LOOSE
+    if "far limit" in trial.tags:  # its slack is a variable that dwarfs the others
+        trial.tags.append("variable units")
+        if status == "optimal" != expected:
+            return Outcome.LOOSE
     require(status == expected, f"{status}, but it is {expected}")
     if status == "optimal":
         return judge_value(trial, -summary["objective"], float(minimum), size * unit)

@@ -7,6 +7,8 @@ from numpy.linalg import eigvalsh, norm
 
 import dnnfast
 
+from ..generate import Case
+from ..semidefinite import check_certificate
 from ..trial import TOL, Outcome, Trial, require
 
 KINDS = "correlation", "covariance", "doubly_stochastic", "psd"
@@ -133,6 +135,18 @@ def judge_repair(trial: Trial, repair: Repair, status: str, X: np.ndarray | None
     return Outcome.RIGHT
 
 
+def _check_conflict(repair: Repair, y: np.ndarray, z: np.ndarray, L: np.ndarray, U: np.ndarray) -> None:
+    """Check a certificate in the units of the correlations. A fixed entry is a pair of equal bounds."""
+    G, scale = repair.G, repair.scale
+    identity = np.eye(len(G))
+    fixed = repair.arguments["fixed"] & (identity == 0)
+    lower = np.maximum(repair.arguments.get("lower", -np.inf), np.where(fixed, G, -np.inf)) / scale
+    upper = np.minimum(repair.arguments.get("upper", np.inf), np.where(fixed, G, np.inf)) / scale
+    A = identity[:, None] * identity[:, :, None]
+    case = Case("infeasible", False, G, G, A, np.ones(len(G)), A[:0], np.zeros(0), lower, upper)
+    check_certificate(case, y * np.diag(scale), z, L * scale, U * scale)
+
+
 def run(trial: Trial) -> Outcome:
     repair = draw(trial, trial.pick(*KINDS))
     nearest = getattr(dnnfast, f"nearest_{repair.kind}")
@@ -147,4 +161,8 @@ def run(trial: Trial) -> Outcome:
         return Outcome.RIGHT
     result = nearest(repair.G, **options)
     distance = result.changes.distance if result.changes else np.nan
-    return judge_repair(trial, repair, result.status, result.X, distance)
+    outcome = judge_repair(trial, repair, result.status, result.X, distance)
+    has_only_entries = not {"min_eigenvalue", "constraints"} & set(options)
+    if result.status == "infeasible" and repair.kind in ("correlation", "covariance") and has_only_entries:
+        _check_conflict(repair, *result.certificate)
+    return outcome
