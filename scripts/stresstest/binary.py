@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .trial import Outcome, Trial, fractions, require
+from .trial import EPS, Outcome, Trial, fractions, require
 
 
 @dataclass
@@ -33,6 +33,13 @@ class Energy:
     def at(self, x: np.ndarray) -> Fraction:
         ones = np.flatnonzero(x)
         return self.constant + self.Q[np.ix_(ones, ones)].sum()
+
+    @property
+    def step(self) -> Fraction:
+        """Any two values differ by a multiple of this. It is 0 if all are the same."""
+        terms = [Fraction(term) for term in (np.triu(self.Q) + np.tril(self.Q, -1).T).flat]
+        denominator = math.lcm(*(term.denominator for term in terms))
+        return Fraction(math.gcd(*(int(term * denominator) for term in terms)), denominator)
 
     @cached_property
     def minimum(self) -> Fraction:
@@ -122,6 +129,12 @@ def judge_answer(trial: Trial, readings: list[Energy], answer: Answer, is_on_gri
     if answer.proved:  # a constant must not widen the tolerance
         size = min(abs(values[0]), abs(values[0] - readings[0].constant))
         require(excess <= (0 if is_on_grid else min(answer.tolerance, 1e-6) * size), f"proved {worse}")
+        gap = answer.value - answer.bound
+        rounding = 4 * EPS * abs(answer.value) + EPS * float(abs(readings[0].Q).sum()) * (len(readings) > 1)
+        require(
+            not is_on_grid or gap <= (readings[-1].step or math.inf) + rounding,
+            f"proved, but the gap is {gap}",
+        )
         return Outcome.RIGHT
     if answer.status == "optimal":
         require(excess <= answer.tolerance * abs(values[0]), f"optimal to {answer.tolerance:g} {worse}")

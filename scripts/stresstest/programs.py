@@ -62,7 +62,11 @@ def plant(trial: Trial, kind: str, expected: str) -> Program:
         x = X.ravel()
         ray = np.outer(v, v).ravel()
     else:
-        n = trial.integer(8, 24) if kind in ("LP", "QP") and trial.rng.random() < 0.4 else trial.integer(2, 7)
+        n = (
+            trial.integer(12, 40)
+            if kind in ("LP", "QP") and trial.rng.random() < 0.6
+            else trial.integer(2, 7)
+        )
         x = trial.integers(-3, 3, n, density=trial.rng.choice([0, 1, 1, 1]))
         ray = np.r_[1, trial.integers(-1, 1, n - 1)]
     n = len(x)

@@ -28,6 +28,11 @@ def _laplacian(trial: Trial, x: np.ndarray, bridge: float) -> scipy.sparse.csr_a
     return (incidence.T @ scipy.sparse.diags_array(weights) @ incidence).tocsr()
 
 
+def _flipped(x: np.ndarray) -> np.ndarray:
+    """With the other signs on the second ring. It is orthogonal to x."""
+    return np.where(np.arange(len(x)) < len(x) // 2, x, -x)
+
+
 def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """U and w, with which x xᵀ stays optimal."""
     u = trial.integers(-2, 2, len(x))
@@ -38,7 +43,7 @@ def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
         "no terms": ([], []),
         "reward": ([x], [-(2.0 ** trial.integer(-20, 10))]),
         "penalty": ([across], [2.0 ** trial.integer(-20, 30)]),
-        "tiny": ([across], [tiny]),
+        "tiny": ([_flipped(x)], [tiny]),
         "tiny reward": ([x, across], [-tiny, 1 / 64]),
         "cancelling": ([u, u], [weight, -weight]),
         "cancelling in other units": ([2 * u, x, u], [weight, -1 / 64, -4 * weight]),
@@ -49,7 +54,7 @@ def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def run(trial: Trial) -> Outcome:
-    n = trial.pick(8, 32, 40, 64, 64, 200)
+    n = trial.pick(8, 32, 40, 64, 64, 200, 600)
     x = trial.rng.choice([-1.0, 1.0], n)
     price = trial.unit(0.3, "cost unit")
     diagonal = trial.integers(-5, 5, n) * trial.unit(0.1, "constant", 10, 40)
@@ -70,8 +75,11 @@ def run(trial: Trial) -> Outcome:
 
     options = trial.limits(100)
     if trial.chance(0.25, "misleading start"):  # optimal but for the bridge, which it has the wrong way round
-        nearby = price * _laplacian(trial, np.where(index < n // 2, x, -x), 10.0)
-        options["warm_start"] = dnnfast.minimize(nearby, constraints, max_iter=10)
+        nearby = price * _laplacian(trial, _flipped(x), 10.0)
+        options["warm_start"] = dnnfast.minimize(nearby, constraints, tol=1e-8, max_iter=10)
+        if trial.chance(0.5, "bound of the start"):
+            trial.is_limited = True
+            options["max_iter"] = 0
     result = dnnfast.minimize((C, U, w) if len(w) else C, constraints, **options)
     require(result.status not in ("infeasible", "unbounded"), f"{result.status}, but it is optimal")
     check_bound(trial, result.bound, minimum, size)
