@@ -1,7 +1,7 @@
 """Send seeded problems with a known answer through every door of dnnfast, and judge each claim.
 
 right      every claim is true, and the problem is decided
-loose      "optimal" holds only to a tolerance that the manual states, and that misses part of the problem
+loose      "optimal" to a tolerance that misses part of the problem, or a certificate only in balanced units
 limit      stopped by an early limit that was set on purpose; its bound and point are still checked
 undecided  no verdict, although no early limit stopped it
 refused    an InputError

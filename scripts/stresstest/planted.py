@@ -148,5 +148,6 @@ def disguise(trial: Trial, case: Case) -> Case:
     if trial.chance(0.25, "row units"):
         case = scale_rows(case, trial.units(len(case.b)), trial.units(len(case.d)))
     if trial.chance(0.2, "variable units"):
-        case = scale_variables(case, trial.units(len(case.X), *trial.pick((-4, 4), (-15, 30))))
+        trial.factors = trial.units(len(case.X), *trial.pick((-4, 4), (-15, 30)))
+        case = scale_variables(case, trial.factors)
     return replace(case, form=trial.pick("array", "sparse", "list", "triangular", "operator"))

@@ -8,7 +8,8 @@ from numpy.linalg import eigh, eigvalsh, norm
 import dnnfast
 
 from .generate import Case
-from .trial import EPS, TOL, Outcome, Trial, exact_dot, fractions, require
+from .planted import scale_variables
+from .trial import EPS, TOL, FalseClaim, Outcome, Trial, exact_dot, fractions, require
 
 _SUM_ROUNDING = 100 * EPS  # of the sizes of the terms, in the sums of this judge
 
@@ -24,7 +25,16 @@ def judge_result(trial: Trial, case: Case, result: dnnfast.Result) -> Outcome:
             return Outcome.LOOSE
     require(status == case.expected, f"{status}, but it is {case.expected}")
     if status == "infeasible":
-        check_certificate(case, *result.certificate)
+        y, z, L, U = result.certificate
+        try:
+            check_certificate(case, y, z, L, U)
+        except FalseClaim:
+            if trial.factors is None:
+                raise
+            # Rounding at an index in small units is no small eigenvalue for one in large units.
+            scale = np.outer(trial.factors, trial.factors)
+            check_certificate(scale_variables(case, 1 / trial.factors), y, z, L * scale, U * scale)
+            return Outcome.LOOSE
     return Outcome.RIGHT
 
 

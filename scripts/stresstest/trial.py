@@ -14,7 +14,7 @@ MAX_SECONDS = 3
 
 class Outcome(StrEnum):
     RIGHT = "right"
-    LOOSE = "loose"  # "optimal" as the manual defines it, but a part in small units is not resolved
+    LOOSE = "loose"  # true as far as a tolerance goes that does not resolve all of the problem
     LIMIT = "limit"  # stopped by an early limit that the trial set
     UNDECIDED = "undecided"
     REFUSED = "refused"
@@ -38,6 +38,7 @@ class Trial:
         self.rng = np.random.default_rng(seed)
         self.tags: list[str] = []
         self.is_limited = False
+        self.factors: np.ndarray | None = None  # of a matrix X that became D X D
 
     def chance(self, probability: float, tag: str) -> bool:
         happens = self.rng.random() < probability

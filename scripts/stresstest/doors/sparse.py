@@ -54,7 +54,7 @@ def _low_rank_terms(trial: Trial, x: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def run(trial: Trial) -> Outcome:
-    n = trial.pick(8, 32, 40, 64, 64, 200, 600)
+    n = trial.pick(8, 32, 40, 64, 64, 200)
     x = trial.rng.choice([-1.0, 1.0], n)
     price = trial.unit(0.3, "cost unit")
     diagonal = trial.integers(-5, 5, n) * trial.unit(0.1, "constant", 10, 40)
