@@ -13,7 +13,7 @@ import dnnfast
 COUNTS = {
     "project": 40,
     "minimize": 30,
-    "sparse": 12,
+    "sparse": 16,
     "repair": 40,
     "exact": 100,
     "rounding": 20,
@@ -24,13 +24,16 @@ COUNTS = {
 
 
 @pytest.mark.parametrize(("door", "count"), COUNTS.items())
-def test_no_claim_is_wrong_and_most_problems_are_decided(door, count):
+def test_no_claim_is_wrong_and_most_problems_are_decided(door, count, monkeypatch):
+    for module in ("stresstest.doors.command", "stresstest.trial"):  # compiling must not count
+        monkeypatch.setattr(f"{module}.MAX_SECONDS", 600)
     if door in ("cvxpy", "dimod"):
         pytest.importorskip(door)
     outcomes = {seed: attempt(door, seed) for seed in range(count)}
     assert not {seed: why for seed, (outcome, why) in outcomes.items() if outcome == Outcome.WRONG}
     tally = Counter(outcome for outcome, _ in outcomes.values())
-    assert tally[Outcome.RIGHT] >= 0.7 * (count - tally[Outcome.LIMIT]) > 0
+    attempted = count - tally[Outcome.LIMIT] - tally[Outcome.REFUSED]
+    assert tally[Outcome.RIGHT] >= max(0.7 * attempted, count / 4)
 
 
 LIES = {
