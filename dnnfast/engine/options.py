@@ -38,15 +38,8 @@ class Options:
 
     def budget(self) -> Budget:
         """Start the clock."""
-        return Budget(self.seconds_limit, self.iteration_limit)
-
-    @property
-    def iteration_limit(self) -> int:
-        return _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter
-
-    @property
-    def seconds_limit(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit
+        seconds = math.inf if self.time_limit is None else self.time_limit
+        return Budget(seconds, _DEFAULT_MAX_ITER if self.max_iter is None else self.max_iter)
 
     def _require(self, name: str, holds: object, expected: str) -> None:
         value = getattr(self, name)
@@ -65,11 +58,3 @@ _NAMES = tuple(field.name for field in fields(Options))
 def refuse_unknown(names: Iterable[str]) -> None:
     for name in names:
         raise InputError(f"there is no option {name!r}; the options are {', '.join(_NAMES)}")
-
-
-def asks_to_stop(callback: Callable[[Any], Any] | None, record: Any) -> bool:
-    """Call the callback. It stops a run by a true reply or, as in SciPy, by raising StopIteration."""
-    try:
-        return callback is not None and bool(callback(record))
-    except StopIteration:
-        return True

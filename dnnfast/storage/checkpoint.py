@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import time
 import warnings
 
 import numpy as np
@@ -18,21 +17,16 @@ from ..operators.base import Separable
 from ..result import Result, from_members
 from ..support.files import PathLike, check_writable
 
-_FIRST_WAIT = 0.5  # seconds; a shorter run is cheaper to repeat than to save
-_LEAST_WAIT = 1.0
-_WAIT_PER_COST = 20  # so that saving takes a twentieth of the run at most
 _PROBE_SUMS = 256  # an operator's values are folded into this many numbers
 
 
 class CheckpointFile:
-    """A file that is replaced now and then, at a small fraction of the run's time."""
+    """A file that is replaced whenever the run's budget says so."""
 
     def __init__(self, path: PathLike) -> None:
         check_writable(path)
         self.name = os.fspath(path)
         self._path = os.path.abspath(path)  # a callback may change the working folder
-        self._next = time.monotonic() + _FIRST_WAIT
-        self._asked: float | None = None
         self._failing = False
 
     def read(self) -> container.Members | None:
@@ -48,15 +42,8 @@ class CheckpointFile:
     def refusal(reason: str) -> InputError:
         return InputError(f"{reason}; delete it or choose another path to start afresh")
 
-    def due(self) -> bool:
-        """Whether it is time to save. What passes from a true answer to the end of `write` is its cost."""
-        now = time.monotonic()
-        self._asked = now if now >= self._next else None
-        return self._asked is not None
-
     def write(self, members: container.Members) -> None:
         """Replace the file. A failure leaves the old one, and warns once until a write succeeds again."""
-        began = time.monotonic() if self._asked is None else self._asked
         try:
             container.write(self._path, members)
             self._failing = False
@@ -64,9 +51,6 @@ class CheckpointFile:
             if not self._failing:
                 warnings.warn(f"the checkpoint was not saved: {error}", RuntimeWarning, stacklevel=3)
             self._failing = True
-        now = time.monotonic()
-        self._next = now + max(_LEAST_WAIT, _WAIT_PER_COST * (now - began))
-        self._asked = None
 
 
 class Checkpoint(CheckpointFile):

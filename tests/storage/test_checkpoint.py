@@ -4,7 +4,6 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -66,7 +65,7 @@ def test_a_run_that_was_killed_or_interrupted_resumes(path, name):
     cold = dnnfast.project(*slow(), method="imabcd")
     prelude = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
     command = [sys.executable, "-W", "ignore", "-c", prelude + CHILD, str(path)]
-    with subprocess.Popen(command, cwd=Path(__file__).parents[1], stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(command, cwd=Path(__file__).parents[2], stdout=subprocess.PIPE, text=True) as child:
         reached = int(child.stdout.readline())
         child.send_signal(getattr(signal, name))
         assert child.stdout.read() == ("interrupted\n" if name == "SIGINT" else "")
@@ -155,22 +154,3 @@ def test_other_files_are_refused_and_left_alone(path, result):
         assert path.read_bytes() == content
     path.write_bytes(b"")
     assert dnnfast.project(np.eye(3), checkpoint=path).status == "optimal"
-
-
-@pytest.mark.parametrize("cost", [0.001, 3.0])
-def test_saving_takes_a_small_fraction_of_the_run(monkeypatch, cost):
-    clock = SimpleNamespace(now=0.0, perf_counter=lambda: clock.now)
-    monkeypatch.setattr(budget, "time", clock)
-    saves = []
-
-    def save():
-        saves.append(clock.now)
-        clock.now += cost
-
-    run = budget.Budget()
-    run.checkpoint_with(save)
-    while len(saves) < 4:
-        clock.now += 0.125
-        run.count()
-    assert saves[0] == 0.5
-    assert all(20 * cost <= pause <= 21 * cost + 1.2 for pause in np.diff(saves))

@@ -76,7 +76,7 @@ def test_every_field_comes_back(path, make):
 
 
 def test_the_file_of_version_1_still_opens():
-    assert_same(Result.load(Path(__file__).parent / "released" / "5895ff1" / "version-1.npz"), full())
+    assert_same(Result.load(Path(__file__).parents[1] / "released" / "5895ff1" / "version-1.npz"), full())
 
 
 def test_numpy_alone_reads_it_under_the_very_name_given(tmp_path):
