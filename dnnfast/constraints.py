@@ -96,7 +96,7 @@ class Constraints:
 def checked_trace_bound(value: object) -> float | None:
     if value is None:
         return None
-    number = as_array(value, "trace_bound")
+    number = as_array(value, "trace_bound", rounds=True)
     if number.ndim or not number >= 0:
         raise InputError(f"trace_bound must be a number, 0 or more, but got {value!r}")
     return float(number)
@@ -108,7 +108,7 @@ def _rows(rows: object, rhs: object, name: str, rhs_name: str) -> tuple[Operator
         raise InputError(f"{given} was given without {missing}; expected both or neither")
     if name == "B" and isinstance(rows, AllTriangles) and rows.right_side().equals(rhs):
         return rows, cast(Array, rows.right_side())
-    vector = np.zeros(0) if rhs is None else as_vector(rhs, rhs_name)
+    vector = np.zeros(0) if rhs is None else as_vector(rhs, rhs_name, rounds=True)
     operator = as_operator(rows, len(vector), name)
     if operator.size != len(vector):
         raise InputError(f"{name} has {operator.size} rows, but {rhs_name} has {len(vector)} entries")
@@ -122,7 +122,7 @@ def _order(bound: Bound) -> int:
 def _bound(value: object, name: str, absent: float) -> Bound:
     if value is None:
         return None
-    bound = as_array(value, name)
+    bound = as_array(value, name, rounds=True)
     for index in np.argwhere(np.isnan(bound) | (bound == -absent))[:1]:
         found = "NaN" if np.isnan(bound[tuple(index)]) else -absent
         raise InputError(f"{entry_name(name, index)} is {found}; expected a number, or {absent} for no bound")

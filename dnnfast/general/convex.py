@@ -181,7 +181,7 @@ def _equalities(A: object, b: object, size: int) -> tuple[Array | scipy.sparse.c
     matrix = as_sparse(A, "A") if scipy.sparse.issparse(A) else finite_array(A, "A")
     if not isinstance(matrix, np.ndarray):
         require_finite(matrix.data, "A", matrix.tocoo().coords)
-    rhs = as_vector(b, "b")
+    rhs = as_vector(b, "b", rounds=True)
     if matrix.shape != (expected := (len(rhs), size)):
         raise InputError(
             f"A has shape {matrix.shape}; {len(rhs)} entries in b and {size} in x need {expected}"

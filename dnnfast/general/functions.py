@@ -60,7 +60,8 @@ class Bounds:
     """0 where lower <= x <= upper, and infinite elsewhere. With neither bound it is the zero function."""
 
     def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
-        self.lower, self.upper = as_array(lower, "lower"), as_array(upper, "upper")
+        self.lower = as_array(lower, "lower", rounds=True)
+        self.upper = as_array(upper, "upper", rounds=True)
         if self.lower.ndim and self.upper.ndim and self.lower.shape != self.upper.shape:
             raise InputError(f"lower has shape {self.lower.shape}, but upper has shape {self.upper.shape}")
         if not np.all((self.lower <= self.upper) & (self.lower < np.inf) & (self.upper > -np.inf)):

@@ -51,7 +51,7 @@ def solve_qcqp(
     """
     budget = Options(tol=tol, max_iter=max_iter, time_limit=time_limit).budget()
     Q0 = as_symmetric(Q0, "Q0")
-    c0 = finite_array(as_vector(c0, "c0"), "c0", (len(Q0),))
+    c0 = finite_array(as_vector(c0, "c0", rounds=True), "c0", (len(Q0),))
     if not is_definite(Q0):
         raise InputError("Q0 must be positive definite, but it has no Cholesky factor")
     curved, Q, c, r = _stacked(quadratics, len(Q0))
@@ -87,7 +87,7 @@ def _stacked(quadratics: object, n: int) -> tuple[list[int], Array, Array, Array
         name = f"quadratics[{k}]"
         if not isinstance(triple, tuple | list) or len(triple) != 3:
             raise InputError(f"{name} must be a triple (Q, c, r), but got {triple!r:.80}")
-        rows.append(finite_array(as_vector(triple[1], f"{name}.c"), f"{name}.c", (n,)))
+        rows.append(finite_array(as_vector(triple[1], f"{name}.c", rounds=True), f"{name}.c", (n,)))
         constants.append(finite_array(triple[2], f"{name}.r", ()))
         if triple[0] is not None:
             Q = finite_array(as_symmetric(triple[0], f"{name}.Q"), f"{name}.Q", (n, n))

@@ -31,7 +31,7 @@ def as_operator(value: Any, size: int, name: str) -> Operator:
         return _from_matrices(value, name)
     if scipy.sparse.issparse(value):
         return _from_flat(value, name)
-    array = as_array(value, name)
+    array = as_array(value, name, rounds=True)
     if array.ndim == 3 and array.shape[1] == array.shape[2]:
         array = array.reshape(len(array), array.shape[1] ** 2)
     return _from_flat(array, name)
@@ -55,7 +55,7 @@ def _from_matrices(matrices: Sequence[Array | scipy.sparse.sparray], name: str) 
     order = 0
     for k, matrix in enumerate(matrices):
         if not scipy.sparse.issparse(matrix):
-            matrix = as_array(matrix, f"{name}[{k}]")
+            matrix = as_array(matrix, f"{name}[{k}]", rounds=True)
         order = order or (matrix.shape[0] if matrix.ndim else 0)
         if matrix.shape != (order, order) or order == 0:
             raise InputError(f"{name}[{k}] has shape {matrix.shape}; expected ({order}, {order})")

@@ -18,15 +18,18 @@ from .symmetry import symmetrised as symmetrised
 LARGEST = 1e100
 
 
-def as_array(value: Any, name: str) -> Array:
-    """A row-major float64 copy of an array, a list, a DataFrame or a sparse matrix, with the same numbers."""
+def as_array(value: Any, name: str, *, rounds: bool = False) -> Array:
+    """A row-major float64 copy of an array, a list, a DataFrame or a sparse matrix, with the same numbers.
+
+    `rounds` lets fractions round, for a caller whose tolerances and margins allow for that.
+    """
     if scipy.sparse.issparse(value):
         if value.ndim != 2:
             return as_sparse(value.reshape((1, -1)), name).toarray().reshape(value.shape)
         require_memory(max(value.shape), matrices=2)
         return as_sparse(value, name).toarray()
     if np.ma.isMaskedArray(value):
-        return np.where(np.ma.getmaskarray(value), np.nan, as_array(value.filled(0), name))
+        return np.where(np.ma.getmaskarray(value), np.nan, as_array(value.filled(0), name, rounds=rounds))
     try:
         given = np.asarray(value)
         is_real = given.dtype.kind in "biufO" and value is not None
@@ -36,7 +39,7 @@ def as_array(value: Any, name: str) -> Array:
     if array is None:
         found = "None" if value is None else "text" if given.dtype.kind in "US" else f"{given.dtype} entries"
         raise _not_numbers(value, name, found)
-    if changed := first_changed(value, given, array):
+    if changed := first_changed(value, given, array, rounds):
         raise InputError(
             f"{entry_name(name, np.unravel_index(changed[0], array.shape))} is {changed[1]!s:.80}, which "
             "float64 cannot hold exactly; if rounding is harmless, convert it to float yourself"
@@ -77,7 +80,7 @@ def require_finite(array: Array, name: str, coordinates: Sequence[Indices] = ())
 
 def finite_array(value: object, name: str, shape: tuple[int, ...] | None = None) -> Array:
     """A checked copy of an argument, or of what a caller's function returned."""
-    array = as_array(value, name)
+    array = as_array(value, name, rounds=True)
     if shape is not None and array.shape != shape:
         raise InputError(f"{name} has shape {array.shape}; expected {shape}")
     require_finite(array, name)
@@ -94,9 +97,9 @@ def refuse_labels(value: object, name: str) -> None:
             )
 
 
-def as_vector(value: object, name: str) -> Array:
+def as_vector(value: object, name: str, *, rounds: bool = False) -> Array:
     """A finite vector. A number, a row and a column are accepted as one."""
-    vector = as_array(value, name)
+    vector = as_array(value, name, rounds=rounds)
     if sum(length != 1 for length in vector.shape) > 1:
         raise InputError(f"{name} must be a vector, but has shape {vector.shape}")
     vector = vector.reshape(-1)
@@ -104,9 +107,9 @@ def as_vector(value: object, name: str) -> Array:
     return vector
 
 
-def as_square(value: object, name: str) -> Array:
+def as_square(value: object, name: str, *, rounds: bool = False) -> Array:
     """A square matrix of order at least 1, not yet checked for NaN. Labelled columns follow the rows."""
-    matrix = as_array(split_labels(value, name).values, name)
+    matrix = as_array(split_labels(value, name).values, name, rounds=rounds)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
         raise InputError(f"{name} must be a square matrix of order 1 or more, but has shape {matrix.shape}")
     return matrix
@@ -114,6 +117,6 @@ def as_square(value: object, name: str) -> Array:
 
 def as_symmetric(value: object, name: str) -> Array:
     """A finite, exactly symmetric matrix."""
-    matrix = as_square(value, name)
+    matrix = as_square(value, name, rounds=True)
     require_finite(matrix, name)
     return symmetrised(matrix, name)

@@ -14,15 +14,20 @@ from ..linalg.dense import Array, Indices
 WHOLE_LIMIT = 2.0**53  # up to here, every integer is a float64
 
 
-def first_changed(value: object, given: np.ndarray, converted: Array) -> tuple[int, object] | None:
+def first_changed(
+    value: object, given: np.ndarray, converted: Array, rounds: bool
+) -> tuple[int, object] | None:
     """The flat index and the value of the first number that `converted` does not hold.
 
-    `given` is `np.asarray(value)`, which has already rounded any integers that stood among floats.
+    `given` is `np.asarray(value)`, which has already rounded any integers that stood among floats. With
+    `rounds`, a fraction such as 1/3 counts as held by its nearest float.
     """
     is_wide = given.dtype.kind == "O" or given.dtype.itemsize > 8
     if not is_wide and (given.dtype.itemsize < 8 or (given.dtype.kind == "f" and given is value)):
         return None
-    suspects = np.flatnonzero((np.abs(converted) >= WHOLE_LIMIT) | (is_wide and given != converted))
+    sizes = np.abs(converted)
+    is_changed = is_wide and (given != converted) & (sizes < np.finfo(float).tiny if rounds else True)
+    suspects = np.flatnonzero((sizes >= WHOLE_LIMIT) | is_changed)
     if len(suspects) and given.dtype == np.float64:
         given = _as_objects(value)
     for k, number in zip(suspects, given.flat[suspects], strict=True):

@@ -31,7 +31,7 @@ def _is_sparse_square(value: Any) -> bool:
 
 def _from_triple(sparse: scipy.sparse.csr_array, U: object, weights: object, name: str) -> Structured:
     refuse_labels(weights, "weights")
-    vector = as_vector(weights, "weights")
+    vector = as_vector(weights, "weights", rounds=True)
     columns = finite_array(U, "U")
     columns = columns[:, None] if columns.ndim == 1 else columns
     if columns.shape != (expected := (sparse.shape[0], len(vector))):

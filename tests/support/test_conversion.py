@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from dnnfast import Constraints, InputError
+from dnnfast import Constraints, InputError, minimize
 from dnnfast.support.checks import as_array, as_symmetric
 from dnnfast.support.sparse_input import as_structured
 
@@ -160,3 +160,24 @@ def test_only_default_numbers_are_no_labels():
     assert np.array_equal(Constraints(upper=frame).upper, np.eye(2))
     with pytest.raises(InputError, match="by position"):
         Constraints(upper=frame.iloc[::-1])
+
+
+@pytest.mark.parametrize(
+    ("dtype", "unit"), [(np.float32, 1e4), (np.float32, 1e9), (float, 1e12), (float, 1e18)]
+)
+def test_computed_zeros_are_averaged_in_any_units(dtype, unit):
+    for n in (4, 30):
+        Q = np.linalg.qr(np.random.default_rng(n).standard_normal((n, n)))[0].astype(dtype)
+        M = (Q * dtype(unit)) @ Q.T
+        assert not np.array_equal(M, M.T)
+        for convert in both_forms(M):
+            assert np.array_equal(convert(), (M.astype(float) + M.T) / 2)
+
+
+@pytest.mark.parametrize("third", [Fraction(1, 3), Decimal(1) / 3, np.longdouble(1) / 3])
+def test_fractions_may_round_where_the_answer_is_to_a_tolerance(third):
+    M = [[third, 0], [0, third]]
+    result = minimize(M, Constraints([M], [third], upper=2 * third, trace_bound=4 * third))
+    assert result.status == "optimal" and 1 / 3 - 1e-5 < result.bound <= Fraction(1, 3)
+    with pytest.raises(InputError, match="cannot hold exactly"):
+        minimize([[ODD]])
