@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..linalg.dense import CANCELLED, Array, Indices, inner, norm
+from ..operators import Operator
 from ..operators.sparse import SparseRows, row_weights
 from ..problem import Point, Problem
 from ..result import Certificate
@@ -19,7 +20,8 @@ _REACH_AT_ROUNDING = 1e8  # is enough where its matrix is PSD but for rounding
 _OF_TRACE = 0.01  # this fraction of the trace of a nearly feasible X counts as the data's size too
 _FEASIBLE = 1e-7, 1e-4  # a feasible point misses by these fractions of the largest and the least rhs
 _OWN_TERMS = 1e-8  # a proof must be exact for coefficients within this fraction of the given ones
-_NOISY_INDEX = 0.0, 1e-10  # of the largest: a ray is tried without the indices of smaller diagonal entries
+_PROBES = 4  # random weights for the indices; a row's terms hardly cancel under all of them
+_NOISY_INDEX = 0.0, 1e-10, 1e-6  # of the largest: a ray is tried without indices of smaller diagonal entries
 _SPARSIFY = 1e-2, 1e-5, 1e-8, 0.0  # of the largest: smaller multipliers are dropped, to name few constraints
 
 
@@ -38,7 +40,12 @@ def harmless_violation(problem: Problem, tol: float) -> float:
     size = problem.forced_size
     rhs = np.r_[np.abs(problem.b), problem.d[problem.d > 0]]
     smallest = rhs.min(where=rhs > NEGLIGIBLE * size, initial=size)
-    return min(min(tol / 10, _FEASIBLE[0]) * size, _FEASIBLE[1] * smallest)
+    # Nor may huge data hide a conflict among the other limits, unless that is small in absolute terms too.
+    bounds = [bound for bound in (problem.constraints.lower, problem.constraints.upper) if bound is not None]
+    limits = map(np.abs, (problem.b, problem.d, *bounds))
+    least = min(np.min(v, where=v > problem.noise, initial=size) for v in limits)
+    of_least = max(_FEASIBLE[1] * least, _FEASIBLE[0] * min(size, 1.0))
+    return min(min(tol / 10, _FEASIBLE[0]) * size, _FEASIBLE[1] * smallest, of_least)
 
 
 def is_feasible(problem: Problem, X: Array, tol: float) -> bool:
@@ -77,12 +84,17 @@ def _is_ray(problem: Problem, D: Array) -> bool:
         return False
     allowed = _OWN_TERMS * problem.cone.outer(np.sqrt(problem.cone.diagonal(D)))  # |Dᵢⱼ| <= √(Dᵢᵢ Dⱼⱼ)
     for rows, misses in ((A, of_A), (B, of_B)):
-        if (
-            isinstance(rows, SparseRows)
-            and (misses > rows.with_coefficients(abs(rows.coef)).apply(allowed)).any()
-        ):
+        if misses.any() and (misses > _unsigned_apply(problem, rows, allowed)).any():
             return False
     return bool((of_box <= allowed).all()) and gain > CANCELLED / _OWN_TERMS * inner(abs(problem.G), allowed)
+
+
+def _unsigned_apply(problem: Problem, rows: Operator, M: Array) -> Array:
+    """The sum of the sizes of each row's terms at M >= 0; or less, for rows that are not written out."""
+    if isinstance(rows, SparseRows):
+        return rows.with_coefficients(abs(rows.coef)).apply(M)
+    weights = np.random.default_rng(0).random((_PROBES, problem.order))
+    return np.max([np.abs(rows.apply(M * problem.cone.outer(w))) for w in weights], axis=0)
 
 
 def violated_along(problem: Problem, D: Array) -> tuple[Indices, float]:

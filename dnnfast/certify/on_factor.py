@@ -19,13 +19,13 @@ from ..support.memory import in_units, memory_limit
 from .dual_bound import safe_sum
 from .optimality import (
     GAP_FACTOR,
-    NEGLIGIBLE,
     Figures,
     RowResiduals,
     bound_error,
     dual_unit_of,
     figures_of,
     is_loose,
+    negligible_cost,
     row_figures,
     small_row_error,
     unit_of,
@@ -88,7 +88,7 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
     # For PSD matrices the cone's term is also at most √⟨X, S⟩.
     root = math.sqrt(abs(inner(R, SR)) + shift * trace) + math.sqrt(len(R)) * shift
     eta = max(eta, min(root, cone_residual(R, SR, shift)[0]) / size)
-    residuals = eta, violation, max(rescaled, small_row_error(problem, X_at))
+    residuals = eta, violation, max(rescaled, small_row_error(problem, X_at, unit))
     figures = figures_of(problem, unit, residuals, primal, _dual_value(problem, point) - quadratic)
     if not problem.is_linear:
         return figures, None, obstacle
@@ -139,7 +139,7 @@ def _shift_without_bound(problem: Problem, unit: float) -> float:
     cost = problem.cost
     of_index = abs(cost.sparse if cost.is_sparse else problem.G).max(axis=0)
     of_index = (of_index.toarray() if cost.is_sparse else of_index) + cost.U**2 @ np.abs(cost.weights)
-    least = of_index.min(where=of_index > NEGLIGIBLE * problem.G_largest, initial=math.inf)
+    least = of_index.min(where=of_index > negligible_cost(problem), initial=math.inf)
     return min((dual_unit_of(problem, unit) + problem.G_norm) / math.sqrt(problem.order), least)
 
 

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..linalg.dense import EIGENVALUE_ROUNDING, EPS, Array, Indices, inner, norm
+from ..linalg.dense import EIGENVALUE_ROUNDING, EPS, Array, Indices, Mask, inner, norm
 from ..operators import SparseRows
 from ..problem import Point, Problem
 from ..problem.cone import Cone
+from ..problem.standard_form import LARGEST_NOISE
 
 GAP_FACTOR = 10  # the gap may be this many times the tolerance
 NEGLIGIBLE = 1e-10  # a right-hand side below this fraction of the largest may be rounding
@@ -41,10 +42,13 @@ def dual_unit_of(problem: Problem, unit: float) -> float:
     return min(1.0, problem.G_largest or 1.0) if problem.is_linear else unit
 
 
-def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: float | None = None) -> Figures:
+def measure(
+    problem: Problem, point: Point, *, spectral: bool = True, unit: float | None = None, guard: bool = True
+) -> Figures:
     """The figures at `point`. Without `spectral`, the two that need the PSD cone are left out.
 
-    `unit=1` gives the paper's η as it is printed, however small the data.
+    `unit=1` gives the paper's η as it is printed, however small the data. Without `guard`, multipliers may
+    be of any size.
     """
     listed, (X, y, z, S, Z) = point.on_support(problem)
     box = problem.box
@@ -68,7 +72,8 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         if distance > 0 or not _is_complementary(X, S, eta * size, cone):
             eta = max(eta, norm(X - cone.project(X - S)) / size)
         violation = max(violation, distance / (unit + X_norm))
-        rescaled = max(rescaled, small_row_error(listed, partial(cone.at, X)))
+        rescaled = max(rescaled, small_row_error(listed, partial(cone.at, X), unit))
+        rescaled = max(rescaled, _small_bound_error(problem, X, unit))
     QX = X if problem.is_projection else problem.Q * X
     if spectral or not problem.is_projection:
         # For a projection the multipliers define X, so this is rounding unless a subsolver is wrong.
@@ -77,8 +82,8 @@ def measure(problem: Problem, point: Point, *, spectral: bool = True, unit: floa
         stationarity -= QX
         size = dual_unit + problem.G_norm + (0.0 if problem.is_linear else norm(QX))
         eta = max(eta, norm(stationarity) / size)
-        # Huge multipliers must not pass by dividing η, while their rounding hides a residual.
-        rescaled = max(rescaled, EPS * (norm(y) + norm(z) + norm(S) + norm(Z)) / size / GAP_FACTOR)
+        if guard:  # huge multipliers must not pass by dividing η, while their rounding hides a residual
+            rescaled = max(rescaled, EPS * (norm(y) + norm(z) + norm(S) + norm(Z)) / size / GAP_FACTOR)
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
     dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic
@@ -134,23 +139,59 @@ def row_figures(
     return max(of_A, residual / size), max(of_A, violation / size), divided
 
 
-def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array]) -> float:
-    """The largest miss of a row that forces X away from 0, as a fraction of that row's own terms.
+def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array], unit: float) -> float:
+    """The largest miss of a row with a small right-hand side, as a fraction of that row's own terms.
 
     In a norm, such a row can hide beside others whose right-hand sides are a million times larger. The
     fraction is squared, so that √tol is asked of it.
     """
     worst = 0.0
     least = NEGLIGIBLE * problem.largest_rhs
+    root = np.sqrt(np.maximum(X_at(*[np.arange(problem.order)] * 2), 0.0))
     for rows, rhs, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
-        if isinstance(rows, SparseRows):
-            forcing = (np.abs(rhs) if equal else rhs) > least
-            if np.abs(rhs).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
-                terms = rows.coef * X_at(rows.i, rows.j)
-                miss = rhs - rows.sum_by_row(terms)
-                size = np.abs(rhs) + rows.sum_by_row(np.abs(terms))
-                worst = max(worst, float(((np.abs(miss) if equal else miss)[forcing] / size[forcing]).max()))
-    return worst**2
+        if not isinstance(rows, SparseRows):
+            continue
+        forcing = (np.abs(rhs) if equal else rhs) > least
+        if np.abs(rhs).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
+            terms = rows.coef * X_at(rows.i, rows.j)
+            miss = rhs - rows.sum_by_row(terms)
+            size = np.abs(rhs) + rows.sum_by_row(np.abs(terms))
+            miss = np.abs(miss) if equal else np.maximum(miss, 0.0)
+            worst = max(worst, float((miss[forcing] / size[forcing]).max()) ** 2)
+        if len(small := np.flatnonzero(_is_dwarfed(problem, rhs, root))):
+            rows = rows.rows(small)
+            most = root[rows.i] * root[rows.j]
+            miss = rhs[small] - rows.sum_by_row(rows.coef * np.clip(X_at(rows.i, rows.j), -most, most))
+            size = np.abs(rhs[small]) + rows.sum_by_row(np.abs(rows.coef) * most)
+            worst = max(worst, _dwarfed_error(np.abs(miss) if equal else miss, size, unit))
+    return worst
+
+
+def _small_bound_error(problem: Problem, X: Array, unit: float) -> float:
+    """The same for the bounds."""
+    worst = 0.0
+    root = np.sqrt(np.maximum(problem.cone.diagonal(X), 0.0))
+    for bound, sign in ((problem.constraints.lower, 1), (problem.constraints.upper, -1)):
+        if bound is not None and (small := _is_dwarfed(problem, bound, root)).any():
+            most = problem.cone.outer(root)
+            miss = np.where(small, sign * (bound - np.clip(X, -most, most)), 0.0)
+            worst = max(worst, _dwarfed_error(miss, np.abs(bound) + most, unit))
+    return worst
+
+
+def _is_dwarfed(problem: Problem, limits: Array | float, root: Array) -> Mask:
+    """Which of these are not 0, but far below the largest entry of X. `root` is that of its diagonal."""
+    sizes = np.abs(limits)
+    return (sizes > problem.noise) & (sizes < _FAR_SMALLER * root.max() ** 2)
+
+
+def _dwarfed_error(miss: Array, size: Array, unit: float) -> float:
+    """Each limit must hold to √tol of its own size and that of its indices in X, or else to tol as it is.
+
+    The entries count only up to √(Xᵢᵢ Xⱼⱼ), since the test of the cone does not resolve them either.
+    """
+    missed = miss > 0
+    return float(np.minimum((miss[missed] / size[missed]) ** 2, miss[missed] / unit).max(initial=0.0))
 
 
 def _distance_to_cone(cone: Cone, X: Array, X_norm: float) -> float:
@@ -195,14 +236,19 @@ def bound_error(problem: Problem, unit: float, trace: float, objective: float, b
     return 2 * (objective - bound) / size / GAP_FACTOR
 
 
+def negligible_cost(problem: Problem) -> float:
+    """An index whose costs are all below this may have them from rounding."""
+    return min(NEGLIGIBLE * problem.G_largest, LARGEST_NOISE)
+
+
 def hidden_descent(problem: Problem, point: Point) -> float:
     """How far C − A*y − B*z − Z is from PSD once each index is scaled by its own terms.
 
-    Where nothing bounds X, a cost a million times below the others can still fall for ever.
+    Where no tight bound shows it, a cost a million times below the others can still fall far, or for ever.
     """
     cone = problem.cone
     cost = problem.cone.row_maxima(np.abs(problem.G))
-    is_small = (cost > NEGLIGIBLE * problem.G_largest) & (cost < _FAR_SMALLER * problem.G_largest)
+    is_small = (cost > negligible_cost(problem)) & (cost < _FAR_SMALLER * problem.G_largest)
     if not is_small.any():
         return 0.0
     S = -problem.shifted(point.y, point.z, point.Z)

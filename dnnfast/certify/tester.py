@@ -95,7 +95,7 @@ class Tester:
         assert self._best is not None
         if self._strongest is None or self._strongest.bound == self._best.bound:
             return self._best
-        both = full_test(
+        both = self._full_test(
             self.problem, joined(self.problem, self._best.point, self._strongest.point), self.tol
         )
         return self._best if self.passed and both.figures.error > self.tol else both

@@ -13,7 +13,7 @@ from ..result import Status
 from .dual_bound import certified_bound
 from .infeasibility import Proof, Ray
 from .on_factor import measure_factored
-from .optimality import Figures, bound_error, hidden_descent, measure, unit_of
+from .optimality import Figures, bound_error, hidden_descent, is_loose, measure, unit_of
 
 _FEASIBLE = 1e-6  # a point with this violation disproves a trace bound
 _TRACE_FACTOR, _TRACE_SLACK = 1.01, 1e-3  # that it exceeds by this factor, plus this fraction of the unit
@@ -45,7 +45,7 @@ def full_test(problem: Problem, point: AnyPoint, tol: float = 0.0) -> Verdict:
     unit = unit_of(problem, max(point.X.max(), -point.X.min()))
     trace = point.trace(problem)
     error = max(figures.error, bound_error(problem, unit, trace, figures.objective, bound))
-    if problem.trace_bound == math.inf:
+    if is_loose(problem, unit, trace):
         error = max(error, hidden_descent(*point.on_support(problem)) ** 2)  # so that √tol is asked of it
     return Verdict(point, figures._replace(error=error), bound)
 
@@ -56,7 +56,7 @@ def test_in_both_units(
     """For a linear objective that is solved in balanced units. It reports the residuals in the user's."""
     verdict = full_test(problem, point, tol)
     original = undo(point.dense(problem))
-    figures = measure(given, original)
+    figures = measure(given, original, guard=False)  # only balanced units tell if a multiplier is huge
     bound = max(-math.inf if verdict.bound is None else verdict.bound, certified_bound(given, original))
     return Verdict(point, figures._replace(error=max(figures.error, verdict.figures.error)), bound)
 

@@ -24,7 +24,7 @@ from .packed_rows import PackedRows
 LARGE_ORDER = 2000  # above it, the two dozen matrices of a dense solve take most of a gigabyte
 _DENSE_ROWS = 0.25  # of n²: rows with more terms than this leave nothing sparse in S
 _NOISE = 1e-14  # of the size of the data
-_LARGEST_NOISE = 1e-6  # a larger right-hand side is meant, however huge G or a far-off limit is
+LARGEST_NOISE = 1e-6  # a larger number is meant, however huge the other data is
 
 
 class Face(NamedTuple):
@@ -176,7 +176,7 @@ class Problem:
     def noise(self) -> float:
         """A right-hand side up to this size is a computed 0, such as −1e-19 beside data of size 1."""
         size = max(self.largest_rhs, min(self._free_size, self.G_largest))
-        return min(_NOISE * size, _LARGEST_NOISE)
+        return min(_NOISE * size, LARGEST_NOISE)
 
     @unlocked_property
     def forced_size(self) -> float:

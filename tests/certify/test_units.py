@@ -23,7 +23,7 @@ def test_nor_is_one_that_a_chain_of_modest_rows_pushes_out():
     assert minimize(np.eye(16), constraints, max_iter=100).status not in ("infeasible", "unbounded")
 
 
-@pytest.mark.parametrize("unit", [1e-9, 1e15, 1e18])
+@pytest.mark.parametrize("unit", [1e-9, 1e12, 1e15, 1e18])
 def test_a_minimum_that_lies_far_out_is_not_unbounded(unit):
     result = minimize(np.diag([0, -1.0]), Constraints([np.diag([1, 1 / unit])], [1]))
     assert result.status == "optimal" and result.objective == pytest.approx(-unit, rel=1e-5)
