@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..linalg.dense import EPS, Array, norm
+from ..linalg.dense import CANCELLED, EPS, Array, norm
 
 _TINY = 1e-150
 _GRADIENT_FLOOR = 1e-7  # of the terms of ∇h; at the default tolerance this asks for their rounding
@@ -20,6 +20,16 @@ def prox_residual(
 def kkt_error(distances: Iterable[Array], length: float) -> float:
     """For (1): the largest of the residuals, each in the units of x, relative to the length of x."""
     return float(np.max([norm(distance) for distance in distances])) / max(length, _TINY)
+
+
+def small_limit_error(misses: Array, constants: Array, terms: Array, slopes: Array) -> float:
+    """For (1): a row with a constant must hold to √tol of its own terms, or to tol as a distance in x.
+
+    Relative to the length of x, one huge entry would hide the misses of the rows on the others.
+    """
+    counts = (misses > 0) & (np.abs(constants) > CANCELLED * terms)
+    relative = misses[counts] / (np.abs(constants) + terms)[counts]
+    return float(np.minimum(relative**2, misses[counts] / slopes[counts]).max(initial=0.0))
 
 
 def subgradient_error(w: Array, gradient: Array, nonsmooth: Array, metric: float, terms: float) -> float:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse
 
-from ..certify.first_order import kkt_error, prox_residual
+from ..certify.first_order import kkt_error, prox_residual, small_limit_error
 from ..linalg.dense import Array, norm
 from ..methods.imabcd_loop import Block
 from .majorant import Prox, ProximalBlocks
@@ -21,6 +21,7 @@ _TINY = 1e-150
 _ZERO_SOLUTION = 1e-6  # where the solution is 0, this fraction of the minimiser of f stands in for it
 _PROBE_LENGTH = 1e-3  # of ‖x‖: how far a probe of the curvature is meant to move x
 _MOST_PROBES = 30
+_LONG = 1e3  # a longer x could hide a miss of more than √tol in its length
 
 
 class Primal(NamedTuple):
@@ -146,7 +147,16 @@ class Dual:
             g = values[2]
             violation = (g - self.primal.onto_C(g)) * (of_rows > _TINY)
             distances.append(violation / (np.sqrt(of_rows) + np.abs(g) / max(length, _TINY)))
-        return kkt_error(distances, length)
+        eta = kkt_error(distances, length)
+        if length > _LONG:
+            Ax, _, g, _ = values
+            for rows, misses, constants, squares in (
+                (self.primal.A, Ax - self.primal.b, self.primal.b, squared_slopes[0]),
+                (J, (g - self.primal.onto_C(g)) * self.primal.C_is_separable, g - J @ at.x, of_rows),
+            ):
+                terms = abs(rows) @ np.abs(at.x)
+                eta = max(eta, small_limit_error(np.abs(misses), constants, terms, np.sqrt(squares)))
+        return eta
 
     def _length(self, at: Candidate) -> float:
         """‖x‖; or, if the multipliers are complementary to x = 0, at least a fraction of f's minimiser."""
