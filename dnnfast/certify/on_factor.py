@@ -88,6 +88,8 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
     # For PSD matrices the cone's term is also at most √⟨X, S⟩.
     root = math.sqrt(abs(inner(R, SR)) + shift * trace) + math.sqrt(len(R)) * shift
     eta = max(eta, min(root, cone_residual(R, SR, shift)[0]) / size)
+    if not problem.is_linear:  # a huge S must not hide its negative part by dividing η
+        rescaled = max(rescaled, (shift / (unit + X_norm + problem.G_norm)) ** 2)
     residuals = eta, violation, max(rescaled, small_row_error(problem, X_at, unit))
     figures = figures_of(problem, unit, residuals, primal, _dual_value(problem, point) - quadratic)
     if not problem.is_linear:

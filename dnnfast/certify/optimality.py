@@ -18,6 +18,7 @@ NEGLIGIBLE = 1e-10  # a right-hand side below this fraction of the largest may b
 _TINY = 1e-150  # keeps 0 / 0 out of a problem whose data is all zero
 _FAR_SMALLER = 1e-2  # a right-hand side or a cost below this fraction of the largest gets a test of its own
 _ZERO_X = 1e-3  # where X may be 0, it is measured against this fraction of the size that the data suggests
+_HUGE_S = 100  # an S this many times the data must be PSD to √tol of the data
 _LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
 
 
@@ -84,6 +85,8 @@ def measure(
         eta = max(eta, norm(stationarity) / size)
         if guard:  # huge multipliers must not pass by dividing η, while their rounding hides a residual
             rescaled = max(rescaled, EPS * (norm(y) + norm(z) + norm(S) + norm(Z)) / size / GAP_FACTOR)
+        if guard and spectral and norm(S) > _HUGE_S * size:  # nor may a huge S hide its negative part
+            rescaled = max(rescaled, (_distance_to_cone(cone, S, norm(S)) / size) ** 2)
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
     dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic

@@ -1,5 +1,7 @@
 """No claim overlooks a limit or a cost because other data is huge."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,8 +9,10 @@ from dnnfast import Constraints, minimize, project
 from dnnfast.certify import tester
 from dnnfast.certify.infeasibility import is_feasible, ray_from
 from dnnfast.certify.verdict import full_test
+from dnnfast.linalg.structured import Structured
 from dnnfast.operators import Operator
 from dnnfast.problem import Point, Problem
+from dnnfast.problem.factored import NO_ENTRIES, Factored
 
 pytestmark = pytest.mark.filterwarnings("ignore::dnnfast.ConvergenceWarning")
 
@@ -90,3 +94,19 @@ def test_the_best_point_with_the_best_bound_gets_the_same_test_as_any_other():
     for point in origin._replace(y=np.ones(1), S=diag(0, 1)), origin._replace(X=diag(1, 0)):
         run.offer(tester.Step("", full_test(problem, point).figures, lambda p=point: p, wants_test=True))
     assert run.best().bound == pytest.approx(1) and run.best().figures.error == 1
+
+
+def test_a_huge_multiplier_does_not_hide_that_S_is_indefinite():
+    v, w = np.outer([1, 1], [1, 1]) / 2, np.outer([1, -1], [1, -1]) / 2
+    constraints = Constraints([v], [0], lower=None)
+    start = replace(minimize(w, constraints), X=0 * w, y=np.array([-1e8]), S=1e8 * v - w, Z=0 * w)
+    assert minimize(-w, constraints, warm_start=start).status == "unbounded"
+    result = project(w, constraints, warm_start=start)
+    assert result.status == "optimal" and np.allclose(result.X, w, atol=1e-3)
+
+
+def test_nor_does_it_for_a_factor():
+    G = Structured([(1.0, diag(0, 1, 1))])
+    problem = Problem.of(G, Constraints([diag(1, 0, 0), diag(0, 0, 1)], [0, 1], lower=None))
+    point = Factored(np.eye(3)[:, 2:], np.array([-1e8, 0]), NO_ENTRIES, NO_ENTRIES)  # but X₁₁ should be 1
+    assert full_test(problem, point, 1e-6).figures.error > 1e-2
