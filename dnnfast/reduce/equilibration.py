@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..linalg.dense import Array, norm
+from ..linalg.dense import CANCELLED, Array, norm
 from ..linalg.krylov import conjugate_gradients
 from ..operators import SparseRows
 from ..problem import Point, Problem
@@ -18,6 +18,8 @@ from .instance import Instance, ReducedInstance
 
 _LEAST_SPREAD = 7  # in log₂ d: norms resolve entries of X whose units differ by less than 2¹⁴
 _SIGNIFICANT = 4  # the spread must be this many times what is left unexplained, or it is chance
+_UNRESOLVED = 24  # in log₂: data that differs by more is balanced, whatever that does to the objective
+_UNEVEN = 0.5  # in log₂: otherwise the deviation of the objective's diagonal may grow only by this
 _MOST_BITS = 60  # in log₂ d, so that nothing overflows
 _WEAK = 1e-3  # beside a row's weight of 1: costs and limits tell only the units that the rows leave open
 _RIDGE = 1e-6
@@ -63,9 +65,21 @@ def find_units(problem: Problem) -> Array | None:
     unexplained = norm(np.sqrt(weights) * centred(logs + u[i] + u[j])) / math.sqrt(weights.sum() or 1.0)
     if not np.ptp(u[:n]) > max(_LEAST_SPREAD, _SIGNIFICANT * unexplained):
         return None
+    limits_tell = _is_wide(np.r_[rhs, limits], _UNRESOLVED) and 2 * np.ptp(u[:n]) > _UNRESOLVED
+    if not (limits_tell or _is_wide(rows.coef, _UNRESOLVED)) and _unbalances_objective(problem, u[:n]):
+        return None
     d = _powers_of_two(u[:n] - np.median(u[:n]))
     size = in_units(d, Instance(problem)).problem.problem.largest_rhs
     return _powers_of_two(np.log2(d) + math.log2(size or 1.0) / 2)
+
+
+def _unbalances_objective(problem: Problem, u: Array) -> bool:
+    """Whether the diagonal of G is more uneven in the units 2ᵘ. A few rows can suggest units by chance."""
+    sizes = np.abs(problem.cone.diagonal(problem.G))
+    if not (known := sizes > CANCELLED * sizes.max()).any():
+        return False
+    logs = np.log2(sizes[known])
+    return bool(np.std(logs + (2 if problem.is_linear else -2) * u[known]) > np.std(logs) + _UNEVEN)
 
 
 def _diagonal_limits(problem: Problem, B: SparseRows) -> Array:
@@ -78,9 +92,9 @@ def _diagonal_limits(problem: Problem, B: SparseRows) -> Array:
     return np.where(np.isfinite(limits), limits, 0.0)
 
 
-def _is_wide(values: Array) -> bool:
+def _is_wide(values: Array, bits: int = _LEAST_SPREAD) -> bool:
     sizes = np.abs(values)
-    return bool(sizes.min(where=sizes > 0, initial=math.inf) < 2.0**-_LEAST_SPREAD * sizes.max(initial=0.0))
+    return bool(sizes.min(where=sizes > 0, initial=math.inf) < 2.0**-bits * sizes.max(initial=0.0))
 
 
 def _powers_of_two(logs: Array) -> Array:

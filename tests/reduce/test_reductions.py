@@ -110,6 +110,16 @@ def test_a_solution_is_undone_to_a_solution_and_carried_back_as_a_start(case, se
     np.testing.assert_allclose(undo(start).X, point.X)
 
 
+@pytest.mark.parametrize("Q", [0.0, 1.0])
+def test_a_few_uneven_rows_are_not_taken_for_units_that_the_objective_denies(Q):
+    e = np.eye(N)
+    rows = [np.diag(e[k] - 1e-3 * e[k + 1]) for k in range(N - 1)]
+    constraints = Constraints(B=rows, d=-np.ones(N - 1))
+    assert find_units(Problem.of(e, constraints, Q)) is None
+    sizes = 1e3 ** np.arange(N)  # of the diagonal of X
+    assert find_units(Problem.of(e * sizes ** (2 * Q - 1), constraints, Q)) is not None
+
+
 def test_chance_and_tiny_coefficients_are_not_taken_for_units():
     rng = np.random.default_rng(0)
     for _ in range(20):
