@@ -42,30 +42,43 @@ def as_blocks(labels: Indices, instance: Instance) -> ReducedInstance:
     number = np.argsort(index)
     entries = index[cone.entries[0]], index[cone.entries[1]]
 
-    def packed(rows: Operator, rhs: Array) -> tuple[PackedRows, Array]:
+    def packed(rows: Operator, rhs: Array) -> tuple[Operator, Array, Array]:
         assert isinstance(rows, SparseRows)
         renumbered = SparseRows(whole.order, rows.starts, number[rows.i], number[rows.j], rows.coef)
         within = PackedRows.within(cone, renumbered)
         # A row that lies between the blocks is now empty, and a computed 0 must not make it a contradiction.
-        return within, rhs * ((np.diff(within.starts) > 0) | (np.abs(rhs) > whole.noise))
+        rhs = rhs * ((np.diff(within.starts) > 0) | (np.abs(rhs) > whole.noise))
+        # What is left of a row may be tiny, and must not hide in a norm.
+        divided, scale = within.normalised() if len(within.coef) < len(rows.coef) else (within, None)
+        scale = np.ones(rows.size) if scale is None else scale
+        return divided, rhs / scale, scale
 
     def filled(M: Array, blocks: Array) -> Array:
         M[entries] = blocks
         return M
 
     def undo(point: Point) -> Point:
+        point = point._replace(y=point.y / of_A, z=point.z / of_B)
         X, S = (filled(np.zeros(whole.cone.shape), M) for M in (point.X, point.S))
         return point._replace(X=X, S=S, Z=filled(0.0 - whole.shifted(point.y, point.z), point.Z))
 
-    A, b = packed(whole.A, whole.b)
-    B, d = packed(whole.B, whole.d)
+    A, b, of_A = packed(whole.A, whole.b)
+    B, d, of_B = packed(whole.B, whole.d)
     lower, upper = _simplest(whole.box.lower[entries]), _simplest(whole.box.upper[entries])
     constraints = whole.constraints._replace(A=A, b=b, B=B, d=d, lower=lower, upper=upper)
     Q = whole.Q if isinstance(whole.Q, float) else whole.Q[entries]
     problem = replace(whole, stored_G=whole.G[entries], constraints=constraints, cone=cone, Q=Q)
-    problem = replace(problem, constant=whole.offset - problem.offset)
+    A_scale, B_scale = _times(whole.A_scale, of_A), _times(whole.B_scale, of_B)
+    problem = replace(problem, constant=whole.offset - problem.offset, A_scale=A_scale, B_scale=B_scale)
     start = instance.dense_start()
+    start = start and start._replace(y=start.y * of_A, z=start.z * of_B)
     return Reduced(Instance(problem, start and start.mapped(lambda M: M[entries])), undo)
+
+
+def _times(scale: Array | None, factors: Array) -> Array | None:
+    if (factors == 1).all():
+        return scale
+    return factors if scale is None else scale * factors
 
 
 def _simplest(bound: Array) -> Bound:

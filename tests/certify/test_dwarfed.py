@@ -110,3 +110,10 @@ def test_nor_does_it_for_a_factor():
     problem = Problem.of(G, Constraints([diag(1, 0, 0), diag(0, 0, 1)], [0, 1], lower=None))
     point = Factored(np.eye(3)[:, 2:], np.array([-1e8, 0]), NO_ENTRIES, NO_ENTRIES)  # but X₁₁ should be 1
     assert full_test(problem, point, 1e-6).figures.error > 1e-2
+
+
+def test_a_term_between_blocks_does_not_hide_the_rest_of_its_row():
+    rows = [np.array([[1e-15, 1], [1, 0]]), diag(0, 1)]
+    result = minimize(np.eye(2), Constraints(rows, [1e-15, 1], upper=diag(np.inf, np.inf)))
+    assert result.status == "optimal" and result.objective == pytest.approx(2, rel=1e-5)
+    assert np.allclose(np.tensordot(result.y, rows, 1) + result.S + result.Z, np.eye(2), atol=1e-4)
