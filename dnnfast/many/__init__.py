@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor
 from dataclasses import replace
 from functools import partial
@@ -113,6 +113,7 @@ def nearest_correlation_many(
     >>> [result.X.round(4).tolist() for result in nearest_correlation_many([[[1, 2], [2, 1]]])]
     [[[1.0, 1.0], [1.0, 1.0]]]
     """
+    labels = list(labels) if isinstance(labels, Iterator) else labels  # each matrix needs them
     return _run(_repair, locals())
 
 

@@ -61,7 +61,25 @@ def summary(G: ArrayLike, result: Result, *, labels: Labels | None = None) -> Fi
 
 
 def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Figure:
-    """η, the violation and the gap at each iteration; for a search, its value and bound against time."""
+    """η, the violation and the gap at each iteration; for a search, its value and bound against time.
+
+    Parameters
+    ----------
+    result : Result or ExactSolution
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> convergence(dnnfast.nearest_correlation(G)).axes[0].get_ylabel()
+    'relative residual'
+    """
     figure, ax = _axes(ax)
     if isinstance(result, ExactSolution):
         draw_search(result, ax, (_BLUE, _ORANGE))
@@ -83,7 +101,24 @@ def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Fi
 
 
 def spectrum(G: ArrayLike, result: Result, *, ax: Axes | None = None) -> Figure:
-    """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out."""
+    """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out.
+
+    Parameters
+    ----------
+    G, result, ax
+        As for `summary` and `convergence`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> spectrum(G, dnnfast.nearest_correlation(G)).axes[0].get_legend_handles_labels()[1]
+    ['before, smallest -1', 'after, smallest 0']
+    """
     before, after, _ = _pair(G, result, None)
     figure, ax = _axes(ax)
     new = _of_factor(result.R) if after is None else eigenvalues(after)
@@ -110,7 +145,24 @@ def spectrum(G: ArrayLike, result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def change(G: ArrayLike, result: Result, *, labels: Labels | None = None, ax: Axes | None = None) -> Figure:
-    """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries."""
+    """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries.
+
+    Parameters
+    ----------
+    G, result, labels, ax
+        As for `summary` and `convergence`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> change(G, dnnfast.nearest_correlation(G), labels=["a", "b"]).axes[0].get_title()
+    'Change, X − G'
+    """
     before, after, names = _pair(G, result, labels)
     figure, ax = _axes(ax)
     order = result.order

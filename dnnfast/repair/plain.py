@@ -25,7 +25,7 @@ from ..linalg.line_search import ARMIJO, backtrack
 from ..problem import Point
 from .correction import corrected
 from .judge import Repaired, judge
-from .run import Outcome, given_up, without_solving
+from .run import CLOSED_FORM, Outcome, given_up, without_solving
 from .task import Task, add_to_diagonal
 from .watch import Watch
 
@@ -61,7 +61,9 @@ def is_plain(task: Task, options: Options) -> bool:
 
 def run_plain(task: Task, tol: float, start: Point | None, watch: Watch) -> Outcome:
     if (best := without_solving(task, task.G)) is not None:
+        watch.announce(CLOSED_FORM)
         return Outcome(best)
+    watch.announce("Newton's method on the dual of the unit diagonal, in little memory")
     at = lowest = None
     with watch.budget.catching_ctrl_c():
         for at in _steps(task, start, tol) if watch.budget.allows_iteration() else ():

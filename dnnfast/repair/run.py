@@ -26,6 +26,7 @@ _WITH_BLEND = 0.08  # where the correction should be a blend, which adds several
 _MARGIN = 3  # a later solve is this many times tighter than the last one's shortfall calls for
 _MOST_TIGHTENING = 300  # in one go, as the error of a poor point says little about the next
 _TIGHTEST = 1e-15
+CLOSED_FORM = "no iterations, as the answer has a closed form"
 
 
 class Outcome(NamedTuple):
@@ -45,6 +46,7 @@ def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool =
         return given_up(task, certificate)
     best = without_solving(task, task.G) or _in_closed_form(task, tol)
     if best is not None and best.error <= tol:
+        watch.announce(CLOSED_FORM)
         return Outcome(best)
     form = Formulation(task, null)
     start = start and form.from_task(start)

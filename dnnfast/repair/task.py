@@ -38,11 +38,14 @@ class ExtraRows(NamedTuple):
     def adjoint(self, y: Array, z: Array) -> Array:
         return self.A.adjoint(y) + self.B.adjoint(z)
 
-    def forced_size(self) -> float:
-        """About the least size that the entries of X need to meet these."""
+    def forced_sizes(self) -> Array:
+        """For each row, about the least size that the entries of X need to meet it."""
         rhs = np.concatenate((np.abs(self.b), self.d))
         norms = np.sqrt(np.concatenate((self.A.squared_norms, self.B.squared_norms)))
-        return float(np.max(rhs[norms > 0] / norms[norms > 0], initial=0.0))
+        return rhs[norms > 0] / norms[norms > 0]
+
+    def forced_size(self) -> float:
+        return float(self.forced_sizes().max(initial=0.0))
 
 
 def rounding(order: int) -> float:
@@ -151,9 +154,20 @@ class Task:
         """The size of each variable: no entry of a valid X exceeds the product of its two."""
         if self.kind is not Kind.PSD:
             return np.ones(self.order)
+        return np.sqrt(np.maximum(self._given_sizes, X.diagonal()))
+
+    @cached_property
+    def _given_sizes(self) -> Array:
+        """The variances of G, in size. A 0 says nothing of a variable's unit, so it takes the least in sight.
+
+        That is another variance, or what its own covariances or an extra row demand of it.
+        """
         given = np.abs(self.G.diagonal())
-        least = given.min(where=given > 0, initial=1.0)
-        return np.sqrt(np.maximum(np.maximum(given, least), X.diagonal()))
+        if given.all():
+            return given
+        demands = np.abs(self.box.clip(self.G)[given == 0]).max(axis=1)
+        sizes = np.concatenate((given, demands, () if self.extra is None else self.extra.forced_sizes()))
+        return np.where(given > 0, given, sizes.min(where=sizes > 0, initial=1.0))
 
     def scale(self, X: Array) -> Array:
         """The size of each entry."""

@@ -57,6 +57,11 @@ class Watch:
             self.budget.stopped = solved.status
         return solved
 
+    def announce(self, plan: str) -> None:
+        """Print the plan of a repair that bypasses the general solver, which prints its own."""
+        if self.options.verbose:
+            print(f"plan: {plan}", flush=True)
+
     def record(self, stage: str, error: float, objective: float) -> None:
         """Count and report an iteration that is not the general solver's."""
         self.budget.count()

@@ -62,7 +62,8 @@ def aligned(value: object, name: str, labels: Labels | None, owner: str, absent:
         values = values[:, 0]
         axes = axes[:1]
     elif values.ndim == 2 and len(values) == values.shape[1]:
-        axes = _paired(*axes)
+        # An index of 0, 1, ... is no default where those numbers are labels, as are those of the columns.
+        axes = axes if all(_is_among(axis, labels) for axis in axes) else _paired(*axes)
     places = [_places_along(axis, labels, name, owner, absent is None) for axis in axes]
     found = [each for each in places if each is not None]
     if labels is None or not 0 < len(found) == len(places) <= 2:
@@ -102,7 +103,7 @@ def _places_along(
     """Where each entry along an axis belongs, or None if the labels of one side say nothing."""
     if axis is None or labels is None:
         return None
-    if not set(_keys(labels)).issuperset(_keys(axis)):
+    if not _is_among(axis, labels):
         if isinstance(labels, range):
             return None
         if isinstance(axis, range) and len(axis) == len(labels):
@@ -129,14 +130,19 @@ def _places(given: Labels, known: Labels, name: str, owner: str, complete: bool)
 
 def _keys(labels: Iterable[Hashable]) -> list[str]:
     # A table read from text has the number 2024 in its index and the string "2024" in its header.
-    return [str(label) for label in labels]
+    # Integers turn into floats on the way through a float array.
+    return [str(int(each) if isinstance(each, float) and each.is_integer() else each) for each in labels]
+
+
+def _is_among(some: Labels | None, labels: Labels | None) -> bool:
+    return some is not None and labels is not None and set(_keys(some)) <= set(_keys(labels))
 
 
 def _is_labelled_column(value: object, axes: list[Labels | None], labels: Labels | None) -> bool:
     """Whether this is how polars holds a vector: a column of labels, and one of numbers."""
     if not _is_a(value, "polars", "DataFrame") or axes[0] is None or len(axes[1] or ()) != 1:
         return False
-    return not set(_keys(axes[1] or ())) <= set(_keys(labels or ()))
+    return not _is_among(axes[1], labels)
 
 
 def _holding(values: np.ndarray, absent: float | None) -> np.dtype:

@@ -142,3 +142,27 @@ def test_gaps_and_decimals():
 def test_bad_input_is_named(G, keywords, message):
     with pytest.raises(InputError, match=message):
         nearest_psd(G, labels=NAMES, **keywords)
+
+
+@pytest.mark.parametrize("how", ["fixed", "lower", "row"])
+@pytest.mark.parametrize("large", [1e-5, 1e9])
+def test_variances_of_zero_do_not_take_their_unit_from_a_large_one(how, large):
+    """A covariance of c needs two variances of c."""
+    c, G = 1e-9, np.diag([0, 0, large])
+    pair = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    keywords = {
+        "fixed": {"G": G + c * pair, "fixed": pair},
+        "lower": {"G": G, "lower": np.where(pair, c, -np.inf)},
+        "row": {"G": G, "constraints": Constraints([pair], [2 * c], lower=None)},
+    }[how]
+    result = nearest_psd(**keywords, max_iter=30)
+    assert result.status == "optimal" or large > 1
+    if result.status == "optimal":
+        assert_allclose(result.X[:2, :2], c, rtol=1e-4)
+
+
+def test_a_repair_without_the_general_solver_prints_its_plan(capsys):
+    nearest_psd(V, verbose=True)
+    assert capsys.readouterr().out == "plan: no iterations, as the answer has a closed form\n"
+    nearest_correlation(broken(300), verbose=True, max_iter=1)
+    assert capsys.readouterr().out.startswith("plan: Newton's method")

@@ -93,3 +93,19 @@ def test_numbers_may_be_the_labels_of_a_polars_frame():
     frame = pytest.importorskip("polars").DataFrame({"year": [2023, 2024], "2024": [2, 3], "2023": [1, 2]})
     values, labels, _ = split_labels(frame, "G")
     assert (values.tolist(), labels) == ([[1, 2], [2, 3]], [2023, 2024])
+
+
+@pytest.mark.parametrize("labels", [[0, 1, 2, 3], [0, 5, 2, 7], [2.0, 1.0, 0.0, 3.0]])
+def test_numbers_are_labels_even_if_they_count_from_0_or_are_floats(labels):
+    frame = pytest.importorskip("pandas").DataFrame
+    given = frame(G, labels, labels)
+    for mask in frame(True, [0], [2]), frame(True, [2], [0]), frame(True, [0.0], [2.0]):
+        assert_array_equal(nearest_correlation(given, fixed=mask).X, nearest_correlation(G, fixed=G == 0.7).X)
+    H = 1 + 9.0 * (G == 0.9)
+    weights = frame(H, *[np.array(labels, float)] * 2).iloc[::-1, ::-1]
+    assert_array_equal(nearest_correlation(given, weights).X, nearest_correlation(G, H).X)
+
+
+def test_an_iterator_of_labels_serves_every_matrix():
+    results = nearest_correlation_many([G, G], labels=iter("abcd"))
+    assert [result.changes.largest[0].row for result in results] == ["a", "a"]
