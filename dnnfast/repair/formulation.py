@@ -70,6 +70,8 @@ class Formulation:
         return rhs - self.task.floor * rows.sum_by_row(rows.coef * (rows.i == rows.j))
 
     def _on_Y(self, rows: SparseRows) -> SparseRows:
+        if not rows.coef.all():  # constant terms leave zeros, and the solver scales by logarithms
+            rows = SparseRows.from_terms(rows.order, rows.size, rows.row_of_term, rows.i, rows.j, rows.coef)
         return rows if self.F is None else rows.with_coefficients(rows.coef / self.F[rows.i, rows.j])
 
     def _bound(self, bound: Array, absent: float) -> Array | None:

@@ -176,3 +176,12 @@ def test_a_multiplier_outside_the_cone_proves_no_distance():
     point = task.without_multipliers(np.eye(3))._replace(S=np.eye(3) - G)
     perfect = judge(task, G, task.without_multipliers(G)).residuals
     assert perfect.error == 0 and judge(task, point.X, point, perfect).residuals.gap > 0.01
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_rows_whose_large_terms_are_constant_leave_no_zeros_to_scale():
+    G = np.diag([1e-9, 1.0, 1e9])
+    pair = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    rows = Constraints([pair + np.diag([0, 1, 0]), np.eye(3)], [1 + 2e-5, G.trace()], lower=None)
+    result = nearest_covariance(G, constraints=rows)
+    assert result.status == "optimal" and result.X[0, 1] == pytest.approx(1e-5, rel=1e-5)
