@@ -22,8 +22,7 @@ from ..solve import solve
 from ..support.checks import as_symmetric
 from ..support.files import PathLike, check_writable
 from ..support.meter import Meter
-from .dispatch import Dispatch
-from .job import Job, Slot
+from .dispatch import Dispatch, Job, Slot
 
 __all__ = ["nearest_correlation_many", "project_many"]
 

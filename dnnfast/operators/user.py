@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..linalg.dense import Array, inner, norm, symmetric_part
 from ..support.checks import as_square, as_vector
 from .base import Operator
-from .sparse import SparseRows, all_rows, power_of_two
+from .sparse import all_rows, power_of_two
 
 # Reading the rows off the adjoint lets the fast kernels serve a user's operator. It is done where it
 # takes about a second at most (entries looked at, with a call counted as 5,000) and 100 MB (terms kept).
@@ -56,23 +56,15 @@ class UserOperator(Operator):
         return np.ascontiguousarray(symmetric_part(np.asarray(image, dtype=float)))
 
     def normalised(self) -> tuple[Operator, Array | None]:
-        if self.size * (self.order**2 + _CALL_COST) <= _MOST_ENTRIES_READ and (
-            rows := written_out(self, _MOST_TERMS)
-        ):
-            return rows.normalised()
+        if self.size * (self.order**2 + _CALL_COST) <= _MOST_ENTRIES_READ:
+            with suppress(MemoryError):  # they have too many terms
+                return all_rows(self, _MOST_TERMS).normalised()
         rng = np.random.default_rng(0)
         squares = np.zeros(self.size)
         for _ in range(_PROBES):
             squares += self.apply(symmetric_part(rng.standard_normal((self.order, self.order)))) ** 2
         scale = power_of_two(np.sqrt(2 * squares / _PROBES))
         return ScaledRows(self, scale), scale
-
-
-def written_out(operator: Operator, most_terms: float) -> SparseRows | None:
-    """`all_rows`, or None if they have too many terms."""
-    with suppress(MemoryError):
-        return all_rows(operator, most_terms)
-    return None
 
 
 class ScaledRows(Operator):

@@ -16,7 +16,6 @@ from ..repair.names import read_matrix
 from ..result import Result
 from ..support.checks import as_square
 from ..support.labels import Labels
-from .gap import draw_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +28,7 @@ _MOST_TICKS = 20
 _MOST_ANNOTATED = 7
 _MOST_CELLS = 125  # along an edge of the heat map, so that each cell covers a few pixels
 _LONGEST_LABEL = 14
+_MARGIN = 0.05  # of the range of a search, above and below
 _LARGEST_DENSE = 2000  # a sparse G of a higher order is not written out
 
 
@@ -82,7 +82,7 @@ def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Fi
     """
     figure, ax = _axes(ax)
     if isinstance(result, ExactSolution):
-        draw_search(result, ax, (_BLUE, _ORANGE))
+        _draw_search(result, ax)
         return figure
     count = _checked(result).iterations
     ax.set_title(f"Convergence: {result.status} after {count} iteration{'s' * (count != 1)}")
@@ -190,6 +190,25 @@ def change(G: ArrayLike, result: Result, *, labels: Labels | None = None, ax: Ax
             colour = "white" if abs(value) > 0.6 * reach else "black"
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=8 if order < 6 else 6)
     return figure
+
+
+def _draw_search(solution: ExactSolution, ax: Axes) -> None:
+    """The best value and the bound against time, with the gap between them shaded."""
+    history = solution.history
+    plural = "s" * (solution.nodes != 1)
+    seconds = [now.seconds for now in history]
+    values, bounds = [now.value for now in history], [now.bound for now in history]
+    ax.step(seconds, bounds, where="post", color=_BLUE, label=f"bound, {solution.bound:.10g}")
+    ax.step(seconds, values, where="post", color=_ORANGE, label=f"best value, {solution.value:.10g}")
+    ax.fill_between(seconds, values, bounds, step="post", color=_BLUE, alpha=0.15, linewidth=0)
+    # The bound before the first node only adds up weights, and would flatten all the rest.
+    shown = [value for now in history if now.nodes for value in (now.value, now.bound)]
+    if shown and (span := max(shown) - min(shown)):
+        ax.set_ylim(min(shown) - _MARGIN * span, max(shown) + _MARGIN * span)
+    ax.set_title(f"Search: {solution.status} after {solution.nodes:,} node{plural}")
+    ax.set(xlabel="seconds", ylabel="objective")
+    ax.grid(alpha=0.3)
+    ax.legend(loc="best")
 
 
 def _figure(panels: int) -> Figure:

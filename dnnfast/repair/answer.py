@@ -16,12 +16,12 @@ from ..support.memory import require_memory
 from .arguments import MAX_DET
 from .confirm import is_valid_covariance, refutes
 from .decimals import Grid, rounded
-from .differences import changes
+from .judge import Repaired
 from .max_det import run_max_det
-from .messages import UNCONFIRMED, message
+from .messages import UNCONFIRMED, changes, message
 from .plain import is_plain, run_plain
 from .request import Request
-from .run import Outcome, run
+from .run import run
 from .task import Kind
 from .watch import Watch
 
@@ -44,11 +44,11 @@ def answer(kind: Kind, call: Mapping[str, Any], options: Options | None = None) 
     watch = Watch(options, budget, units.factor)
     with threads.limited(request.task.order):
         X, outcome = _confirmed(request, _search(request, watch))
-        point, residuals = outcome.repaired[:2]
+        residuals = outcome.residuals
         status = status_of(residuals.error, options.tol, budget.stopped, outcome.certificate)
         return Result(
             request.names.wrap(X),
-            *units.multipliers(point)[1:],
+            *units.multipliers(outcome.point)[1:],
             status=status,
             objective=residuals.objective * units.factor,
             eta=float(residuals.eta),
@@ -65,35 +65,34 @@ def answer(kind: Kind, call: Mapping[str, Any], options: Options | None = None) 
         )
 
 
-def _search(request: Request, watch: Watch) -> Outcome:
+def _search(request: Request, watch: Watch) -> Repaired:
     task = request.task
     tol = watch.options.tol
     start = request.units.start(watch.options.warm_start, task)
     if is_plain(task, watch.options):
         outcome = run_plain(task, tol, start, watch)
-        if not (outcome.repaired.error <= tol or watch.budget.stopped):
+        if not (outcome.error <= tol or watch.budget.stopped):
             with suppress(InputError):  # the general solver may not fit in memory
-                outcome = run(task, tol, outcome.repaired.point, watch)
+                outcome = run(task, tol, outcome.point, watch)
     else:
         require_memory(task.order)
         by_determinant = request.fill_missing == MAX_DET and task.gaps.any()
         outcome = (run_max_det if by_determinant else run)(task, tol, start, watch)
-    if request.decimals is None or outcome.certificate is not None or not outcome.repaired.is_valid:
+    if request.decimals is None or outcome.certificate is not None or not outcome.is_valid:
         return outcome
     return rounded(task, Grid(request.decimals, request.units.divisor), outcome, watch)
 
 
-def _confirmed(request: Request, outcome: Outcome) -> tuple[Array, Outcome]:
+def _confirmed(request: Request, outcome: Repaired) -> tuple[Array, Repaired]:
     """X in the caller's units, and the outcome without any claim that does not hold in those."""
-    repaired = outcome.repaired
-    X = request.units.outward(repaired.point.X, request.task.G, request.G)
-    if repaired.is_valid and request.kind is Kind.COVARIANCE:  # the only kind whose scaling rounds
+    X = request.units.outward(outcome.point.X, request.task.G, request.G)
+    if outcome.is_valid and request.kind is Kind.COVARIANCE:  # the only kind whose scaling rounds
         X = request.box.clip(X if request.decimals is None else Grid(request.decimals).nearest(X))
         if not is_valid_covariance(X, request.box, request.floor):
-            outcome = outcome._replace(repaired=repaired.failed(violation=math.inf))
+            outcome = outcome.failed(violation=math.inf)
     if outcome.certificate is not None:
         proof = request.units.certificate(outcome.certificate)
         floor = request.floor if request.kind is Kind.PSD else request.task.floor
         if not refutes(proof, request.kind, request.G, request.box, request.extra, floor):
-            outcome = Outcome(repaired.failed(), cause=UNCONFIRMED)
+            outcome = outcome.failed()._replace(certificate=None, cause=UNCONFIRMED)
     return X, outcome

@@ -65,9 +65,7 @@ def read_weights(value: object, names: Names, idle: Callable[[], Mask]) -> Array
     """`idle` gives the entries whose weight cannot matter. It may be anything there."""
     if value is None:
         return None
-    weights = names.aligned(value, "weights")
-    order = len(names.labels)
-    _require_shape(weights, "weights", (order,), (order, order))
+    weights = names.aligned(value, "weights", ndims=(1, 2))
     if weights.ndim == 2:
         usable = (weights >= 0) & (weights <= LARGEST)
         weights[idle() & ~(usable & (weights == weights.T))] = 0.0
@@ -79,14 +77,12 @@ def read_weights(value: object, names: Names, idle: Callable[[], Mask]) -> Array
 def read_fixed(value: object, names: Names, missing: Mask | None) -> Mask:
     """A mask that marks both (i, j) and (j, i) where the caller marked either."""
     marks = names.aligned(value, "fixed", absent=0.0)
-    order = len(names.labels)
-    _require_shape(marks, "fixed", (order, order))
     marks[np.isnan(marks)] = 0.0
     complaint = "is neither True nor False; a mask only marks entries, so put the value to keep into G"
     refuse((marks != 0) & (marks != 1), "fixed", complaint)
     fixed = (marks + marks.T) > 0
     if missing is not None:
-        refuse(fixed & missing & ~np.eye(order, dtype=bool), "G", "is missing, so it cannot be fixed")
+        refuse(fixed & missing & ~np.eye(len(fixed), dtype=bool), "G", "is missing, so it cannot be fixed")
     return fixed
 
 
@@ -95,9 +91,7 @@ def read_bound(value: object, name: str, names: Names, absent: float, on_diagona
 
     A number never bounds the diagonal, and a matrix does so only if `on_diagonal`.
     """
-    order = len(names.labels)
-    bound = np.array(absent) if value is None else names.aligned(value, name, absent)
-    _require_shape(bound, name, (), (order, order))
+    bound = np.array(absent) if value is None else names.aligned(value, name, absent, ndims=(0, 2))
     if bound.ndim and not on_diagonal:
         np.fill_diagonal(bound, absent)
     refuse(np.isnan(bound), name, f"is NaN; expected a number, or {absent} for no bound")
@@ -106,7 +100,7 @@ def read_bound(value: object, name: str, names: Names, absent: float, on_diagona
         # A bound on one triangle is a bound on the other. Of two that differ by rounding, both must hold.
         symmetrised(np.where(bound == absent, bound.T, bound), name)
         return np.maximum(bound, bound.T) if absent < 0 else np.minimum(bound, bound.T)
-    return np.where(np.eye(order, dtype=bool), absent, bound)
+    return np.where(np.eye(len(names.labels), dtype=bool), absent, bound)
 
 
 def refuse_overruled(lower: Array, other: Array, is_number: bool) -> None:
@@ -141,12 +135,6 @@ def read_constraints(value: object, order: int) -> tuple[ExtraRows | None, Bound
     except MemoryError:
         raise InputError("writing out the constraints needs more memory than this process may use") from None
     return ExtraRows(A, extra.b, B, extra.d), extra.lower, extra.upper
-
-
-def _require_shape(array: Array, name: str, *shapes: tuple[int, ...]) -> None:
-    if array.shape not in shapes:
-        expected = " or ".join(f"shape {shape}" if shape else "a number" for shape in shapes)
-        raise InputError(f"{name} has shape {array.shape}; expected {expected}")
 
 
 def refuse(faults: Mask, name: str, complaint: str) -> None:

@@ -21,8 +21,8 @@ from ..linalg.dense import Array, norm
 from ..linalg.jit import kernel
 from ..linalg.spectral import inverse, is_definite, project_psd
 from .correction import corrected
-from .judge import judge_rounded
-from .run import Outcome, run
+from .judge import Repaired, judge_rounded
+from .run import run
 from .task import Kind, Task
 from .watch import Overdue, Watch
 
@@ -70,9 +70,8 @@ class Grid(NamedTuple):
         return 10.0**-self.decimals / self.divisor
 
 
-def rounded(task: Task, grid: Grid, outcome: Outcome, watch: Watch) -> Outcome:
-    """The outcome with its valid matrix on the grid, on which the task's bounds lie already."""
-    nearest = outcome.repaired
+def rounded(task: Task, grid: Grid, nearest: Repaired, watch: Watch) -> Repaired:
+    """The valid matrix of `nearest` on the grid, on which the task's bounds lie already."""
     best = None
     with watch.budget.catching_ctrl_c(), suppress(Overdue):
         for inside in _moved_inwards(task, nearest.point.X, grid, watch):
@@ -85,9 +84,9 @@ def rounded(task: Task, grid: Grid, outcome: Outcome, watch: Watch) -> Outcome:
             for best in _descents(task, X, grid, nearest.residuals.objective, watch):  # noqa: B007
                 pass
     if best is not None:
-        return outcome._replace(repaired=judge_rounded(task, best, nearest, 0.0))
+        return judge_rounded(task, best, nearest, 0.0)
     unrounded = judge_rounded(task, nearest.point.X, nearest, float(np.max(grid.step)))
-    return outcome._replace(repaired=unrounded, cause=_NOT_FOUND.format(grid.decimals))
+    return unrounded._replace(cause=_NOT_FOUND.format(grid.decimals))
 
 
 def _moved_inwards(task: Task, X: Array, grid: Grid, watch: Watch) -> Iterator[Array]:
@@ -108,7 +107,7 @@ def _moved_inwards(task: Task, X: Array, grid: Grid, watch: Watch) -> Iterator[A
             break
         yield inside
     central = replace(task, G=np.eye(task.order), weights=None)
-    anchor = run(central, watch.options.tol, None, watch, saves=False).repaired
+    anchor = run(central, watch.options.tol, None, watch, saves=False)
     if anchor.is_valid:
         for fraction in (*margins, *np.geomspace(max(margins, default=_MARGINS[0]), 1, len(_MARGINS))):
             yield X + fraction * (anchor.point.X - X)

@@ -13,6 +13,7 @@ from ..certify.optimality import GAP_FACTOR, Figures
 from ..linalg.dense import EIGENVALUE_ROUNDING, Array, gram, inner, norm
 from ..linalg.spectral import eigenvalues, is_definite, project_psd
 from ..problem import Point
+from ..result import Certificate
 from .completion import Completion
 from .task import Kind, Task, add_to_diagonal, congruent, rounding
 
@@ -21,12 +22,17 @@ class Repaired(NamedTuple):
     """`is_valid` says that X keeps the bounds and fixed entries exactly, and is PSD to rounding.
 
     `null` holds vectors that the fixed entries force X − floor·I to annul, so that S is free along them.
+    `cause` says why a run has stalled, where that is known, and `note` what else is worth knowing.
     """
 
     point: Point
     residuals: Figures
     is_valid: bool
     null: Array | None = None
+    certificate: Certificate | None = None
+    cause: str = ""
+    note: str = ""
+    lowest_before: float | None = None  # the smallest eigenvalue of the task's G, if it has turned up
 
     @property
     def error(self) -> float:
@@ -100,11 +106,8 @@ def judge_rounded(task: Task, X: Array, nearest: Repaired, off_grid: float) -> R
     is_valid = rounded.is_valid and not off_grid
     error = max(nearest.error, violation) if is_valid else math.inf
     objective = rounded.residuals.objective
-    return Repaired(
-        rounded.point,
-        nearest.residuals._replace(violation=violation, objective=objective, error=error),
-        is_valid,
-    )
+    residuals = nearest.residuals._replace(violation=violation, objective=objective, error=error)
+    return nearest._replace(point=rounded.point, residuals=residuals, is_valid=is_valid)
 
 
 def _off_cone(task: Task, X: Array, S: Array) -> float:

@@ -18,13 +18,12 @@ from ..linalg.krylov import conjugate_gradients
 from ..linalg.spectral import eigh, inverse
 from ..problem import Point
 from ..problem.box import Box
-from .completion import Completion
+from .completion import Completion, dual_steps
 from .correction import corrected
-from .dual_newton import dual_steps
 from .fixed_blocks import examine
 from .judge import Repaired, across, judge_filled
 from .open_entries import newton_steps
-from .run import Outcome, run, without_solving
+from .run import run, without_solving
 from .task import Kind, Task, add_to_diagonal, congruent
 from .watch import Overdue, Watch
 
@@ -41,20 +40,20 @@ _NOT_FOUND = (
 )
 
 
-def run_max_det(task: Task, tol: float, start: Point | None, watch: Watch) -> Outcome:
+def run_max_det(task: Task, tol: float, start: Point | None, watch: Watch) -> Repaired:
     with watch.budget.catching_ctrl_c(), suppress(Overdue):
         if (found := _unconstrained(task, watch)) and found.error <= tol:
-            return Outcome(found)
-    outcome = run(task, _TIGHTER * tol, start, watch)
-    if outcome.certificate is not None or outcome.repaired.error > tol:
-        return outcome
+            return found
+    nearest = run(task, _TIGHTER * tol, start, watch)
+    if nearest.certificate is not None or nearest.error > tol:
+        return nearest
     with watch.budget.catching_ctrl_c(), suppress(Overdue):
-        found, singular = _constrained(task, outcome.repaired, tol, watch)
+        found, singular = _constrained(task, nearest, tol, watch)
         if found is not None and found.error <= tol:
-            return Outcome(found)
+            return found
         if singular and not task.floor:  # then any of them has the largest determinant, which is 0
-            return Outcome(outcome.repaired, note=_SINGULAR)
-    return Outcome(outcome.repaired.failed(), cause=_NOT_FOUND)
+            return nearest._replace(note=_SINGULAR)
+    return nearest.failed()._replace(cause=_NOT_FOUND)
 
 
 def _unconstrained(task: Task, watch: Watch) -> Repaired | None:

@@ -1,16 +1,19 @@
-"""What the message of a repair says."""
+"""What a repair tells the caller: its message, and what it changed."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from ..changes import Change, Changes
 from ..engine.conclusion import ADVICE
-from ..linalg.dense import Indices
+from ..linalg.dense import Array, Indices
+from ..linalg.spectral import eigenvalues, is_definite
 from ..result import Certificate, Status
 from .arguments import MAX_DET
+from .correction import GRADED
+from .judge import Repaired
 from .request import Request
-from .run import Outcome
-from .task import Kind, Task
+from .task import Kind, Task, rounding
 
 UNCONFIRMED = "the fixed entries, bounds or constraints conflict, or nearly so, but by too little to prove it"
 _SHORT_OF_TOL = (
@@ -19,20 +22,21 @@ _SHORT_OF_TOL = (
 )
 _NEAR_1 = 0.01  # a diagonal further from 1 is not that of a rounded correlation matrix
 _NEGLIGIBLE = 1e-3  # of the weight that a certificate puts on the variable most involved
+_MOST_CHANGES = 10
 
 
-def message(request: Request, outcome: Outcome, status: Status) -> str:
+def message(request: Request, outcome: Repaired, status: Status) -> str:
     return "; ".join(filter(None, (_explanation(request, outcome, status), *_notes(request, outcome))))
 
 
-def _explanation(request: Request, outcome: Outcome, status: Status) -> str:
+def _explanation(request: Request, outcome: Repaired, status: Status) -> str:
     if outcome.certificate is not None:
         return _conflict(request, outcome.certificate)
     text = outcome.cause or _SHORT_OF_TOL if status == Status.STALLED else ADVICE.get(status, "")
-    X = outcome.repaired.point.X
-    if not outcome.repaired.is_valid and (request.task.box.clip(X) != X).any():
+    X = outcome.point.X
+    if not outcome.is_valid and (request.task.box.clip(X) != X).any():
         text += f". X is a {request.kind.value}, but does not keep the fixed entries and bounds"
-    elif not outcome.repaired.is_valid and status != Status.STALLED:
+    elif not outcome.is_valid and status != Status.STALLED:
         text += f". X is a {request.kind.value}, but is not rounded"
     return text
 
@@ -71,7 +75,7 @@ def _involved(task: Task, certificate: Certificate) -> Indices:
     return np.flatnonzero(weight >= _NEGLIGIBLE * weight.max())
 
 
-def _notes(request: Request, outcome: Outcome) -> Iterator[str]:
+def _notes(request: Request, outcome: Repaired) -> Iterator[str]:
     """What the caller should know even of an optimal result."""
     yield outcome.note
     diagonal = request.G.diagonal()
@@ -95,3 +99,39 @@ def _notes(request: Request, outcome: Outcome) -> Iterator[str]:
             "the choice among the values that fit the missing entries is arbitrary; "
             f'fill_missing="{MAX_DET}" makes the one with the largest determinant'
         )
+
+
+def changes(request: Request, X: Array, distance: float, before: float | None) -> Changes:
+    """`before` is the smallest eigenvalue of the task's G, if that is known."""
+    G = request.given
+    Y = X
+    diagonal = X.diagonal()
+    floor = request.floor * (float(diagonal.min()) if request.kind is Kind.COVARIANCE else 1.0)
+    least = diagonal.min()
+    if least < GRADED * diagonal.max():
+        # LAPACK finds the small eigenvalues of such a matrix only if its large entries come first.
+        order = np.ix_(*[np.argsort(-diagonal)] * 2)
+        G, Y = G[order], X[order]
+    # Most answers touch the floor, and a Cholesky factorisation that fails shows it at little cost.
+    touches = not is_definite(Y, -floor - rounding(len(X)) * least)
+    after = floor if touches else max(float(eigenvalues(Y)[0]), floor)
+    if before is None or request.kind is Kind.COVARIANCE:
+        before = float(eigenvalues(G)[0])
+    return Changes(distance, before, after, _largest(request, X))
+
+
+def _largest(request: Request, X: Array) -> tuple[Change, ...]:
+    """The entries that moved most in the units of the task."""
+    if not (size := X - request.given).any():
+        return ()
+    np.abs(np.divide(size, request.units.divisor, out=size), out=size)
+    # The heaviest entries lie in the rows whose own heaviest are heaviest, and each entry lies in two rows.
+    lines = np.sort(np.argsort(-size.max(axis=1), kind="stable")[: 2 * _MOST_CHANGES])
+    size = np.where(np.arange(len(X)) >= lines[:, None], size[lines], 0.0).ravel()
+    heaviest = np.argsort(-size, kind="stable")[: min(_MOST_CHANGES, np.count_nonzero(size))]
+    i, j = lines[heaviest // len(X)], heaviest % len(X)
+    before = request.given[i, j]
+    if request.missing is not None:
+        before[request.missing[i, j]] = np.nan
+    rows, columns = (map(request.names.labels.__getitem__, indices.tolist()) for indices in (i, j))
+    return tuple(map(Change, rows, columns, before.tolist(), X[i, j].tolist()))

@@ -1,7 +1,8 @@
 """The names of the variables: read from a labelled matrix, used to align other arguments, and put back."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable
+import sys
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, SupportsIndex
 
 import numpy as np
@@ -17,15 +18,16 @@ _INDICES = re.compile(r"(?<=\w\[)\d+(?:, \d+)?(?=\])")  # as the shared checks n
 class Names:
     """`labels` has one name a variable, and is a range where the caller gave none.
 
-    `wrap` turns X into a pandas frame, if that is what came in.
+    `axes` are the index and the columns of a pandas frame, if that is what came in.
     """
 
-    def __init__(
-        self, labels: Labels | None, order: int = 0, wrap: Callable[[Array], object] = np.asarray
-    ) -> None:
+    def __init__(self, labels: Labels | None, order: int = 0, axes: tuple[object, ...] = ()) -> None:
         self._given = labels
+        self._axes = axes
         self.labels = range(order) if labels is None else labels
-        self.wrap = wrap
+
+    def wrap(self, X: Array) -> object:
+        return sys.modules["pandas"].DataFrame(X, *self._axes, copy=False) if self._axes else X
 
     def of(self, indices: Iterable[SupportsIndex]) -> str:
         return listed([self.labels[int(k)] for k in indices])
@@ -39,12 +41,18 @@ class Names:
 
         return InputError(_INDICES.sub(by_label, str(error)))
 
-    def aligned(self, value: object, name: str, absent: float | None = None) -> Array:
-        """An argument as a new array in the order of the variables.
+    def aligned(
+        self, value: object, name: str, absent: float | None = None, ndims: Sequence[int] = (2,)
+    ) -> Array:
+        """An argument as a new array, with one of these numbers of axes, in the order of the variables.
 
         One with labels is matched by them. What it leaves out is `absent`, or else an error.
         """
         array = as_array(aligned(value, name, self._given, "G", absent), name)
+        shapes = [(len(self.labels),) * ndim for ndim in ndims]
+        if array.shape not in shapes:
+            expected = " or ".join(f"shape {shape}" if shape else "a number" for shape in shapes)
+            raise InputError(f"{name} has shape {array.shape}; expected {expected}")
         if absent is not None and hasattr(value, "mirrored"):  # a file's empty cells, in an `io.Table`
             array[np.isnan(array)] = absent
         return array
@@ -56,7 +64,7 @@ def read_matrix(value: Any, name: str, labels: object = None) -> tuple[Array, Na
     It may be the caller's own array, and so must not be changed.
     """
     _refuse_series(value, name)
-    values, own, wrap = split_labels(value, name)
+    values, own, columns = split_labels(value, name)
     # Reading an array in place saves a large repair a sixth of its memory.
     is_float = type(values) is np.ndarray and values.dtype == np.float64 and values.flags.c_contiguous
     is_ready = is_float and values.ndim == 2 and len(values) == values.shape[1] > 0
@@ -65,7 +73,7 @@ def read_matrix(value: Any, name: str, labels: object = None) -> tuple[Array, Na
         return matrix, Names(own if labels is None else _checked(labels, len(matrix)), len(matrix))
     if labels is not None:
         raise InputError(f"{name} is a DataFrame, which has its own labels; leave out `labels`")
-    return matrix, Names(own, wrap=wrap)
+    return matrix, Names(own, axes=(value.index, value.columns[columns]))
 
 
 def _refuse_series(value: Any, name: str) -> None:

@@ -7,7 +7,7 @@
         once X is near the maximum, take as much of the shift away as leaves X definite
 
 The start is the answer already where the known entries form blocks or bands (a chordal pattern). For other
-patterns this is several times quicker than the general method of dual_newton.py.
+patterns this is several times quicker than the general method of completion.py.
 """
 
 from collections.abc import Iterator

@@ -25,7 +25,7 @@ from ..linalg.line_search import ARMIJO, backtrack
 from ..problem import Point
 from .correction import corrected
 from .judge import Repaired, judge
-from .run import CLOSED_FORM, Outcome, given_up, without_solving
+from .run import CLOSED_FORM, given_up, without_solving
 from .task import Task, add_to_diagonal
 from .watch import Watch
 
@@ -59,10 +59,10 @@ def is_plain(task: Task, options: Options) -> bool:
     return only_diagonal and by_default and task.order >= _LEAST_ORDER and task.floor < 1
 
 
-def run_plain(task: Task, tol: float, start: Point | None, watch: Watch) -> Outcome:
+def run_plain(task: Task, tol: float, start: Point | None, watch: Watch) -> Repaired:
     if (best := without_solving(task, task.G)) is not None:
         watch.announce(CLOSED_FORM)
-        return Outcome(best)
+        return best
     watch.announce("Newton's method on the dual of the unit diagonal, in little memory")
     at = lowest = None
     with watch.budget.catching_ctrl_c():
@@ -76,7 +76,9 @@ def run_plain(task: Task, tol: float, start: Point | None, watch: Watch) -> Outc
             if (best and best.error <= tol) or not watch.budget.allows_iteration():
                 break
             best = None  # it would be in the way of the next step
-    return given_up(task) if at is None else Outcome(best or _finished(task, at, watch), lowest_before=lowest)
+    if at is None:
+        return given_up(task)
+    return (best or _finished(task, at, watch))._replace(lowest_before=lowest)
 
 
 def _steps(task: Task, start: Point | None, tol: float) -> Iterator[_Dual]:

@@ -5,7 +5,6 @@ unless G is valid, or the fixed entries conflict, or the answer has a closed for
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from ..engine.conclusion import OUT_OF_MEMORY
 from ..linalg.dense import Array
 from ..problem import Point
 from ..result import Certificate, Status
-from .correction import corrected, fallback, is_mostly_fixed
+from .correction import corrected, fallback, is_mostly_fixed, projected, raised
 from .fixed_blocks import examine
 from .formulation import Formulation
-from .free_diagonal import projected, raised
 from .judge import Repaired, judge, judge_projected
 from .task import Kind, Task, rounding
 from .watch import Watch
@@ -29,17 +27,7 @@ _TIGHTEST = 1e-15
 CLOSED_FORM = "no iterations, as the answer has a closed form"
 
 
-class Outcome(NamedTuple):
-    """`cause` says why a run has stalled, where that is known, and `note` what else is worth knowing."""
-
-    repaired: Repaired
-    certificate: Certificate | None = None
-    cause: str = ""
-    note: str = ""
-    lowest_before: float | None = None  # the smallest eigenvalue of the task's G, if it has turned up
-
-
-def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool = True) -> Outcome:
+def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool = True) -> Repaired:
     """Repair to this tolerance. The solver keeps a checkpoint only if it `saves`."""
     certificate, null = examine(task)
     if certificate is not None:
@@ -47,7 +35,7 @@ def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool =
     best = without_solving(task, task.G) or _in_closed_form(task, tol)
     if best is not None and best.error <= tol:
         watch.announce(CLOSED_FORM)
-        return Outcome(best)
+        return best
     form = Formulation(task, null)
     start = start and form.from_task(start)
     inner_tol = tol * (1.0 if task.box.is_free else _WITH_BLEND if is_mostly_fixed(task) else _WITH_BOUNDS)
@@ -75,15 +63,15 @@ def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool =
         best = found if best is None or found.error <= best.error else best
         has_stalled = solved.status == Status.STALLED or inner_tol <= _TIGHTEST or lack_of_memory
         if best.error <= tol or has_stalled or watch.budget.stopped:
-            return Outcome(best, cause=lack_of_memory and OUT_OF_MEMORY.format(lack_of_memory))
+            return best._replace(cause=lack_of_memory and OUT_OF_MEMORY.format(lack_of_memory))
         shortfall = min(max(found.error / tol, 1.0), _MOST_TIGHTENING)
         inner_tol = max(min(inner_tol, max(tested[:3])) / (_MARGIN * shortfall), _TIGHTEST)
 
 
-def given_up(task: Task, certificate: Certificate | None = None) -> Outcome:
+def given_up(task: Task, certificate: Certificate | None = None) -> Repaired:
     """A matrix of the right kind near G, for a run that has no better one."""
     X = fallback(task, task.G)
-    return Outcome(judge(task, X, task.without_multipliers(X)), certificate)
+    return judge(task, X, task.without_multipliers(X))._replace(certificate=certificate)
 
 
 def without_solving(task: Task, filled: Array) -> Repaired | None:

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..errors import InputError
 from ..linalg.dense import Array, Mask, symmetric_part
-from ..operators import SparseRows
 from ..problem import Point
 from ..problem.box import Box
 from ..result import Certificate, Result
@@ -53,6 +52,9 @@ class Units:
     Here the divisor is a power of two, so nothing is rounded.
     """
 
+    constant: Mask | bool = False  # the entries that come back as 0
+    _variances: Array = np.zeros(0)
+
     def __init__(self, unit: float, divisor: Array | float = 1.0) -> None:
         self.unit = unit
         self.factor = unit * unit  # of the objective
@@ -78,7 +80,8 @@ class Units:
         return Box(len(lower), np.where(crossed, np.nextafter(lower, np.inf), lower), upper)
 
     def rows(self, extra: ExtraRows) -> ExtraRows:
-        A, B = (rows.with_coefficients(rows.coef * self._entries(rows)) for rows in (extra.A, extra.B))
+        per_entry = np.broadcast_to(np.where(self.constant, 0.0, self.divisor), (extra.A.order,) * 2)
+        A, B = (rows.with_coefficients(rows.coef * per_entry[rows.i, rows.j]) for rows in (extra.A, extra.B))
         return ExtraRows(A, extra.b, B, extra.d)
 
     def multipliers(self, point: Point, power: int = 1) -> Point:
@@ -104,12 +107,10 @@ class Units:
         point = Point(*(symmetric_part(part) if part.ndim == 2 else part for part in parts))
         return self.multipliers(point._replace(X=self.inward(point.X)), -1)
 
-    def _entries(self, rows: SparseRows) -> Array | float:
-        """What an entry of 1 in the task comes back as, at each term of the rows."""
-        return self.divisor
-
     def _y(self, y: Array, power: int) -> Array:
-        return y
+        """Only the multipliers of a unit diagonal depend on the divisor."""
+        own, rest = np.split(y, [len(self._variances)])
+        return np.concatenate((own / self._variances**power, rest))
 
 
 class Variances(Units):
@@ -117,8 +118,6 @@ class Variances(Units):
 
     A variable without variance stays in the task, uncorrelated with the rest, and comes back as zeros.
     """
-
-    divisor: Array
 
     def __init__(self, unit: float, G: Array, box: Box) -> None:
         deviations = np.sqrt(G.diagonal())
@@ -132,6 +131,7 @@ class Variances(Units):
             stand_in = max(least / (2 * max(deviations.max(), 1.0)), 1 / LARGEST)
         deviations[deviations == 0] = stand_in
         super().__init__(unit, np.outer(deviations, deviations))
+        self._variances = deviations * deviations
 
     def inward(self, G: Array) -> Array:
         R = np.where(self.constant, 0.0, G / self.divisor)
@@ -142,10 +142,3 @@ class Variances(Units):
     def outward(self, X: Array, inner_G: Array, G: Array) -> Array:
         """An entry whose correlation stayed, each variance among them, is taken from G to the last digit."""
         return np.where(self.constant, 0.0, np.where(inner_G == X, G, X * self.divisor))
-
-    def _entries(self, rows: SparseRows) -> Array:
-        return np.where(self.constant[rows.i, rows.j], 0.0, self.divisor[rows.i, rows.j])
-
-    def _y(self, y: Array, power: int) -> Array:
-        order = len(self.divisor)
-        return np.concatenate((y[:order] / self.divisor.diagonal() ** power, y[order:]))

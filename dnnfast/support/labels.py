@@ -7,7 +7,7 @@ The libraries are never imported here: a caller who holds one of their objects h
 
 import sys
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from ..errors import InputError
 
 Labels = Sequence[Hashable]
+_Axes = list[Labels | None]
 
 _MOST_LISTED = 10
 _EXACT_INTEGERS = 2**53
@@ -25,7 +26,7 @@ class Labelled(NamedTuple):
 
     values: Any  # an array that may share memory with the caller's; or the value itself, if it had no labels
     labels: Labels | None = None  # a range stands for the numbers that pandas gives by default
-    wrap: Callable[[np.ndarray], object] = np.asarray  # gives an array of this shape the caller's type
+    columns: slice | np.ndarray = slice(None)  # the order into which the caller's columns were put
 
 
 def split_labels(value: object, name: str) -> Labelled:
@@ -33,20 +34,17 @@ def split_labels(value: object, name: str) -> Labelled:
 
     A value of any other shape comes back as it is, for the caller to refuse or to read by position.
     """
-    if (reader := _reader(value)) is None:
-        return Labelled(value)
-    values, axes, wrap = reader(value)
-    if values.ndim == 1:
-        return Labelled(values, axes[0], lambda x: wrap(x, slice(None)))
-    if values.ndim != 2 or len(values) != values.shape[1]:
+    values, axes = _taken_apart(value)
+    if len(axes) == 1:
+        return Labelled(values, axes[0])
+    if len(axes) != 2 or len(values) != values.shape[1]:
         return Labelled(values if _is_a(value, "polars", "DataFrame") else value)
     rows, columns = _paired(*axes)
-    order: slice | np.ndarray = slice(None)
-    if rows is not None and columns is not None:
-        places = _places(columns, rows, f"the header of {name}", "its index", complete=True)
-        if not isinstance(places, range):
-            order = np.argsort(places)
-    return Labelled(values[:, order], rows, lambda X: wrap(X, order))
+    if rows is None or columns is None:
+        return Labelled(values)
+    places = _places(columns, rows, f"the header of {name}", "its index", complete=True)
+    order = slice(None) if isinstance(places, range) else np.argsort(places)
+    return Labelled(values[:, order], rows, order)
 
 
 def aligned(value: object, name: str, labels: Labels | None, owner: str, absent: float | None = None) -> Any:
@@ -55,9 +53,9 @@ def aligned(value: object, name: str, labels: Labels | None, owner: str, absent:
     It goes by position if either has no labels. Labels that it lacks are an error, unless `absent` is
     given to stand for their entries.
     """
-    if (reader := _reader(value)) is None:
+    values, axes = _taken_apart(value)
+    if not axes:
         return value
-    values, axes, _ = reader(value)
     if _is_labelled_column(value, axes, labels):
         values = values[:, 0]
         axes = axes[:1]
@@ -71,15 +69,17 @@ def aligned(value: object, name: str, labels: Labels | None, owner: str, absent:
             raise InputError(f"{name} has shape {values.shape} and labels, but not one label for each entry")
         return values if values.ndim == 1 else split_labels(value, name).values
     shape = (len(labels),) * values.ndim
-    out = np.empty_like(values) if values.shape == shape else np.full(shape, absent, _holding(values, absent))
+    if values.shape == shape:
+        out = np.empty_like(values)
+    else:
+        out = np.full(shape, absent, object if _would_round(values) else np.result_type(values, float))
     out[np.ix_(*found)] = values
     return out
 
 
 def has_labels(value: object) -> bool:
     """Whether any axis is labelled by other than the default numbers."""
-    reader = _reader(value)
-    return reader is not None and not all(isinstance(axis, range | None) for axis in reader(value).axes)
+    return not all(isinstance(axis, range | None) for axis in _taken_apart(value)[1])
 
 
 def listed(labels: Labels) -> str:
@@ -88,7 +88,7 @@ def listed(labels: Labels) -> str:
     return ", ".join(map(str, labels[:_MOST_LISTED])) + more
 
 
-def _paired(rows: Labels | None, columns: Labels | None) -> list[Labels | None]:
+def _paired(rows: Labels | None, columns: Labels | None) -> _Axes:
     """The axes of a square matrix. One that has no names of its own takes those of the other."""
     if rows is not None and columns is not None and set(_keys(rows)) == set(_keys(columns)):
         return [rows, columns]
@@ -138,15 +138,11 @@ def _is_among(some: Labels | None, labels: Labels | None) -> bool:
     return some is not None and labels is not None and set(_keys(some)) <= set(_keys(labels))
 
 
-def _is_labelled_column(value: object, axes: list[Labels | None], labels: Labels | None) -> bool:
+def _is_labelled_column(value: object, axes: _Axes, labels: Labels | None) -> bool:
     """Whether this is how polars holds a vector: a column of labels, and one of numbers."""
     if not _is_a(value, "polars", "DataFrame") or axes[0] is None or len(axes[1] or ()) != 1:
         return False
     return not _is_among(axes[1], labels)
-
-
-def _holding(values: np.ndarray, absent: float | None) -> np.dtype:
-    return np.dtype(object) if _would_round(values) else np.result_type(values, np.asarray(absent))
 
 
 def _would_round(values: np.ndarray) -> bool:
@@ -162,44 +158,30 @@ def _side_by_side(columns: list[np.ndarray]) -> np.ndarray:
     return np.column_stack(columns) if columns else np.empty((0, 0))
 
 
-class _Parts(NamedTuple):
-    """What a reader gives. `wrap` takes new entries, and the order into which the columns were put."""
+def _taken_apart(value: Any) -> tuple[Any, _Axes]:
+    """The entries, and the labels along each axis. A value of any other type has no axes."""
+    if _is_a(value, "pandas", "DataFrame") or _is_a(value, "pandas", "Series"):
+        return _pandas_entries(value), [_from_index(axis) for axis in value.axes]
+    if _is_a(value, "xarray", "DataArray"):
+        return value.values, [_coordinate(value, dim) for dim in value.dims]
+    if _is_a(value, "polars", "DataFrame"):
+        return _from_polars(value)
+    if _is_a(value, "dnnfast.io.table", "Table"):
+        return np.asarray(value.values), [value.labels] * np.ndim(value.values)
+    return value, []
 
-    values: np.ndarray
-    axes: list[Labels | None]
-    wrap: Callable[[np.ndarray, slice | np.ndarray], object]
 
-
-def _from_pandas(value: Any) -> _Parts:
+def _pandas_entries(value: Any) -> np.ndarray:
     values = value.to_numpy()
     if value.ndim == 2 and values.dtype.kind == "f" and any(dtype.kind in "iu" for dtype in value.dtypes):
         values = _side_by_side([column.to_numpy() for _, column in value.items()])
-    if values.dtype == object:
-        values = np.where(value.isna().to_numpy(), np.nan, values)
-
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
-        pandas = sys.modules["pandas"]
-        if X.ndim == 1:
-            return pandas.Series(X, value.index)
-        return pandas.DataFrame(X, value.index, value.columns[order], copy=False)
-
-    return _Parts(values, [_from_index(axis) for axis in value.axes], wrap)
+    return np.where(value.isna().to_numpy(), np.nan, values) if values.dtype == object else values
 
 
 def _from_index(index: Any) -> Labels:
     labels = list(index)
     is_default = index.dtype.kind == "i" and labels == list(range(len(labels)))
     return range(len(labels)) if is_default else labels
-
-
-def _from_xarray(value: Any) -> _Parts:
-    if len(set(value.dims)) < value.ndim:  # xarray can hold, but not reorder, two dimensions of one name
-        return _Parts(value.values, [_coordinate(value, dim) for dim in value.dims], lambda X, _: X)
-
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
-        return value[..., order].copy(data=X)
-
-    return _Parts(value.values, [_coordinate(value, dim) for dim in value.dims], wrap)
 
 
 def _coordinate(value: Any, dim: Hashable) -> Labels | None:
@@ -210,25 +192,20 @@ def _coordinate(value: Any, dim: Hashable) -> Labels | None:
     return list(along[0].to_index()) if len(along) == 1 else None
 
 
-def _from_polars(value: Any) -> _Parts:
+def _from_polars(value: Any) -> tuple[np.ndarray, _Axes]:
     """polars has no index. Rows are named by a column of labels, or else are in the order of the columns."""
-    polars = sys.modules["polars"]
     key = _column_of_labels(value)
     numbers = value if key is None else value.drop(key.name)
     columns = numbers.columns
     is_default = columns == [f"column_{k}" for k in range(len(columns))]
+    axes: _Axes = [None if key is None else key.to_list(), None if is_default else columns]
+    return _side_by_side([_polars_entries(column) for column in numbers]), axes
 
-    def entries(column: Any) -> np.ndarray:
-        if column.dtype.is_float() or (not column.null_count() and str(column.dtype)[-3:] != "128"):
-            return column.to_numpy()
-        return np.array([np.nan if entry is None else entry for entry in column], dtype=object)
 
-    def wrap(X: np.ndarray, order: slice | np.ndarray) -> object:
-        frame = polars.DataFrame(X, schema=np.array(columns, dtype=object)[order].tolist(), orient="row")
-        return frame if key is None else frame.insert_column(value.columns.index(key.name), key)
-
-    axes: list[Labels | None] = [None if key is None else key.to_list(), None if is_default else columns]
-    return _Parts(_side_by_side([entries(column) for column in numbers]), axes, wrap)
+def _polars_entries(column: Any) -> np.ndarray:
+    if column.dtype.is_float() or (not column.null_count() and str(column.dtype)[-3:] != "128"):
+        return column.to_numpy()
+    return np.array([np.nan if entry is None else entry for entry in column], dtype=object)
 
 
 def _column_of_labels(frame: Any) -> Any:
@@ -240,21 +217,6 @@ def _column_of_labels(frame: Any) -> Any:
         integers = (each for each in frame if each.dtype.is_integer())
         found = [each for each in integers if {each.name, *_keys(each)} == set(frame.columns)]
     return found[0] if len(found) == 1 else None
-
-
-def _from_table(value: Any) -> _Parts:
-    values = np.asarray(value.values)
-    return _Parts(values, [value.labels] * values.ndim, lambda X, _: X)
-
-
-def _reader(value: object) -> Callable[[Any], _Parts] | None:
-    if _is_a(value, "pandas", "DataFrame") or _is_a(value, "pandas", "Series"):
-        return _from_pandas
-    if _is_a(value, "xarray", "DataArray"):
-        return _from_xarray
-    if _is_a(value, "polars", "DataFrame"):
-        return _from_polars
-    return _from_table if _is_a(value, "dnnfast.io.table", "Table") else None
 
 
 def _is_a(value: object, module: str, name: str) -> bool:

@@ -33,13 +33,10 @@ def labelled(form, M, rows=IN_ORDER, columns=IN_ORDER):
 def test_columns_follow_the_rows_and_integers_are_not_rounded(form):
     M = np.arange(16).reshape(4, 4) + 2**60
     given = labelled(form, M, SWAPPED, ROTATED)
-    values, labels, wrap = split_labels(given, "M")
+    values, labels, _ = split_labels(given, "M")
     order = np.searchsorted(NAMES, labels)
     assert values.tolist() == M[np.ix_(order, order)].tolist()
     assert aligned(given, "M", list(NAMES), "G").tolist() == M.tolist()
-    back = wrap(values - 2**60)
-    assert type(back) is type(given)
-    assert_array_equal(aligned(back, "M", list(NAMES), "G"), M - 2**60)
 
 
 @pytest.mark.parametrize("library", ["pandas", "polars"])
