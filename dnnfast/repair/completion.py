@@ -25,9 +25,8 @@ import numpy as np
 from ..linalg.dense import EPS, Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.line_search import ARMIJO, backtrack
-from ..linalg.spectral import eigh
 from ..operators import SparseRows
-from .task import Kind, Task, add_to_diagonal
+from .task import Kind, Task, add_to_diagonal, graded_eigh, largest_terms
 
 _MOST_STEPS = 60
 _MOST_FAILURES = 3  # Newton systems that CG does not solve
@@ -54,6 +53,7 @@ class Completion:
     """The entries of `known` stay, except at the task's gaps. The task's bounds and rows hold too.
 
     `face` has orthonormal columns that span the range of X − floor·I, and is None for the whole space.
+    Each row is divided by its largest term, so that no residual hides behind the unit of another.
     """
 
     def __init__(self, task: Task, known: Array, face: Array | None = None) -> None:
@@ -69,14 +69,18 @@ class Completion:
         if (extra := task.extra) is not None:
             parts += [(extra.A, extra.b, extra.b), (extra.B, extra.d, np.full(extra.B.size, np.inf))]
         rows, lowers, uppers = zip(*parts, strict=True)
-        self.rows = SparseRows.stack(rows)
-        self.lower, self.upper = np.concatenate(lowers), np.concatenate(uppers)
+        stack = SparseRows.stack(rows)
+        self.scale = task.scale(known)
+        sizes = largest_terms(stack, self.scale)
+        sizes[sizes == 0] = 1.0
+        self.rows = stack.with_coefficients(stack.coef / sizes[stack.row_of_term])
+        self.lower, self.upper = np.concatenate(lowers) / sizes, np.concatenate(uppers) / sizes
         self._entries = i, j
 
     def multipliers(self, K: Array) -> Array:
-        """The v for a K that is 0 at the gaps. It may be the identity, as the diagonal has an upper bound."""
+        """The v for a K that is 0 at the gaps. It may be diagonal, as the diagonal has an upper bound."""
         i, j = self._entries
-        return np.r_[K[i, j] * np.where(i == j, 1.0, 2.0), np.zeros(self.rows.size - len(i))]
+        return np.r_[(K * self.scale)[i, j] * np.where(i == j, 1.0, 2.0), np.zeros(self.rows.size - len(i))]
 
     def admit(self, X: Array) -> None:
         """Move the bounds as far as it takes to hold X, which meets them to a tolerance only."""
@@ -89,7 +93,7 @@ class Completion:
         """None unless K is definite on the face."""
         K = self.rows.adjoint(v)
         face = self.face
-        of_K, vectors = eigh(K if face is None else matmul(face.T, matmul(K, face)))
+        of_K, vectors = graded_eigh(K if face is None else matmul(face.T, matmul(K, face)))
         if not of_K[0] > 0:
             return None
         of_X = np.maximum(1 / of_K, self.floor)
@@ -112,7 +116,7 @@ class Completion:
 
 def dual_steps(problem: Completion, goal: float) -> Iterator[tuple[Maximiser, float]]:
     """Each point and its residual, until that reaches the goal, nothing is gained, or K refutes the rows."""
-    at = problem.maximiser(problem.multipliers(np.eye(problem.rows.order)))
+    at = problem.maximiser(problem.multipliers(np.diag(1 / problem.scale.diagonal())))
     decrement = 1.0
     failures = 0
     for _ in range(_MOST_STEPS):
@@ -141,12 +145,14 @@ def _direction(
     """The Hessian is D -> X D X on the rows, and D -> K D K, its inverse on all entries, preconditions it."""
     rows = problem.rows
     P = at.vectors
-    K = add_to_diagonal(matmul(P * (1 / at.of_X - 1), P.T), 1.0)  # and 1 off the face
-    scale = np.divide(active, rows.squared_norms, out=np.zeros(rows.size), where=rows.squared_norms > 0)
+    metric = problem.scale**2  # in which rows and entries are free of units
+    K = metric * add_to_diagonal(matmul(P * (1 / at.of_X - 1), P.T), 1.0)  # and 1 off the face
+    norms = rows.sum_by_row(rows.squared_terms * metric[rows.i, rows.j])
+    scale = np.divide(active, norms, out=np.zeros(rows.size), where=norms > 0)
     curvature = _curvature(at, problem.floor)
 
     def product(d: Array) -> Array:
-        return active * (rows.apply(curvature(rows.adjoint(d))) + damping * rows.squared_norms * d)
+        return active * (rows.apply(curvature(rows.adjoint(d))) + damping * norms * d)
 
     def preconditioned(r: Array) -> Array:
         return scale * (rows.apply(_both_sides(K, rows.adjoint(scale * r))) + bool(damping) * r)

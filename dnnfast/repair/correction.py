@@ -12,16 +12,15 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from ..linalg.dense import Array, gram, matmul, norm
 from ..linalg.krylov import conjugate_gradients
 from ..linalg.line_search import backtrack
-from ..linalg.spectral import eigenvalues, eigh, inverse, is_definite, project_psd
+from ..linalg.spectral import eigenvalues, inverse, is_definite, project_psd
 from ..operators import SparseRows
 from ..problem import Point
 from ..problem.box import Box
-from .task import Kind, Task, add_to_diagonal, congruent, rounding
+from .task import Kind, Task, add_to_diagonal, congruent, graded_eigh, rounding
 from .watch import Overdue, Watch
 
 _NEAR = 3  # a blend that moves X no more than this many times its error is as good as Newton's answer
@@ -36,7 +35,6 @@ _MOST_HALVINGS = 12
 _MOST_ROUNDS = 200  # without an interior point a round gains a constant factor only
 _PATIENCE = 8  # so many rounds may pass
 _GAIN = 0.9  # that leave more than this fraction of the least error so far
-GRADED = 1e-3  # a diagonal that spans more than this costs the small eigenvalues digits
 _SLIGHT = 1e-9  # of each variance: a shift that covers the errors of an eigendecomposition
 _HALVINGS = 500  # the least shift that is tried is the largest, halved so many times
 
@@ -183,7 +181,7 @@ def projected(task: Task, G: Array) -> Point:
     """G with its eigenvalues raised to the floor, in the norm of the weights if they are a vector."""
     weights = task.weights if task.weights is not None and task.weights.ndim == 1 else np.ones(task.order)
     root = np.sqrt(weights)
-    values, vectors = _graded_eigh(task.less_floor(G) * np.outer(root, root))
+    values, vectors = graded_eigh(task.less_floor(G) * np.outer(root, root))
     negative = vectors[:, values < 0] * np.sqrt(-values[values < 0])
     # Adding the change to G keeps the digits of the entries that hardly move, unless most of G cancels.
     if -values[0] <= values[-1]:
@@ -192,16 +190,6 @@ def projected(task: Task, G: Array) -> Point:
         positive = vectors[:, values > 0] * np.sqrt(values[values > 0])
         X = task.plus_floor(gram(positive / root[:, None]))
     return task.without_multipliers(X)._replace(S=gram(negative * root[:, None]))
-
-
-def _graded_eigh(M: Array) -> tuple[Array, Array]:
-    """As `eigh`. With the large rows first, the QR algorithm finds small eigenvalues to full precision."""
-    sizes = np.abs(M.diagonal())
-    if sizes.min() >= GRADED**2 * sizes.max():
-        return eigh(M)
-    order = np.argsort(-np.abs(M).max(axis=1))
-    values, vectors = scipy.linalg.eigh(M[np.ix_(order, order)], driver="ev", check_finite=False)
-    return values, vectors[np.argsort(order)]
 
 
 def raised(task: Task, X: Array) -> Array | None:

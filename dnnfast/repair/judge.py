@@ -89,8 +89,8 @@ def judge_filled(task: Task, X: Array, nearest: Repaired, problem: Completion, v
     The largest determinant is exact for bounds within the residual of the given ones, so that joins η.
     """
     at = problem.maximiser(v)
-    miss = math.inf if at is None else norm(problem.residual(v, at.X)) + norm(X - at.X)
-    tested = nearest.residuals._replace(eta=nearest.residuals.eta + miss / (1 + norm(X)))
+    miss = math.inf if at is None else norm(problem.residual(v, at.X)) + norm((X - at.X) / problem.scale)
+    tested = nearest.residuals._replace(eta=nearest.residuals.eta + miss / (1 + norm(X / problem.scale)))
     # The gaps are in no term of the objective, and the duality gap is measured at X itself.
     source = nearest.point._replace(X=np.where(task.gaps, X, nearest.point.X))
     return judge(task, X, source, tested, nearest.null)

@@ -44,6 +44,9 @@ def run_max_det(task: Task, tol: float, start: Point | None, watch: Watch) -> Re
     with watch.budget.catching_ctrl_c(), suppress(Overdue):
         if (found := _unconstrained(task, watch)) and found.error <= tol:
             return found
+        # The search for a nearest matrix depends on the units of free variances, and this does not.
+        if task.kind is Kind.PSD and (found := _unmoved(task, watch)) and found.error <= tol:
+            return found
     nearest = run(task, _TIGHTER * tol, start, watch)
     if nearest.certificate is not None or nearest.error > tol:
         return nearest
@@ -70,6 +73,18 @@ def _unconstrained(task: Task, watch: Watch) -> Repaired | None:
     problem = Completion(task, known)
     K = inverse(X) * ~task.gaps
     return judge_filled(task, nearest.point.X, nearest, problem, problem.multipliers(K))
+
+
+def _unmoved(task: Task, watch: Watch) -> Repaired | None:
+    """The completion within the floor, the bounds and the rows, if the known entries need not move."""
+    known = task.clipped(task.G)
+    if task.box.crosses() or known.diagonal().min() <= task.floor:
+        return None
+    problem = Completion(task, known)
+    for at, residual in dual_steps(problem, 0.0):  # noqa: B007
+        watch.tick(_STAGE, residual)
+    nearest = without_solving(task, np.where(task.gaps, at.X, known))
+    return nearest and judge_filled(task, nearest.point.X, nearest, problem, at.v)
 
 
 def _constrained(task: Task, nearest: Repaired, tol: float, watch: Watch) -> tuple[Repaired | None, bool]:

@@ -10,10 +10,9 @@ from ..linalg.dense import Array, Indices
 from ..linalg.spectral import eigenvalues, is_definite
 from ..result import Certificate, Status
 from .arguments import MAX_DET
-from .correction import GRADED
 from .judge import Repaired
 from .request import Request
-from .task import Kind, Task, rounding
+from .task import GRADED, Kind, Task, rounding
 
 UNCONFIRMED = "the fixed entries, bounds or constraints conflict, or nearly so, but by too little to prove it"
 _SHORT_OF_TOL = (

@@ -6,14 +6,16 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..linalg.dense import EPS, Array, Mask, matmul, symmetric_part
-from ..linalg.spectral import is_definite
+from ..linalg.spectral import eigh, is_definite
 from ..operators import Diagonal, SparseRows
 from ..operators.sparse import no_rows
 from ..problem import Point
 from ..problem.box import Box
 
+GRADED = 1e-3  # a diagonal that spans more than this costs the small eigenvalues digits
 _TINY = 1e-300  # lets a row of zeros through a Cholesky factorisation
 
 
@@ -62,6 +64,23 @@ def add_to_diagonal(X: Array, amount: float | Array) -> Array:
     """Changes X, and returns it."""
     X.flat[:: len(X) + 1] += amount
     return X
+
+
+def graded_eigh(M: Array) -> tuple[Array, Array]:
+    """As `eigh`. With the large rows first, the QR algorithm finds small eigenvalues to full precision."""
+    sizes = np.abs(M.diagonal())
+    if sizes.min() >= GRADED**2 * sizes.max():
+        return eigh(M)
+    order = np.argsort(-np.abs(M).max(axis=1))
+    values, vectors = scipy.linalg.eigh(M[np.ix_(order, order)], driver="ev", check_finite=False)
+    return values, vectors[np.argsort(order)]
+
+
+def largest_terms(rows: SparseRows, scale: Array) -> Array:
+    """The largest term of each row, where the entries have these sizes."""
+    sizes = np.zeros(rows.size)
+    np.maximum.at(sizes, rows.row_of_term, np.abs(rows.coef) * scale[rows.i, rows.j])
+    return sizes
 
 
 def congruent(T: Array, P: Array) -> Array:
@@ -181,14 +200,13 @@ class Task:
         if self.extra is None:
             return 0.0
         worst = 0.0
-        scale = self.scale(X)
+        scale = self.scale(X) * self.free
         for rows, rhs, cap in ((self.extra.A, self.extra.b, np.inf), (self.extra.B, self.extra.d, 0.0)):
             terms = rows.coef * X[rows.i, rows.j]
             free = self.free[rows.i, rows.j]
             total = rows.sum_by_row(np.abs(terms)) + np.abs(rhs)
             miss = np.abs(np.minimum(rows.sum_by_row(terms) - rhs, cap)) - rounding(self.order) * total
-            size = np.zeros(rows.size)
-            np.maximum.at(size, rows.row_of_term, free * np.abs(rows.coef) * scale[rows.i, rows.j])
+            size = largest_terms(rows, scale)
             size = np.where(size > 0, size + np.abs(rhs - rows.sum_by_row(terms * ~free)), total)
             worst = np.max(miss[miss > 0] / size[miss > 0], initial=worst)
         return float(worst)

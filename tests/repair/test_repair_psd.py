@@ -166,3 +166,16 @@ def test_a_repair_without_the_general_solver_prints_its_plan(capsys):
     assert capsys.readouterr().out == "plan: no iterations, as the answer has a closed form\n"
     nearest_correlation(broken(300), verbose=True, max_iter=1)
     assert capsys.readouterr().out.startswith("plan: Newton's method")
+
+
+@pytest.mark.parametrize("deviations", [[1, 1, 1, 1e4], [1e7, 1, 1, 1], [1e-4, 1, 1e3, 1e9]])
+def test_the_largest_determinant_does_not_depend_on_units(deviations):
+    """The bound binds, and the last variable still depends on the first through the third alone."""
+    scale = np.outer(deviations, deviations)
+    lag = np.abs(np.subtract.outer(range(4), range(4)))
+    upper = np.full((4, 4), np.inf)
+    upper[0, 2] = 0.3
+    G = np.where(lag > 1, np.nan, 0.7**lag) * scale
+    result = nearest_psd(G, upper=upper * scale, fill_missing="max_det", max_iter=200)
+    assert result.status == "optimal"
+    assert_allclose((result.X / scale)[0], [1, 0.7, 0.3, 0.3 * 0.7], rtol=1e-5)
