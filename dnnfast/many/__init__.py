@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor
 from dataclasses import replace
 from functools import partial
@@ -22,8 +22,7 @@ from ..result import Progress, Result, Status
 from ..support.checks import as_symmetric
 from ..support.files import PathLike, check_writable
 from ..support.meter import Meter
-from .dispatch import Dispatch
-from .job import Job, Slot
+from .dispatch import Dispatch, Job, Slot
 
 __all__ = ["nearest_correlation_many", "project_many"]
 
@@ -113,6 +112,7 @@ def nearest_correlation_many(
     >>> [result.X.round(4).tolist() for result in nearest_correlation_many([[[1, 2], [2, 1]]])]
     [[[1.0, 1.0], [1.0, 1.0]]]
     """
+    labels = list(labels) if isinstance(labels, Iterator) else labels  # each matrix needs them
     return _run(_repair, locals())
 
 

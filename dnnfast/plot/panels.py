@@ -16,7 +16,6 @@ from ..repair.names import read_matrix
 from ..result import Result
 from ..support.checks import as_square
 from ..support.labels import Labels
-from .gap import draw_search
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,6 +28,7 @@ _MOST_TICKS = 20
 _MOST_ANNOTATED = 7
 _MOST_CELLS = 125  # along an edge of the heat map, so that each cell covers a few pixels
 _LONGEST_LABEL = 14
+_MARGIN = 0.05  # of the range of a search, above and below
 _LARGEST_DENSE = 2000  # a sparse G of a higher order is not written out
 
 
@@ -61,10 +61,28 @@ def summary(G: ArrayLike, result: Result, *, labels: Labels | None = None) -> Fi
 
 
 def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Figure:
-    """η, the violation and the gap at each iteration; for a search, its value and bound against time."""
+    """η, the violation and the gap at each iteration; for a search, its value and bound against time.
+
+    Parameters
+    ----------
+    result : Result or ExactSolution
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> convergence(dnnfast.nearest_correlation(G)).axes[0].get_ylabel()
+    'relative residual'
+    """
     figure, ax = _axes(ax)
     if isinstance(result, ExactSolution):
-        draw_search(result, ax, (_BLUE, _ORANGE))
+        _draw_search(result, ax)
         return figure
     count = _checked(result).iterations
     ax.set_title(f"Convergence: {result.status} after {count} iteration{'s' * (count != 1)}")
@@ -83,7 +101,24 @@ def convergence(result: Result | ExactSolution, *, ax: Axes | None = None) -> Fi
 
 
 def spectrum(G: ArrayLike, result: Result, *, ax: Axes | None = None) -> Figure:
-    """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out."""
+    """The eigenvalues of G, with 0 for any missing entry, and of X. A large sparse G is left out.
+
+    Parameters
+    ----------
+    G, result, ax
+        As for `summary` and `convergence`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> spectrum(G, dnnfast.nearest_correlation(G)).axes[0].get_legend_handles_labels()[1]
+    ['before, smallest -1', 'after, smallest 0']
+    """
     before, after, _ = _pair(G, result, None)
     figure, ax = _axes(ax)
     new = _of_factor(result.R) if after is None else eigenvalues(after)
@@ -110,7 +145,24 @@ def spectrum(G: ArrayLike, result: Result, *, ax: Axes | None = None) -> Figure:
 
 
 def change(G: ArrayLike, result: Result, *, labels: Labels | None = None, ax: Axes | None = None) -> Figure:
-    """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries."""
+    """A heat map of X − G. In a large matrix each cell shows the largest change in a block of entries.
+
+    Parameters
+    ----------
+    G, result, labels, ax
+        As for `summary` and `convergence`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> G = [[1, 2], [2, 1]]
+    >>> change(G, dnnfast.nearest_correlation(G), labels=["a", "b"]).axes[0].get_title()
+    'Change, X − G'
+    """
     before, after, names = _pair(G, result, labels)
     figure, ax = _axes(ax)
     order = result.order
@@ -138,6 +190,25 @@ def change(G: ArrayLike, result: Result, *, labels: Labels | None = None, ax: Ax
             colour = "white" if abs(value) > 0.6 * reach else "black"
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=8 if order < 6 else 6)
     return figure
+
+
+def _draw_search(solution: ExactSolution, ax: Axes) -> None:
+    """The best value and the bound against time, with the gap between them shaded."""
+    history = solution.history
+    plural = "s" * (solution.nodes != 1)
+    seconds = [now.seconds for now in history]
+    values, bounds = [now.value for now in history], [now.bound for now in history]
+    ax.step(seconds, bounds, where="post", color=_BLUE, label=f"bound, {solution.bound:.10g}")
+    ax.step(seconds, values, where="post", color=_ORANGE, label=f"best value, {solution.value:.10g}")
+    ax.fill_between(seconds, values, bounds, step="post", color=_BLUE, alpha=0.15, linewidth=0)
+    # The bound before the first node only adds up weights, and would flatten all the rest.
+    shown = [value for now in history if now.nodes for value in (now.value, now.bound)]
+    if shown and (span := max(shown) - min(shown)):
+        ax.set_ylim(min(shown) - _MARGIN * span, max(shown) + _MARGIN * span)
+    ax.set_title(f"Search: {solution.status} after {solution.nodes:,} node{plural}")
+    ax.set(xlabel="seconds", ylabel="objective")
+    ax.grid(alpha=0.3)
+    ax.legend(loc="best")
 
 
 def _figure(panels: int) -> Figure:

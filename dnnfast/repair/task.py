@@ -6,14 +6,16 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..linalg.dense import EPS, Array, Mask, matmul, symmetric_part
-from ..linalg.spectral import is_definite
+from ..linalg.spectral import eigh, is_definite
 from ..operators import Diagonal, SparseRows
 from ..operators.sparse import no_rows
 from ..problem import Point
 from ..problem.box import Box
 
+GRADED = 1e-3  # a diagonal that spans more than this costs the small eigenvalues digits
 _TINY = 1e-300  # lets a row of zeros through a Cholesky factorisation
 
 
@@ -38,11 +40,14 @@ class ExtraRows(NamedTuple):
     def adjoint(self, y: Array, z: Array) -> Array:
         return self.A.adjoint(y) + self.B.adjoint(z)
 
-    def forced_size(self) -> float:
-        """About the least size that the entries of X need to meet these."""
+    def forced_sizes(self) -> Array:
+        """For each row, about the least size that the entries of X need to meet it."""
         rhs = np.concatenate((np.abs(self.b), self.d))
         norms = np.sqrt(np.concatenate((self.A.squared_norms, self.B.squared_norms)))
-        return float(np.max(rhs[norms > 0] / norms[norms > 0], initial=0.0))
+        return rhs[norms > 0] / norms[norms > 0]
+
+    def forced_size(self) -> float:
+        return float(self.forced_sizes().max(initial=0.0))
 
 
 def rounding(order: int) -> float:
@@ -59,6 +64,23 @@ def add_to_diagonal(X: Array, amount: float | Array) -> Array:
     """Changes X, and returns it."""
     X.flat[:: len(X) + 1] += amount
     return X
+
+
+def graded_eigh(M: Array) -> tuple[Array, Array]:
+    """As `eigh`. With the large rows first, the QR algorithm finds small eigenvalues to full precision."""
+    sizes = np.abs(M.diagonal())
+    if sizes.min() >= GRADED**2 * sizes.max():
+        return eigh(M)
+    order = np.argsort(-np.abs(M).max(axis=1))
+    values, vectors = scipy.linalg.eigh(M[np.ix_(order, order)], driver="ev", check_finite=False)
+    return values, vectors[np.argsort(order)]
+
+
+def largest_terms(rows: SparseRows, scale: Array) -> Array:
+    """The largest term of each row, where the entries have these sizes."""
+    sizes = np.zeros(rows.size)
+    np.maximum.at(sizes, rows.row_of_term, np.abs(rows.coef) * scale[rows.i, rows.j])
+    return sizes
 
 
 def congruent(T: Array, P: Array) -> Array:
@@ -151,9 +173,20 @@ class Task:
         """The size of each variable: no entry of a valid X exceeds the product of its two."""
         if self.kind is not Kind.PSD:
             return np.ones(self.order)
+        return np.sqrt(np.maximum(self._given_sizes, X.diagonal()))
+
+    @cached_property
+    def _given_sizes(self) -> Array:
+        """The variances of G, in size. A 0 says nothing of a variable's unit, so it takes the least in sight.
+
+        That is another variance, or what its own covariances or an extra row demand of it.
+        """
         given = np.abs(self.G.diagonal())
-        least = given.min(where=given > 0, initial=1.0)
-        return np.sqrt(np.maximum(np.maximum(given, least), X.diagonal()))
+        if given.all():
+            return given
+        demands = np.abs(self.box.clip(self.G)[given == 0]).max(axis=1)
+        sizes = np.concatenate((given, demands, () if self.extra is None else self.extra.forced_sizes()))
+        return np.where(given > 0, given, sizes.min(where=sizes > 0, initial=1.0))
 
     def scale(self, X: Array) -> Array:
         """The size of each entry."""
@@ -167,14 +200,13 @@ class Task:
         if self.extra is None:
             return 0.0
         worst = 0.0
-        scale = self.scale(X)
+        scale = self.scale(X) * self.free
         for rows, rhs, cap in ((self.extra.A, self.extra.b, np.inf), (self.extra.B, self.extra.d, 0.0)):
             terms = rows.coef * X[rows.i, rows.j]
             free = self.free[rows.i, rows.j]
             total = rows.sum_by_row(np.abs(terms)) + np.abs(rhs)
             miss = np.abs(np.minimum(rows.sum_by_row(terms) - rhs, cap)) - rounding(self.order) * total
-            size = np.zeros(rows.size)
-            np.maximum.at(size, rows.row_of_term, free * np.abs(rows.coef) * scale[rows.i, rows.j])
+            size = largest_terms(rows, scale)
             size = np.where(size > 0, size + np.abs(rhs - rows.sum_by_row(terms * ~free)), total)
             worst = np.max(miss[miss > 0] / size[miss > 0], initial=worst)
         return float(worst)

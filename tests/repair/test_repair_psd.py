@@ -142,3 +142,40 @@ def test_gaps_and_decimals():
 def test_bad_input_is_named(G, keywords, message):
     with pytest.raises(InputError, match=message):
         nearest_psd(G, labels=NAMES, **keywords)
+
+
+@pytest.mark.parametrize("how", ["fixed", "lower", "row"])
+@pytest.mark.parametrize("large", [1e-5, 1e9])
+def test_variances_of_zero_do_not_take_their_unit_from_a_large_one(how, large):
+    """A covariance of c needs two variances of c."""
+    c, G = 1e-9, np.diag([0, 0, large])
+    pair = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 0]])
+    keywords = {
+        "fixed": {"G": G + c * pair, "fixed": pair},
+        "lower": {"G": G, "lower": np.where(pair, c, -np.inf)},
+        "row": {"G": G, "constraints": Constraints([pair], [2 * c], lower=None)},
+    }[how]
+    result = nearest_psd(**keywords, max_iter=30)
+    assert result.status == "optimal" or large > 1
+    if result.status == "optimal":
+        assert_allclose(result.X[:2, :2], c, rtol=1e-4)
+
+
+def test_a_repair_without_the_general_solver_prints_its_plan(capsys):
+    nearest_psd(V, verbose=True)
+    assert capsys.readouterr().out == "plan: no iterations, as the answer has a closed form\n"
+    nearest_correlation(broken(300), verbose=True, max_iter=1)
+    assert capsys.readouterr().out.startswith("plan: Newton's method")
+
+
+@pytest.mark.parametrize("deviations", [[1, 1, 1, 1e4], [1e7, 1, 1, 1], [1e-4, 1, 1e3, 1e9]])
+def test_the_largest_determinant_does_not_depend_on_units(deviations):
+    """The bound binds, and the last variable still depends on the first through the third alone."""
+    scale = np.outer(deviations, deviations)
+    lag = np.abs(np.subtract.outer(range(4), range(4)))
+    upper = np.full((4, 4), np.inf)
+    upper[0, 2] = 0.3
+    G = np.where(lag > 1, np.nan, 0.7**lag) * scale
+    result = nearest_psd(G, upper=upper * scale, fill_missing="max_det", max_iter=200)
+    assert result.status == "optimal"
+    assert_allclose((result.X / scale)[0], [1, 0.7, 0.3, 0.3 * 0.7], rtol=1e-5)
