@@ -19,7 +19,8 @@ from .text import plain
 
 _OF = r"(?:(?:objective|obj|energy|constant|qubo|ising|bqm|global)[ _.-]?){0,2}"
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
-_SPINS = r"spins?|ising|\{ ?[+-]?1, ?[+-]?1 ?\}"
+_SIGNS = r"\{ ?[+-]?1, ?[+-]?1 ?\}"
+_SPINS = rf"spins?|ising|{_SIGNS}"
 _NAMES = {
     "offset": _OF + r"(?:offset|constant|const)(?:[ _-]?(?:term|value))?|energy[ _-]?shift",
     "scale": _OF + r"(?:scale|scaling|multiplier)(?:[ _-]?factor)?",
@@ -44,25 +45,35 @@ _OTHER_CLAUSE = re.compile(
 )
 _PHRASES = {  # that are a whole comment
     "sense": re.compile(
-        r"(?:this is a |to be )?(max|min)(?:imi[sz](?:ed?|ation))?:?"
+        r"(?:this is a |to be |(?:objective|problem|goal): )?(max|min)(?:imi[sz](?:ed?|ation))?:?"
         r"(?: problem| (?:the )?(?:objective|energy)| x\S{0,3} ?[qf] ?x| ?[:=]? ?(?:true|yes))?\.?"
     ),
     "vartype": re.compile(r"(?:the variables are )?(spins?|binary)(?: variables)?\.?"),
 }
 _FOLLOWS = r"(?: ?:?[:=] ?| (?:of |is |by )?)[+-]? ?\.?\d[\d.]*(?![\d.]*-[a-z])"
+_UNRELATED = "".join(f"(?<!{word}.)" for word in ("seed", "time", "utc", "byte", "file"))
 _MENTIONS = {  # in words that cannot be applied
     "offset": re.compile(
-        rf"constant{_FOLLOWS}|(?:offset|constant term)[^\d,;]{{0,24}}\d|offset ?[:=] ?(?!no)\w"
+        rf"(?:^|\b(?:a|the|plus|add|with|additive|objective|energy)[ _])const(?:ant)?(?:{_FOLLOWS}| ?[:=])"
+        rf"|{_UNRELATED}(?:(?:offset|constant term)[^\d,;]{{0,24}}\d|offset ?[:=] ?(?!no)\w)"
     ),
-    "scale": re.compile(rf"(?<!large.)(?<!small.)scal(?:ed?|ing)(?:[ _]factor)?{_FOLLOWS}"),
+    "scale": re.compile(rf"(?:scaled|scaling|scale[ _]factor){_FOLLOWS}|^scale ?[:=](?!.* to )"),
     "sense": re.compile(r"\b(?:obj)?sense ?[:=]"),
 }
 _HINTS = {  # that may as well tell where a problem came from
-    "offset": (r"\b(shift|bias|c0)\b\W+\d|^offset\W*$", "NUMBER"),
-    "scale": (r"\b(normali[sz]\w+|multipl\w+|divided?|factor)\W+(by )?\d", "NUMBER"),
-    "sense": (r"\bmaximi[sz]|[:=] ?max\b", "max"),
-    "vartype": (r"\b(spins?|ising)\b", "SPIN"),
+    "offset": (
+        rf"(\b(shift|bias|c0)|constant)\W+\d|{_UNRELATED}offset(?!\W+no)|\+= ?\d|\badd -?\d",
+        "NUMBER",
+    ),
+    "scale": (
+        r"(normali[sz]\w+|multipl\w+|divided?|factor|(?<!large.)(?<!small.)scale)\W+(by )?\d",
+        "NUMBER",
+    ),
+    "sense": (r"\bmaximi[sz]|[:=] ?max\b(?!.cut)", "max"),
+    "vartype": (rf"\b(spins?|ising)\b|{_SIGNS}", "SPIN"),
 }
+# Beside these, a scale is that of a distribution, or the size of a Kronecker graph.
+_GENERATOR = re.compile(r"\b(?:loc|mean|seed|edge.?factor)\b")
 _VARTYPE = re.compile(r"vartype ?[:=] ?([a-z.]*[a-z]|\S*)")
 _LONGEST = 1000  # letters of a comment that are looked at
 _USUAL = {"offset": 0.0, "scale": 1.0, "vartype": "binary"}
@@ -84,7 +95,9 @@ class Declarations:
             text = " ".join(re.sub("[\"'`]", "", plain(remark.text[:_LONGEST])).lower().split())
             text = re.sub(r"^(?:c\b)?[ #%*/!{]*", "", text)
             for name, value in _clauses(text):
-                if name is None:
+                if name == "scale" and _GENERATOR.search(text) and "offset" not in text:
+                    found.prose.append((remark, f"a scale {value}"))
+                elif name is None:
                     found.prose.append((remark, value))
                 else:
                     found._add(name, value, remark)
@@ -115,18 +128,25 @@ class Declarations:
         if self.spin:
             self.refuse("vartype", "declares spins, which this format lacks; use the format coo or qubist")
 
-    def report(self, sense: str | None, applied: Collection[str] = ()) -> None:
+    def report(self, sense: str | None, applied: Collection[str] = (), is_qubo: bool = False) -> None:
         """Warn of what changes a problem with this `sense` but is not `applied`, or was not understood."""
         usual = _USUAL | {"sense": sense or self.sense}
         for name, (place, text) in self.remarks.items():
             if name not in applied and self.values[name] != usual[name]:
                 reason = f"the {name} is not applied to such data; apply it yourself, and remove the comment"
                 warn(f"{place}: {quote(text)} changes the problem, but {reason}", ProblemChanged)
-        for (place, text), rest in self.prose:
-            for name, mention in _MENTIONS.items():
-                if name not in self.values and mention.search(rest):
-                    advice = f"write '{name}={'max' if name == 'sense' else 'NUMBER'}', or remove it"
-                    warn(f"{place}: {quote(text)} may change the problem; {advice}", ProblemChanged)
+        for name, (hint, value) in _HINTS.items():
+            prose = [] if name in self.values else self.prose
+            mentions = [
+                remark for remark, rest in prose if name in _MENTIONS and _MENTIONS[name].search(rest)
+            ]
+            hints = [remark.place for remark, rest in prose if re.search(hint, rest)]
+            if mentions:
+                place, text = mentions[0]
+                advice = f"write '{name}={value}', or remove it"
+                warn(f"{place}: {quote(text)} may change the problem; {advice}", ProblemChanged)
+            elif hints and (is_qubo or value == "NUMBER"):
+                warn(f"{hints[0]} was read as a mere remark; if it is meant so, add '# {name}={value}'")
 
     def _add(self, name: str, word: str, remark: Remark) -> None:
         value: float | str
@@ -152,7 +172,7 @@ class QuboFile(NamedTuple):
 
     def energy(self, applied: Collection[str] = _NAMES) -> Qubo:
         """The QUBO with the declared offset, scale and type of variable. The caller applies the sense."""
-        self._report(applied)
+        self.declared.report("min", applied, is_qubo=True)
         offset = float(self.declared.values.get("offset", 0.0))
         scale = float(self.declared.values.get("scale", 1.0))
         if scale <= 0:
@@ -162,15 +182,8 @@ class QuboFile(NamedTuple):
     def bare(self) -> Matrix:
         """The matrix alone, with a warning of each declaration that it lacks."""
         self.declared.require_binary()
-        self._report(applied=())
+        self.declared.report("min", is_qubo=True)
         return self.matrix
-
-    def _report(self, applied: Collection[str]) -> None:
-        self.declared.report("min", applied)
-        for name, (words, value) in _HINTS.items():
-            places = [remark.place for remark, text in self.declared.prose if re.search(words, text)]
-            if places and name not in self.declared.values:
-                warn(f"{places[0]} was read as a mere remark; if it is meant so, add '# {name}={value}'")
 
 
 def _clauses(text: str) -> Iterator[tuple[str | None, str]]:

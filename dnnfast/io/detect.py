@@ -22,7 +22,7 @@ _SUFFIXES = {
     **dict.fromkeys((".dat-s", ".sdpa"), "sdpa"),
     **dict.fromkeys((".clq", ".col", ".dimacs"), "dimacs"),
     ".qs": "biqmac",
-    ".qh": "qubist",
+    **dict.fromkeys((".qh", ".qubist"), "qubist"),
 }
 _LISTS = {".edges": "edges", ".edgelist": "edges", ".coo": "coo"}  # suffixes that the content may overrule
 _JSON = re.compile(r'\s*\{\s*"')

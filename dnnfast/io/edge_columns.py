@@ -13,10 +13,9 @@ _WEIGHTS = (  # the plainest names first
     re.compile("(edge)?(w|wt|wgt|wij|weight.*|v|val|value|data|0)"),
     re.compile("(edge)?(cost|capacity|distance|dist|length|strength|count|score|amount|flow|similarity)"),
 )
-_NO_WEIGHT = re.compile("(edge)?(label|name|type|kind|class|category|group|colou?r|year|date|timestamp)")
-_INDEX = re.compile(r"(edge|row)?(id|index|idx|key)|unnamed0\d*")
-_COUNTER = re.compile(r"(edge|row)?(no|nr|num|number)?")  # an index only if it comes first, or counts
-_MATTERS = re.compile("weight|sign|offset|scale|constant|multipl|factor|sense|vartype")
+_NO_WEIGHT = re.compile("(edge)?(label|name|type|kind|class|category|group|colou?r|id|year|date|timestamp)")
+_INDEX = re.compile(r"(edge|row)?(id|index|idx|no|nr|)|unnamed0\d*")  # if it comes first, or counts
+_MATTERS = re.compile("weight|^(edge)?sign|offset|scale|constant|multipl|factor|sense|vartype")
 _USUAL_ENDS = re.compile(
     r"(source|target|from|to|src|dst|u|v|i|j|node|vertex|level)[ _]?([012ab]|id|node)?", re.I
 )
@@ -77,8 +76,11 @@ def _commented_header(rows: list[Row], comments: dict[int, str]) -> Row | None:
     """A comment above the rows that names their columns, as NumPy and SNAP write it."""
     for number in sorted((number for number in comments if number < rows[0].number), reverse=True):
         names = re.split(r" *[,;\t] *| +", _COMMENT_MARK.sub("", comments[number]))
-        if len(names) == rows[0].size and find_ends(names) and not any(map(readings, names)):
-            return Row.of(number, names)
+        if len(names) == rows[0].size and not any(map(readings, names)):
+            if find_ends(names):
+                return Row.of(number, names)
+            if len(names) == 3 and key(names[0]) in ("w", "weight"):
+                warn(f"line {number} was read as a comment; if it is the header, remove its mark")
     return None
 
 
@@ -96,11 +98,9 @@ def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
     keys = [key(name) for name in names]
     sample = [[row.shifted(k).first for row in body[:_SAMPLE]] for k in range(len(names))]
     numeric = [k for k, cells in enumerate(sample) if any(map(readings, cells))]
-    counting = [k for k, cells in enumerate(sample) if k == 0 or is_numbering(cells) or not any(cells)]
+    counting = [k for k, cells in enumerate(sample) if k < 2 or is_numbering(cells) or not any(cells)]
     indexes = [
-        k
-        for k, name in enumerate(keys)
-        if _INDEX.fullmatch(name) or (k in counting and _COUNTER.fullmatch(name))
+        k for k, name in enumerate(keys) if name == "key" or (k in counting and _INDEX.fullmatch(name))
     ]
     if keys[:2] == ["", ""]:
         indexes = [k for k in indexes if k > 1]  # the two levels of a stacked DataFrame

@@ -3,7 +3,7 @@
 import re
 
 from ..errors import InputError
-from .cells import Row
+from .cells import Row, is_text
 from .columns import find_ends, key
 from .faults import quote
 from .pairs import listed_pairs
@@ -14,15 +14,22 @@ _COEFFICIENT = re.compile(
     r"(pearson.|zero-order )?[ck]orr?[eé]la[a-zçãó]+( coefficient| .{2,4} pearson)?", re.I
 )
 _SIGNIFICANCE = re.compile(r"sig(\.|nifi).*|N", re.I)
-_VALUE = re.compile("(pearson|spearman|phased|unphased)?(r|rho|cor|corr|correlation|cov|covariance|value)")
-_SQUARED = re.compile("(phased|unphased)?r2")
+_VALUE = re.compile(
+    "(pearson|spearman|phased|unphased)?(r|rho|cor|corr|correlation|cov|covariance|estimate|value)"
+)
+_SQUARED = re.compile("(phased|unphased)?r(2|sq|squared)")
 
 
 def read_spss(rows: list[Row], spelling: Spelling) -> Reading | None:
     """The matrix in a matrix data set or a table of correlations from SPSS; None if the rows are neither."""
     for top, row in enumerate(rows[:_TITLE_ROWS]):
-        if "type" in row.packed.lower() and {"rowtype", "varname"} <= set(map(key, row.cells)):
-            return _data_set(row, rows[top + 1 :], spelling)
+        if "type_" in row.packed.lower() or "rowtype" in row.packed.lower():
+            keys = list(map(key, row.cells))
+            for kind, name in (("rowtype", "varname"), ("type", "name")):  # SPSS's, and SAS's
+                if kind in keys and name in keys:
+                    return _data_set(rows[top:], keys.index(kind), keys.index(name), spelling)
+        if row.first == "Pearson Correlation" and is_text(row.shifted(1).first):
+            raise InputError("this is the table of an SPSS regression; keep only its correlations and labels")
         below = rows[top + 1].head(4) if 0 < top < len(rows) - 1 else []
         for column, (cell, under) in enumerate(zip(row.head(4), below, strict=False)):
             if column and _COEFFICIENT.fullmatch(cell) and _SIGNIFICANCE.fullmatch(under):
@@ -52,19 +59,15 @@ def read_named_pairs(rows: list[Row], spelling: Spelling) -> Reading | None:
     )
 
 
-def _data_set(header: Row, rows: list[Row], spelling: Spelling) -> Reading:
-    """The rows of the type CORR, or else COV, of what MATRIX OUT writes."""
-    keys = list(map(key, header.cells))
-    kind = keys.index("rowtype")
-    name = keys.index("varname")
+def _data_set(rows: list[Row], kind: int, name: int, spelling: Spelling) -> Reading:
+    """The rows below the header whose column `kind` says CORR, or else COV, from the column `name` on."""
+    header, *rows = rows
     types = [row.shifted(kind).first.upper() for row in rows]
     wanted = next((each for each in ("CORR", "COV") if each in types), None)
     if wanted is None:
-        raise InputError("this is an SPSS matrix data set, but no row has the type CORR or COV")
+        raise InputError("this is a matrix data set of SPSS or SAS, but no row has the type CORR or COV")
     body = [row.shifted(name) for row, each in zip(rows, types, strict=True) if each == wanted]
-    return noted(
-        _square(header.shifted(name), body, spelling), f"the {wanted} rows of an SPSS matrix data set"
-    )
+    return noted(_square(header.shifted(name), body, spelling), f"the {wanted} rows of a matrix data set")
 
 
 def _output_table(header: Row, rows: list[Row], column: int, spelling: Spelling) -> Reading:

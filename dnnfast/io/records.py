@@ -40,8 +40,10 @@ class Records:
 
     @classmethod
     def split(cls, text: str, comments: tuple[str, ...] = COMMENTS) -> Self:
-        lines = [line.strip() for line in split_lines(plain(text), _BYTES_PER_LINE)]
-        skipped = [k for k, line in enumerate(lines) if not line or line.startswith(comments)]
+        lines = list(map(str.strip, split_lines(plain(text), _BYTES_PER_LINE)))
+        # Digits sort from "0" to ":", and comparing is quicker than looking for each mark.
+        others = (k for k, line in enumerate(lines) if not "0" <= line < ":")
+        skipped = [k for k in others if not lines[k] or lines[k].startswith(comments)]
         if len(skipped) == len(lines):
             raise InputError("the file holds no data")
         require_free(
@@ -183,7 +185,7 @@ class Records:
     def symmetric(self, order: int, table: np.ndarray, sparse: bool = False) -> Matrix:
         """The matrix with `value` at (i, j) and (j, i), for each row `i j value`, counted from 1."""
         i, j = self.indices(table[:, 0], "index", order), self.indices(table[:, 1], "index", order)
-        keep = self.distinct((np.minimum(i, j), np.maximum(i, j)), table[:, 2])
+        keep = self.distinct((np.minimum(i, j) * order + np.maximum(i, j),), table[:, 2])
         if len(keep) < len(i):  # an entry that is listed once in each direction is in no doubt
             self.warn_of_repeats((i, j), "it counts once, so write the sum on one line if they should add up")
         return mirrored(order, i[keep], j[keep], table[keep, 2], sparse)

@@ -7,6 +7,7 @@ import itertools
 import json
 import lzma
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -87,6 +88,8 @@ def test_the_problem_in_the_file_is_solved(run, line, value):
         ("# maximize", 2),
         ("# Maximise x'Qx", 2),
         ("# OBJSENSE MAX", 2),
+        ("# objective: maximize x'Qx", 2),
+        ("# seed offset 100\n# UTC offset +01:00\n# problem: max-cut\n# scale-free, m=2", -5),
         ("# minimize\n# offset = 0\n# offset: 0.0", -5),
         ("# a large-scale 2-variable instance\n# objective: -5\n# max degree 1\n# offset: none", -5),
         ("# param scale := 10;\n# maximize cost: sum x;\n# ObjectiveOffset 1", -4),
@@ -114,6 +117,9 @@ def test_a_declaration_is_applied(run, comment, value):
                 "offset=1\n# offset=2",
                 "the offset of this instance is 4",
                 "scale=0",
+                "scale=abc",
+                "constant = -(3)",
+                "const: 3 more",
                 "all entries were scaled by 100",
                 "sense=-1",
                 "vartype=SPIN",
@@ -144,10 +150,48 @@ def test_a_matrix_file_may_declare_an_offset(run):
             assert_array_equal(io.read_matrix(name), Q)
 
 
-@pytest.mark.parametrize("remark", ["from an Ising model", "shift: 4", "the aim was to maximise the profit"])
+@pytest.mark.parametrize(
+    "remark",
+    [
+        *("from an Ising model", "x in {-1,+1}", "the aim was to maximise the profit"),
+        *("shift: 4", "12 is the offset", "add 12 to the objective", "penalty constant 10"),
+        *("prefactor: 2", "scale 1 to 5", "weights ~ normal(loc=0, scale=10)", "n=1, scale=10, seed=3"),
+    ],
+)
 def test_a_mere_hint_is_a_warning(remark):
     with pytest.warns(UserWarning, match="line 1 was read as a mere remark"):
         assert io.read_qbsolv(saved(f"c {remark}\np qubo 0 1 1 0\n0 0 1\n")) == 1
+
+
+def test_the_scale_of_a_generator_does_not_stop_a_graph(run):
+    warnings.simplefilter("always")
+    report = run("solve " + saved("# SCALE=20 edgefactor=16\n2 1\n1 2 3\n", "a.mc"))
+    assert report["value"] == 3 and "mere remark" in report["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning", "total"),
+    [
+        ("from,to,index\n1,2,0.5\n2,3,4\n", "'index' was read as the weights", 9),
+        ("u,v,num\n1,2,1\n2,3,2\n", "'num' was read as the weights", 6),
+        ("from,to,id\n1,2,7\n2,3,4\n", "left out the column 'id'", 4),
+        ("from,to,weight,design\n1,2,3,x\n2,3,4,y\n", "left out the column 'design'", 14),
+        ("# weight node neighbour\n3 1 2\n4 2 3\n", "line 1 was read as a comment", 10),
+    ],
+)
+def test_a_column_of_edges_is_never_dropped_or_mistaken_in_silence(text, warning, total):
+    with pytest.warns(UserWarning, match=warning):
+        assert io.read_edges(saved(text)).W.sum() == total
+
+
+def test_the_matrix_data_set_of_sas():
+    text = Path("spss-matrix.csv").read_text().replace("ROWTYPE_", "_TYPE_").replace("VARNAME_", "_NAME_")
+    assert_array_equal(io.read_matrix(saved(text)), G)
+
+
+def test_the_table_of_an_spss_regression_is_refused_by_name():
+    with pytest.raises(InputError, match="SPSS regression"):
+        io.read_table(saved(",,a,b\nPearson Correlation,a,1,.5\n,b,.5,1\nSig. (1-tailed),a,.,.1\n,b,.1,.\n"))
 
 
 def test_a_variable_may_be_called_constant():
@@ -284,6 +328,7 @@ def test_the_column_of_correlations_is_found_by_its_name():
     ("name", "old", "new", "message"),
     [
         ("plink.ld", " R \n", " R2\n", "--r, not --r2"),
+        ("plink.ld", " R \n", " Rsq\n", "--r, not --r2"),
         ("plink.ld", "snp3", ".", "no name"),
         ("spss-matrix.csv", "\nN,", "\nCORR,", "several matrices"),
         ("spss-matrix.csv", "CORR,", "PROX,", "no row has the type CORR"),
