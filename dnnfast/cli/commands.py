@@ -17,15 +17,21 @@ from .summary import Summary
 _NO_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def demo(arguments: Namespace) -> Summary:
-    outputs.check(arguments)
-    instance = instances.build("qubo", models.beasley(arguments.size, seed=arguments.seed))
-    return _project(arguments, replace(instance, description=f"generated {instance.description}"))
-
-
 def project(arguments: Namespace) -> Summary:
+    """Project the problem in a file, or for `demo` a generated one."""
     outputs.check(arguments)
-    return _project(arguments, instances.load(arguments))
+    if arguments.command == "demo":
+        instance = instances.build("qubo", models.beasley(arguments.size, seed=arguments.seed))
+        instance = replace(instance, description=f"generated {instance.description}")
+    else:
+        instance = instances.load(arguments)
+    with Monitor(arguments) as monitor:
+        result = solve.project(-instance.cost, instance.constraints, **monitor.options())
+    report = Summary(arguments, instance.description, result, instance.constraints)
+    report.read_as(instance.format, instance.notes, instance.sense if instance.round else None)
+    report.line("objective", f"{result.objective:.10g} (half the squared distance)")
+    outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
+    return report
 
 
 def bound(arguments: Namespace) -> Summary:
@@ -49,16 +55,6 @@ def bound(arguments: Namespace) -> Summary:
         _round(arguments, instance, result, report)
     elif result.status not in _NO_POINT:
         report.line("objective", f"{sign * result.objective:.10g}")
-    return report
-
-
-def _project(arguments: Namespace, instance: Instance) -> Summary:
-    with Monitor(arguments) as monitor:
-        result = solve.project(-instance.cost, instance.constraints, **monitor.options())
-    report = Summary(arguments, instance.description, result, instance.constraints)
-    report.read_as(instance.format, instance.notes, instance.sense if instance.round else None)
-    report.line("objective", f"{result.objective:.10g} (half the squared distance)")
-    outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
     return report
 
 

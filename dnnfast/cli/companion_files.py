@@ -65,7 +65,9 @@ def _value(table: io.Table, name: str, arguments: Namespace) -> float | Array:
 
 def _read(path: str, order: int, arguments: Namespace) -> io.Table:
     """The file as a table, unless that is in doubt and its cells as they stand have the right order."""
-    grid = _read_grid(path, order, arguments)
+    with reading(path):
+        text = "" if binary_format(path) else read_text(path, arguments.encoding)[0]
+        grid = parse_grid(text, order, arguments.decimal)
     if grid is None:
         return _read_table(path, arguments)
     with suppress(InputError), warnings.catch_warnings(record=True, action="always") as doubts:
@@ -86,10 +88,3 @@ def _read_table(path: str, arguments: Namespace) -> io.Table:
                 "save the other as a file of its own"
             ) from None
     return io.read_table(path, **given(arguments, *TABLE_OPTIONS))
-
-
-def _read_grid(path: str, order: int, arguments: Namespace) -> io.Table | None:
-    with reading(path):
-        if binary_format(path):
-            return None
-        return parse_grid(read_text(path, arguments.encoding)[0], order, arguments.decimal)

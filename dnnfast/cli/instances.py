@@ -79,15 +79,14 @@ def checking(path: str, content: problem_files.Content) -> Iterator[None]:
         try:
             yield
         except InputError as error:
-            table = content.table
-            names = names_of(table) if table else _numbers(content.data)
-            raise Names(names).translated(error) from None
+            raise Names(_variables(content)).translated(error) from None
 
 
-def _numbers(data: Qubo | Graph | Matrix) -> Sequence[Hashable]:
-    """The labels of a QUBO or a graph, or else its numbers from 1."""
+def _variables(content: problem_files.Content) -> Sequence[Hashable]:
+    """The labels of a table, a QUBO or a graph, or else numbers from 1."""
+    data = content.data
     matrix = data.F if isinstance(data, Qubo) else data.W if isinstance(data, Graph) else data
-    return getattr(data, "labels", None) or range(1, matrix.shape[0] + 1)
+    return getattr(content.table or data, "labels", None) or range(1, matrix.shape[0] + 1)
 
 
 def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
@@ -157,11 +156,11 @@ def _model(arguments: Namespace, form: str) -> str | None:
     if form == "matrix" and model is None and arguments.command in ("bound", "solve"):
         with reading(arguments.file, quiet=True):  # it may be no matrix at all
             parse_table(arguments.file, **given(arguments, *TABLE_OPTIONS))
-    if form == "matrix" and model is None and arguments.command == "bound":
-        raise InputError(
-            f"{arguments.file} holds a matrix, which could be a QUBO or a graph; "
-            "give --model qubo to minimise x'Qx, or --model maxcut, stable-set or clique"
-        )
+        if arguments.command == "bound":
+            raise InputError(
+                f"{arguments.file} holds a matrix, which could be a QUBO or a graph; "
+                "give --model qubo to minimise x'Qx, or --model maxcut, stable-set or clique"
+            )
     taken_as = f"{arguments.file} is read as {model or form}"
     if arguments.triangles and model not in (*QUBO_MODELS, "maxcut"):
         raise InputError(f"--triangles is for QUBO and max-cut, but {taken_as}")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..io.delimited import write_labelled
-from ..io.matrix import SUFFIXES, check_output, write_matrix
+from ..io.delimited import write_vector
+from ..io.matrix import check_output, write_matrix
 from ..result import Result
 from ..support.files import atomic_write, check_writable
 from .flags import flag, given
@@ -29,12 +29,7 @@ def check(arguments: Namespace) -> None:
     for name, path in given(arguments, *_WRITTEN).items():
         check_writable(path)
         if name == "output" and not _is_archive(path):
-            if Path(path).suffix.lower() not in SUFFIXES:
-                raise InputError(
-                    f"cannot write {path}: the name must end in one of {', '.join(SUFFIXES)}; "
-                    "a name in .npz gets the whole result"
-                )
-            check_output(path)
+            check_output(path, "; a name in .npz gets the whole result")
         place = os.path.realpath(path)
         if place in taken:
             raise InputError(f"{flag(name)} {path} would overwrite {taken[place]}; choose another name")
@@ -68,10 +63,7 @@ def write(
 def write_solution(path: str | None, x: list[int] | dict[Hashable, int], report: Report) -> None:
     if path:
         with atomic_write(path) as file:
-            if isinstance(x, dict):
-                write_labelled(file, x)
-            else:
-                file.write("".join(f"{entry}\n" for entry in x).encode())
+            write_vector(file, x)
         report.wrote(path)
 
 

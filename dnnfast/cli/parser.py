@@ -52,29 +52,23 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"dnnfast {__version__}")
     choices = parser.add_subparsers(title="commands", dest="command", metavar="COMMAND", required=True)
     for name, run, groups, summary in (
-        ("demo", commands.demo, [_demo], "solve a generated problem; needs no file"),
+        ("demo", commands.project, [_demo], "solve a generated problem; needs no file"),
         ("project", commands.project, [_problem, _table], "project a matrix, or minus the cost of a problem"),
         ("bound", commands.bound, [_problem, _bound, _table], "find a certified bound and a good solution"),
-        ("solve", solve, [_search, _table], "prove the optimum of a QUBO or max-cut"),
+        ("solve", solve, [_problem, _search, _table], "prove the optimum of a QUBO or max-cut"),
         ("repair", repair, [_repair, _table], "find the nearest valid correlation or covariance"),
     ):
         command = choices.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         command.set_defaults(run=run)
         command._negative_number_matcher = re.compile(r"-\.?\d")  # or -1e-3 is taken for an option
-        for add_group in (_common, *groups) if run is solve else (_output, _common, *groups, _solver):
+        add = command.add_argument
+        if run is not solve:
+            add("-o", "--output", metavar="OUT", help="X as .csv .tsv .xlsx .npy .mat .mtx, or all as .npz")
+        add("--json", action="store_true", help="print the summary as one JSON object")
+        add("-q", "--quiet", action="store_true", help="show no progress")
+        for add_group in groups if run is solve else (*groups, _solver):
             add_group(command)
     return parser
-
-
-def _output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("-o", "--output", metavar="OUT", help="X as .csv .tsv .xlsx .npy .mat .mtx, or the result as .npz")
-
-
-def _common(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--json", action="store_true", help="print the summary as one JSON object")
-    add("-q", "--quiet", action="store_true", help="show no progress")
 
 
 def _solver(parser: argparse.ArgumentParser) -> None:
@@ -93,14 +87,18 @@ def _demo(parser: argparse.ArgumentParser) -> None:
 
 
 def _problem(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a benchmark problem or a square matrix")
+    is_search = parser.get_default("run") is solve
+    models = ("qubo", "maxcut") if is_search else MODELS
+    parser.add_argument("file", metavar="FILE", help="a problem, as a list or a square matrix")
+    parser.set_defaults(triangles=False)
     add = parser.add_argument_group("problem").add_argument
     add("--format", choices=FORMATS, metavar="NAME", help=f"one of {', '.join(FORMATS)} (default: detected)")
-    add("--model", choices=MODELS, metavar="NAME", help=f"for a matrix or a graph: {', '.join(MODELS)}")
-    add("--triangles", action="store_true", help="add all triangle inequalities (QUBO, max-cut)")
+    add("--model", choices=models, metavar="NAME", help=f"for a matrix or a graph: {', '.join(models)}")
     add("--maximize", action="store_true", help="maximise a QUBO, as MQLib's files ask")
-    add("--nonnegative", action="store_true", help="add X >= 0 (SDPA)")
     add("--problem", type=_POSITIVE, metavar="K", help="which problem of an OR-Library file, from 1")
+    if not is_search:
+        add("--triangles", action="store_true", help="add all triangle inequalities (QUBO, max-cut)")
+        add("--nonnegative", action="store_true", help="add X >= 0 (SDPA)")
 
 
 def _bound(parser: argparse.ArgumentParser) -> None:
@@ -111,13 +109,6 @@ def _bound(parser: argparse.ArgumentParser) -> None:
 
 
 def _search(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a QUBO or a graph, as a list or a square matrix")
-    parser.set_defaults(triangles=False)
-    add = parser.add_argument_group("problem").add_argument
-    add("--format", choices=FORMATS, metavar="NAME", help="as for bound (default: detected)")
-    add("--model", choices=("qubo", "maxcut"), help="what the file holds, where that is in doubt")
-    add("--maximize", action="store_true", help="maximise a QUBO, as MQLib's files ask")
-    add("--problem", type=_POSITIVE, metavar="K", help="which problem of an OR-Library file, from 1")
     group = parser.add_argument_group("search")
     add = group.add_argument
     add("-o", "--solution", metavar="TXT", help="write the best solution found, one number a line")

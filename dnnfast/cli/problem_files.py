@@ -1,7 +1,6 @@
 """Read the file of a problem in the format that it has, and say how it was understood."""
 
 from argparse import Namespace
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,19 +8,15 @@ import numpy as np
 from .. import io
 from ..combinatorial import Graph, Matrix, Qubo
 from ..errors import InputError
-from ..io.biqmac import parse_biqmac
-from ..io.compressed import suffix_of
-from ..io.coo import parse_coo
+from ..io import qubo_files
 from ..io.declarations import Declarations, QuboFile, report_all
 from ..io.detect import QUBO_FORMATS
-from ..io.dimacs import parse_dimacs
-from ..io.dimod_json import parse_dimod
 from ..io.edges import is_list
 from ..io.faults import reading, warn
+from ..io.graph_files import parse_dimacs
 from ..io.market import read_sparse_market
 from ..io.matrix import parse_table
-from ..io.qbsolv import parse_qbsolv
-from ..io.qubist import parse_qubist
+from ..io.text import suffix_of
 from .flags import TABLE_OPTIONS, given
 
 QUBO_MODELS = ("qubo", "biq")
@@ -34,13 +29,6 @@ MODELS_OF: dict[str, tuple[str | None, ...]] = {
     **dict.fromkeys(("rudy", "edges"), GRAPH_MODELS),
     "dimacs": ("stable-set", "clique", "maxcut"),
     "matrix": (None, *MODELS),
-}
-_QUBO_PARSERS: dict[str, Callable[[str], QuboFile]] = {
-    "biqmac": parse_biqmac,
-    "qbsolv": parse_qbsolv,
-    "coo": parse_coo,
-    "qubist": parse_qubist,
-    "dimod": parse_dimod,
 }
 
 
@@ -71,7 +59,7 @@ def read(arguments: Namespace, form: str, model: str | None) -> Content:
             return _matrix(arguments, model)
         if form == "dimacs":
             return _dimacs(arguments, model)
-        return _qubo(arguments, _QUBO_PARSERS[form](path))
+        return _qubo(arguments, getattr(qubo_files, f"parse_{form}")(path))
 
 
 def _qubo(arguments: Namespace, terms: QuboFile) -> Content:
@@ -89,12 +77,11 @@ def _dimacs(arguments: Namespace, model: str | None) -> Content:
     notes: tuple[str, ...] = ()
     if suffix_of(arguments.file) == ".clq" and arguments.model is None:
         notes = ("this is the stable set; for the clique of a .clq file give --model clique",)
-    if weights is None:
-        return Content(adjacency, notes)
-    if model == "maxcut":
+    if weights is not None and model == "maxcut":
         warn("the vertex weights play no part in a cut; 'dnnfast bound' finds the heaviest stable set")
-        return Content(adjacency, notes)
-    return Content(Graph(adjacency, vertex_weights=weights), (*notes, "the vertices have weights"))
+    elif weights is not None:
+        return Content(Graph(adjacency, vertex_weights=weights), (*notes, "the vertices have weights"))
+    return Content(adjacency, notes)
 
 
 def with_advice(error: InputError, arguments: Namespace) -> InputError:

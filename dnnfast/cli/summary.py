@@ -1,7 +1,6 @@
 """The summary of a command, for people and as JSON."""
 
 import json
-import math
 import re
 from argparse import Namespace
 from collections.abc import Sequence
@@ -11,6 +10,7 @@ from ..constraints import Constraints
 from ..result import Result, Status
 
 _NUMBERS = ("objective", "eta", "violation", "gap", "iterations", "seconds")
+_GOING_ON = re.compile("go on with warm_start=result|pass a checkpoint to go on later")
 # The library's messages name its keywords. The command has options for them.
 _OPTIONS = {
     "fill_missing=True": "--fill-missing",
@@ -41,7 +41,9 @@ class Report:
 
     def __init__(self, arguments: Namespace, description: str, status: Status, message: str) -> None:
         path = getattr(arguments, "file", None)
-        self.fields: dict[str, Any] = {"status": str(status), "message": _message(arguments, message)}
+        resume = "repeat the command to" if arguments.checkpoint else "use --checkpoint to be able to"
+        message = _GOING_ON.sub(f"{resume} resume", reworded(message))
+        self.fields: dict[str, Any] = {"status": str(status), "message": message}
         self._lines = [("problem", f"{path}: {description}" if path else description)]
         self.add(file=path, problem=description, written=[])
 
@@ -81,30 +83,19 @@ class Summary(Report):
             self.add(**counts)
         self.add(**{name: getattr(result, name) for name in _NUMBERS})
         self.line("size", size)
-        plural = "" if result.iterations == 1 else "s"
-        self.line(
-            "status", f"{result.status} after {result.iterations:,} iteration{plural}, {result.seconds:.2f} s"
-        )
+        iterations = f"{result.iterations:,} iteration{'s' * (result.iterations != 1)}"
+        self.line("status", f"{result.status} after {iterations}, {result.seconds:.2f} s")
         if result.message:
             self.line("", self.fields["message"])
         if result.status not in (Status.INFEASIBLE, Status.UNBOUNDED):
-            residuals = (
-                f"eta {result.eta:.1e}, violation {result.violation:.1e}, duality gap {result.gap:.1e}"
-            )
-            self.line("accuracy", residuals)
+            residuals = f"eta {result.eta:.1e}, violation {result.violation:.1e}"
+            self.line("accuracy", f"{residuals}, duality gap {result.gap:.1e}")
 
 
 def to_json(fields: object) -> str:
     """One line of strict JSON, where a number that is not finite is null."""
-    return json.dumps(_finite(fields), allow_nan=False, default=lambda number: number.item()) + "\n"
-
-
-def _finite(value: object) -> object:
-    if isinstance(value, dict):
-        return {key: _finite(part) for key, part in value.items()}
-    if isinstance(value, list):
-        return [_finite(part) for part in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    text = json.dumps(fields, default=lambda number: number.item())
+    return json.dumps(json.loads(text, parse_constant=lambda _: None)) + "\n"
 
 
 def reworded(message: str) -> str:
@@ -112,10 +103,3 @@ def reworded(message: str) -> str:
     for keyword, option in _OPTIONS.items():
         message = message.replace(keyword, option)
     return message
-
-
-def _message(arguments: Namespace, message: str) -> str:
-    resume = (
-        "repeat the command to resume" if arguments.checkpoint else "use --checkpoint to be able to resume"
-    )
-    return re.sub("go on with warm_start=result|pass a checkpoint to go on later", resume, reworded(message))

@@ -2,16 +2,17 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import compress
 from typing import Self
 
 import numpy as np
 
 from ..errors import InputError
 from ..linalg.dense import Array
-from .faults import quote
+from .faults import ProblemChanged, quote
 from .numerals import EXACT, ROUNDED, is_rounded
 from .text import plain
 
@@ -64,13 +65,17 @@ class Row:
     def first(self) -> str:
         return self.packed.partition(_GLUE)[0]
 
-    def head(self, count: int) -> list[str]:
-        """The first `count` cells."""
-        return self.packed.split(_GLUE, count)[:count]
+    def cell(self, column: int) -> str:
+        return self.packed.split(_GLUE, column + 1)[column] if column < self.size else ""
 
     @property
     def indent(self) -> int:
         return len(self.packed) - len(self.packed.lstrip(_GLUE))
+
+    @property
+    def untyped(self) -> str:
+        """The cells that are stored as text, packed."""
+        return self.packed if self.typed is None else _GLUE.join(compress(self.cells, np.isnan(self.typed)))
 
     @property
     def place(self) -> str:
@@ -144,27 +149,21 @@ def is_text(cell: str) -> bool:
 
 def decimal_mark(rows: Sequence[Row], usual: str | None) -> str | None:
     """The one decimal mark that the cells prove, or else the `usual` one if none of them has a comma."""
-    texts = [row.packed if row.typed is None else _GLUE.join(_untyped(row)) for row in rows]
+    texts = [row.untyped for row in rows]
     if usual and not any("," in text for text in texts):
         return usual
     proven = [mark for mark in ".," if any(mark in text and _EVIDENCE[mark].search(text) for text in texts)]
     return proven[0] if len(proven) == 1 else None
 
 
-def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> str | None:
-    """A message on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
+def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> tuple[Warning, ...]:
+    """A warning on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
     ignored = dict.fromkeys(map(ord, " '()" + ("." if mark == "," else ",")))
     for k in np.flatnonzero(((values >= EXACT) | (values <= -EXACT)).any(axis=1)).tolist():
         for cell in rows[k].cells:
             if is_rounded(plain(cell).translate(ignored).replace(",", ".")):
-                return f"{rows[k].place}: {quote(cell)} {ROUNDED}"
-    return None
-
-
-def _untyped(row: Row) -> Iterable[str]:
-    assert row.typed is not None
-    cells = row.cells
-    return (cells[k] for k in np.flatnonzero(np.isnan(row.typed[: row.size])))
+                return (ProblemChanged(f"{rows[k].place}: {quote(cell)} {ROUNDED}"),)
+    return ()
 
 
 def _value(cell: str, mark: str | None) -> float:

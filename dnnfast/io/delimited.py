@@ -102,10 +102,13 @@ def text_field(label: str, quoted: str = r'[\s,;"]') -> str:
     return '"' + label.replace('"', '""') + '"' if re.search(quoted, label) else label
 
 
-def write_labelled(file: BinaryIO, values: Mapping[Hashable, int]) -> None:
-    """Write a label, a tab and a value to a line. A space needs quotes only if a formula could follow it."""
-    quoted = r'[^\S ]|[,;"]| [=+\-@]'
-    file.write("".join(f"{text_field(str(label), quoted)}\t{x}\n" for label, x in values.items()).encode())
+def write_vector(file: BinaryIO, values: list[int] | Mapping[Hashable, int]) -> None:
+    """Write a value to a line, after its label and a tab if it has one."""
+    quoted = r'[^\S ]|[,;"]| [=+\-@]'  # a space needs quotes only if a formula could follow it
+    lines: Iterable[object] = values
+    if isinstance(values, Mapping):
+        lines = (f"{text_field(str(label), quoted)}\t{x}" for label, x in values.items())
+    file.write("".join(f"{line}\n" for line in lines).encode())
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:

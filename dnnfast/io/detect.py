@@ -4,7 +4,6 @@ import re
 
 from ..errors import InputError
 from ..support.files import PathLike
-from .compressed import suffix_of
 from .faults import reading
 from .foreign import SUFFIXES, refuse
 from .market import BANNER
@@ -12,7 +11,7 @@ from .matrix import binary_format
 from .numerals import to_count, to_number
 from .records import Records
 from .sdpa import is_dense, sdpa_records
-from .text import read_text
+from .text import read_text, suffix_of
 
 QUBO_FORMATS = ("biqmac", "orlib", "qbsolv", "coo", "qubist", "dimod")
 FORMATS = (*QUBO_FORMATS, "rudy", "dimacs", "edges", "sdpa", "qaplib", "matrix")

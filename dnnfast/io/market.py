@@ -6,17 +6,15 @@ from contextlib import suppress
 from typing import BinaryIO
 
 import numpy as np
-import scipy.sparse
 
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
-from .compressed import suffix_of
 from .declarations import report_all
 from .faults import quote, reading, warn
-from .records import Records, added, repeats
+from .records import Records, added, assembled, repeats
 from .table import Table, check_shape
-from .text import plain, read_text
+from .text import plain, read_text, suffix_of
 
 BANNER = re.compile(r"\s*(?:```\w*\s*)?%%?MatrixMarket\b(.*)", re.I)
 _KINDS = re.compile(
@@ -52,10 +50,7 @@ def _matrix(text: str, records: Records, sparse: bool) -> Matrix:
         raise InputError(f"line 1: expected the banner of a real matrix, found {quote(declared)}")
     storage, field, symmetry = kinds.groups()
     sizes = records.counts(0, "rows columns" if storage == "array" else "rows columns entries")
-    try:
-        order = check_shape(sizes[:2], matrices=3 if storage == "array" else 0)
-    except InputError as error:
-        records.fail(0, str(error))
+    order = check_shape(sizes[:2], 3 if storage == "array" else 0, f"line {records.numbers[0]}: ")
     if storage == "array":
         return _array(records, order, symmetry)
     records.require_room(0, order, sparse)
@@ -96,9 +91,7 @@ def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse:
         if (i <= j).any():
             entries.fail(int((i <= j).argmax()), "a skew-symmetric matrix lists entries below the diagonal")
         i, j, values = np.r_[i, j], np.r_[j, i], np.r_[values, -values]
-    i, j, values = added(order, i, j, values)
-    matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order))
-    return matrix.tocsr() if sparse else matrix.toarray()
+    return assembled(order, *added(order, i, j, values), sparse)
 
 
 def _labels(text: str, order: int) -> tuple[str, ...] | None:

@@ -25,6 +25,7 @@ from .foreign import refuse
 from .table import Remark, Table, as_floats, check_real, check_shape
 
 _HEADER = 128  # bytes before the first variable
+_ENDIANS = {b"\0\1IM": "<", b"\1\0MI": ">"}  # by the version and the mark that end the header
 _HEAD = 1024  # bytes of a variable that are sure to hold its class, shape and name
 _TEXT, _MATRIX, _COMPRESSED = 1, 14, 15  # types of element
 _DATA = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}  # the types of element that hold numbers or letters
@@ -39,35 +40,50 @@ _SUITESPARSE = "Problem.A"  # that collection keeps further square matrices besi
 class _Variable:
     kind: int
     shape: tuple[int, ...]
+    endian: str
     element: tuple[int, memoryview]
+
+    @property
+    def length(self) -> int:
+        """Its entries, of which a row of letters is one."""
+        return math.prod(self.shape[:-1] if self.kind == _CHAR else self.shape)
 
 
 def read_matlab(file: BinaryIO, variable: str | None) -> Table:
     require_free(os.fstat(file.fileno()).st_size, "reading this file")
     data = memoryview(file.read())
     with parsing("a MATLAB file"):
-        endian = {b"IM": "<", b"MI": ">"}[bytes(data[126:_HEADER])]
-        if struct.unpack_from(endian + "H", data, 124)[0] != 0x100:
+        endian = _ENDIANS.get(bytes(data[124:_HEADER]))
+        if endian is None:
             raise InputError("this is a MATLAB 7.3 (HDF5) file; save it again with -v7")
         variables = dict(_variables(data[_HEADER:], endian))
         if not _squares(variables) or "." in (variable or ""):
             for name, parent in list(variables.items()):
-                variables.update(_fields(name, parent, endian))
-        if variable is None:
-            _refuse_conic(variables)
+                variables.update(_fields(name, parent))
         name = _choose(variables, variable)
         order = check_shape(variables[name].shape, matrices=4)
-        values = _load(data, endian, variables[name])
+        values = _load(variables[name])
         check_real(values.dtype)
         if not isinstance(values, np.ndarray):
             values.check_format(full_check=True)
             if values.shape != (order, order) or (np.diff(values.indptr) < 0).any():
                 raise ValueError("invalid column pointers")
             values = values.astype(np.float64).toarray(order="C")
-        source = _label_variable(variables, name)
-        labels = None if source is None else _texts(_load(data, endian, variables[source]))
-        note = f"the variable {name}" + (f", with the labels in {source}" if labels else "")
-        remarks = tuple(_remarks(data, endian, variables, name))
+        scope = name[: name.rfind(".") + 1]
+        beside = {
+            path.removeprefix(scope): each for path, each in variables.items() if path.startswith(scope)
+        }
+        beside = {key: each for key, each in beside.items() if "." not in key and scope + key != name}
+        lists = [key for key, each in beside.items() if each.kind in (_CELL, _CHAR) and each.length == order]
+        is_only = len(lists) == 1 and order > 1 and name != _SUITESPARSE
+        source = "labels" if "labels" in lists else lists[0] if is_only else None
+        labels = _texts(_load(beside[source])) if source else None
+        note = f"the variable {name}" + (f", with the labels in {scope}{source}" if labels else "")
+        remarks = tuple(
+            Remark(f"the variable {scope}{key}", f"{key} = {_load(each).item()}")
+            for key, each in beside.items()
+            if each.kind in (_CHAR, *_NUMERIC[1:]) and each.length == 1 and _DECLARING.search(key)
+        )
         return Table(as_floats(values), labels, notes=(note,), _remarks=remarks)
 
 
@@ -108,66 +124,28 @@ def _variables(data: memoryview, endian: str) -> Iterator[tuple[str, _Variable]]
         head = zlib.decompressobj().decompress(content, _HEAD)[8:] if kind == _COMPRESSED else content
         flags, shape, name = _describe(memoryview(head), endian)
         if name:
-            yield name, _Variable(flags & 0xFF, shape, (kind, content))
+            yield name, _Variable(flags & 0xFF, shape, endian, (kind, content))
 
 
-def _fields(name: str, variable: _Variable, endian: str) -> Iterator[tuple[str, _Variable]]:
+def _fields(name: str, variable: _Variable) -> Iterator[tuple[str, _Variable]]:
     """The fields of a single struct, and of the structs in it, each as a variable such as Problem.A."""
     if variable.kind != _STRUCT or math.prod(variable.shape) != 1:
         return
-    fields = islice(_elements(_unpacked(variable, endian), endian), 3, None)
+    endian = variable.endian
+    fields = islice(_elements(_unpacked(variable), endian), 3, None)
     (_, length), (_, names) = islice(fields, 2)
     (step,) = struct.unpack(endian + "i", length)
     for k, (kind, content) in enumerate(islice(fields, len(names) // step)):
         if kind == _MATRIX and len(content):
             flags, shape, _ = _describe(content, endian)
             path = name + "." + bytes(names[k * step : (k + 1) * step]).partition(b"\0")[0].decode("latin-1")
-            yield path, (field := _Variable(flags & 0xFF, shape, (kind, content)))
-            yield from _fields(path, field, endian)
+            yield path, (field := _Variable(flags & 0xFF, shape, endian, (kind, content)))
+            yield from _fields(path, field)
 
 
 def _squares(variables: dict[str, _Variable], least: int = 2) -> list[str]:
     shapes = {name: each.shape for name, each in variables.items() if each.kind in _NUMERIC}
     return [name for name, shape in shapes.items() if len(shape) == 2 and shape[0] == shape[1] >= least]
-
-
-def _refuse_conic(variables: dict[str, _Variable]) -> None:
-    """Raise if the variables, or the fields of a struct, are a conic program, which no one matrix states."""
-    for path, each in variables.items():
-        scope, dot, name = path.rpartition(".")
-        conic = {("K", _STRUCT): "sedumi", ("blk", _CELL): "sdpt3"}.get((name, each.kind))
-        if conic and any(scope + dot + key in variables for key in ("A", "At")):
-            refuse(conic)
-
-
-def _remarks(data: memoryview, endian: str, variables: dict[str, _Variable], matrix: str) -> Iterator[Remark]:
-    """The single numbers and words beside the matrix, such as `offset = 5`."""
-    scope = matrix.rpartition(".")[0]
-    for path, each in variables.items():
-        owner, _, name = path.rpartition(".")
-        is_single = each.kind in (_CHAR, *_NUMERIC[1:]) and _length(each) == 1
-        if owner == scope and path != matrix and is_single and _DECLARING.search(name):
-            yield Remark(f"the variable {path}", f"{name} = {_load(data, endian, each).item()}")
-
-
-def _length(variable: _Variable) -> int:
-    """Its entries, of which a row of letters is one."""
-    return math.prod(variable.shape[:-1] if variable.kind == _CHAR else variable.shape)
-
-
-def _label_variable(variables: dict[str, _Variable], matrix: str) -> str | None:
-    """`labels` beside the matrix, or else the only list there that has one text for each row."""
-    order = variables[matrix].shape[0]
-    scope = matrix[: matrix.rfind(".") + 1]
-    beside = (name for name in variables if name[: name.rfind(".") + 1] == scope)
-    lists = [
-        name
-        for name in beside
-        if variables[name].kind in (_CELL, _CHAR) and _length(variables[name]) == order
-    ]
-    if scope + "labels" in lists:
-        return scope + "labels"
-    return lists[0] if len(lists) == 1 and order > 1 and matrix != _SUITESPARSE else None
 
 
 def _texts(array: np.ndarray) -> tuple[str, ...] | None:
@@ -184,6 +162,11 @@ def _choose(variables: dict[str, _Variable], name: str | None) -> str:
         if name not in numeric:
             raise InputError(f"there is no numeric variable {name!r}; the file has {list(numeric)}")
         return name
+    for path, each in variables.items():  # no one matrix states a conic program
+        scope, dot, last = path.rpartition(".")
+        conic = {("K", _STRUCT): "sedumi", ("blk", _CELL): "sdpt3"}.get((last, each.kind))
+        if conic and any(scope + dot + key in variables for key in ("A", "At")):
+            refuse(conic)
     square = _squares(variables) or _squares(variables, least=1)
     if _SUITESPARSE in square:
         return _SUITESPARSE
@@ -194,10 +177,10 @@ def _choose(variables: dict[str, _Variable], name: str | None) -> str:
     return square[0]
 
 
-def _unpacked(variable: _Variable, endian: str) -> memoryview:
+def _unpacked(variable: _Variable) -> memoryview:
     kind, array = variable.element
     if kind == _COMPRESSED:
-        _, size = struct.unpack(endian + "II", zlib.decompressobj().decompress(array, 8))
+        _, size = struct.unpack(variable.endian + "II", zlib.decompressobj().decompress(array, 8))
         require_free(3 * size, "unpacking this variable")
         stream = zlib.decompressobj()
         array = memoryview(stream.decompress(array, size + 16))[8 : 8 + size]
@@ -206,11 +189,12 @@ def _unpacked(variable: _Variable, endian: str) -> memoryview:
     return array
 
 
-def _load(data: memoryview, endian: str, variable: _Variable) -> np.ndarray | csc_array:
+def _load(variable: _Variable) -> np.ndarray | csc_array:
     """Load a variable through a file of its own, in which it is called x, since a field has no name."""
     from scipy.io import loadmat
 
-    array = _unpacked(variable, endian)
+    endian = variable.endian
+    array = _unpacked(variable)
     # SciPy makes an object of each cell, and four bytes of each letter.
     require_free({_CELL: 16, _CHAR: 12}.get(variable.kind, 3) * len(array), "reading this variable")
     _check(array, endian)
@@ -219,7 +203,8 @@ def _load(data: memoryview, endian: str, variable: _Variable) -> np.ndarray | cs
     pieces: list[bytes | memoryview] = []
     for kind, content in elements:
         pieces += [struct.pack(endian + "II", kind, len(content)), content, bytes(-len(content) % 8)]
-    single = b"".join([data[:_HEADER], struct.pack(endian + "II", _MATRIX, sum(map(len, pieces))), *pieces])
+    header = b"MATLAB".ljust(_HEADER - 4) + struct.pack(endian + "HH", 0x100, 0x4D49)  # the version, and MI
+    single = b"".join([header, struct.pack(endian + "II", _MATRIX, sum(map(len, pieces))), *pieces])
     return loadmat(io.BytesIO(single), spmatrix=False)["x"]
 
 

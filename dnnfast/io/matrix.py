@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -18,12 +19,11 @@ from ..support.labels import split_labels
 from .cells import tidy
 from .declarations import Declarations
 from .delimited import check_code_page, parse_delimited, write_delimited
-from .faults import reading
+from .faults import parsing, reading
 from .headings import align
 from .market import BANNER, parse_market, write_market
 from .matlab import read_matlab, write_matlab
-from .npy import read_npy, write_npy
-from .table import Table, check_real, check_shape
+from .table import Table, as_floats, check_real, check_shape
 from .text import read_text
 from .xlsx import read_xlsx, require_openpyxl, write_xlsx
 
@@ -32,11 +32,10 @@ _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
     ".tsv": partial(write_delimited, separator="\t"),
     ".txt": partial(write_delimited, separator="\t"),
     ".xlsx": write_xlsx,
-    ".npy": write_npy,
+    ".npy": lambda file, table: np.save(file, table.values, allow_pickle=False),
     ".mat": write_matlab,
     ".mtx": write_market,
 }
-SUFFIXES = tuple(_WRITERS)
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
@@ -124,7 +123,7 @@ def parse_table(
         with open(path, "rb") as file:
             if kind == "xlsx":
                 return read_xlsx(file, sheet, decimal)
-            return read_npy(file) if kind == "npy" else read_matlab(file, variable)
+            return _read_npy(file) if kind == "npy" else read_matlab(file, variable)
     text, code_page_assumed = read_text(path, encoding)
     table = parse_market(text) if BANNER.match(text) else parse_delimited(text, decimal)
     if code_page_assumed and labelled:
@@ -168,9 +167,9 @@ def write_matrix(path: PathLike, values: ArrayLike | Table, labels: Iterable[obj
         write(file, table)
 
 
-def check_output(path: PathLike) -> None:
+def check_output(path: PathLike, advice: str = "") -> None:
     """Raise InputError now if `write_matrix` could not write to this path later."""
-    _writer(path)
+    _writer(path, advice)
     check_writable(path)
 
 
@@ -191,12 +190,12 @@ def binary_format(path: PathLike) -> str | None:
     return None
 
 
-def _writer(path: PathLike) -> Callable[[BinaryIO, Table], None]:
+def _writer(path: PathLike, advice: str = "") -> Callable[[BinaryIO, Table], None]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file first, got {type(path).__name__}")
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
-        raise InputError(f"cannot write {os.fspath(path)}: the name must end in one of {', '.join(_WRITERS)}")
+        raise InputError(f"cannot write {path}: the name must end in one of {', '.join(_WRITERS)}{advice}")
     if suffix == ".xlsx":
         require_openpyxl()
     return _WRITERS[suffix]
@@ -228,3 +227,19 @@ def _table(values: object, labels: Iterable[object] | None) -> Table:
         if not name or _UNWRITABLE.search(name):
             raise InputError(f"label {k} is empty or holds a control character: {name!r}")
     return Table(array.astype(np.float64, copy=False), names)
+
+
+def _read_npy(file: BinaryIO) -> Table:
+    """Nothing is ever unpickled."""
+    with parsing("a NumPy array"):
+        major, _ = npy.read_magic(file)
+        shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+        check_real(dtype)
+        order = check_shape(shape, matrices=2)
+        announced = order * order * dtype.itemsize
+        found = os.fstat(file.fileno()).st_size - file.tell()
+        if found != announced:
+            hint = "; is it truncated?" if found < announced else ""
+            raise InputError(f"the header announces {announced:,} bytes, but {found:,} follow it{hint}")
+        file.seek(0)
+        return Table(as_floats(np.load(file, allow_pickle=False)))

@@ -1,6 +1,7 @@
 """Lines of numbers separated by white space, which most benchmark formats are made of."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NoReturn, Self
@@ -19,6 +20,8 @@ from .table import Remark, require_matrices
 from .text import plain, read_text, split_lines
 
 COMMENTS = ("#", "%", "```")
+DIMACS_COMMENTS = ("c", "C", *COMMENTS)
+_LONG_NUMBER = re.compile(r"(?<!\S)[+-]?\d{16}\S*")
 _BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
 _BYTES_PER_LINE = 200  # with its number
 _BYTES_PER_ENTRY = 320  # that a line takes besides, until it is part of a matrix
@@ -46,12 +49,11 @@ class Records:
         skipped = [k for k in others if not lines[k] or lines[k].startswith(comments)]
         if len(skipped) == len(lines):
             raise InputError("the file holds no data")
-        require_free(
-            _BYTES_PER_REMARK * sum(bool(lines[k]) for k in skipped), "reading the comments of this file"
-        )
-        remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in skipped if lines[k])
+        marked = [k for k in skipped if lines[k]]
+        require_free(_BYTES_PER_REMARK * len(marked), "reading the comments of this file")
+        remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in marked)
         numbers = np.delete(np.arange(1, len(lines) + 1), skipped).tolist()
-        for k in skipped:
+        for k in marked:
             lines[k] = ""
         return cls(list(filter(None, lines)), numbers, remarks)
 
@@ -69,9 +71,9 @@ class Records:
             self.fail(-1, f"the file ends here, before {what}; is it truncated?")
         self.fail(index, f"expected {what}, found {quote(self.lines[index])}")
 
-    def counts(self, index: int, names: str) -> list[int]:
-        """A header line of whole numbers, one for each word of `names`. The first is at least 1."""
-        fields = self.lines[index].split() if index < len(self) else []
+    def counts(self, index: int, names: str, skip: int = 0) -> list[int]:
+        """A header of whole numbers after `skip` fields, one for each word of `names`. The first is not 0."""
+        fields = self.lines[index].split()[skip:] if index < len(self) else []
         counts = [count for count in map(to_count, fields) if count is not None]
         if not len(fields) == len(counts) == len(names.split()):
             self.expected(index, f"the header '{names}' in whole numbers")
@@ -92,29 +94,42 @@ class Records:
     def table(self, names: str, *, finite: bool = True) -> np.ndarray:
         """All lines as an array, with one column for each word of `names`."""
         width = len(names.split())
-        if not self.lines:
-            return np.empty((0, width))
         require_free(_BYTES_PER_ENTRY * len(self), f"reading the {len(self):,} entries of this file")
-        with suppress(ValueError):
-            table = np.loadtxt(self.lines, comments=None, ndmin=2)
-            if table.shape == (len(self), width) and (not finite or np.isfinite(table).all()):
-                return self._checked(table, np.arange(len(self) + 1) * width, finite)
-        table = np.empty((len(self), width))
-        for index, line in enumerate(self.lines):
-            if len(line.split()) != width:
-                self.expected(index, f"'{names}'")
-            table[index] = self.values(index, finite=finite)
-        return self._checked(table, np.arange(len(self) + 1) * width, finite)
+        values = self._parsed(finite)
+        if values.shape != (len(self), width):
+            for index, line in enumerate(self.lines):
+                if len(line.split()) != width:
+                    self.expected(index, f"'{names}'")
+        return values.reshape(-1, width)
 
-    def _checked(self, values: Array, starts: Indices, strict: bool) -> Array:
-        """The values, of which line k has those from starts[k] on. A rounded one is an error if `strict`."""
-        large = np.flatnonzero((values >= EXACT) | (values <= -EXACT))
-        for index in np.unique(np.searchsorted(starts, large, "right") - 1):
-            if field := next(filter(is_rounded, self.lines[index].split()), None):
-                if strict:
-                    self.fail(index, f"{quote(field)} {ROUNDED}")
-                warn(f"line {self.numbers[index]}: {quote(field)} {ROUNDED}", ProblemChanged)
-                break
+    def stream(self, header: int, count: int, *, finite: bool = True) -> Array:
+        """The `count` numbers that follow a header line and end the file, however they are wrapped."""
+        rest = self[header + 1 :]
+        ends = np.cumsum([0] + [len(line.split()) for line in rest.lines])
+        found = int(ends[-1])
+        require_free(_BYTES_PER_NUMBER * found, f"reading the {found:,} numbers of this file")
+        values = rest._parsed(finite).ravel()
+        promise = f"the {count:,} numbers that line {self.numbers[header]} announces"
+        if found > count:
+            rest.fail(int((ends > count).argmax()) - 1, f"the file goes on after {promise}")
+        if found < count:
+            self.fail(-1, f"the file ends after {found:,} of {promise}; is it truncated?")
+        return values
+
+    def _parsed(self, finite: bool) -> Array:
+        """All numbers, in rows where NumPy can read the lines. If they must be `finite`, also exactly."""
+        values = None
+        with suppress(ValueError):
+            values = np.loadtxt(self.lines, comments=None, ndmin=2) if self.lines else None
+        if values is None or (finite and not np.isfinite(values).all()):
+            values = np.fromiter((x for k in range(len(self)) for x in self.values(k, finite=finite)), float)
+        if ((values >= EXACT) | (values <= -EXACT)).any():
+            for number, line in zip(self.numbers, self.lines, strict=True):
+                if field := next(filter(is_rounded, _LONG_NUMBER.findall(line)), None):
+                    if finite:
+                        raise InputError(f"line {number}: {quote(field)} {ROUNDED}")
+                    warn(f"line {number}: {quote(field)} {ROUNDED}", ProblemChanged)
+                    break
         return values
 
     def values(self, index: int, *, finite: bool = True) -> list[float]:
@@ -126,27 +141,6 @@ class Records:
                 self.fail(index, f"{quote(field)} is not a {'finite ' if value is not None else ''}number")
             values.append(value)
         return values
-
-    def stream(self, header: int, count: int, *, finite: bool = True) -> np.ndarray:
-        """The `count` numbers that follow a header line and end the file, however they are wrapped."""
-        rest = self[header + 1 :]
-        promise = f"the {count:,} numbers that line {self.numbers[header]} announces"
-        ends = np.cumsum([0] + [len(line.split()) for line in rest.lines])
-        found = int(ends[-1])
-        require_free(_BYTES_PER_NUMBER * found, f"reading the {found:,} numbers of this file")
-        if found == count > 0:
-            with suppress(ValueError):
-                values = np.loadtxt(rest.lines, comments=None, ndmin=1).ravel()
-                if not finite or np.isfinite(values).all():
-                    return rest._checked(values, ends, finite)
-        values = np.empty(found)
-        for index in range(len(rest)):
-            values[ends[index] : ends[index + 1]] = rest.values(index, finite=finite)
-            if int(ends[index + 1]) > count:
-                rest.fail(index, f"the file goes on after {promise}")
-        if found < count:
-            self.fail(-1, f"the file ends after {found:,} of {promise}; is it truncated?")
-        return rest._checked(values, ends, finite)
 
     def indices(self, column: np.ndarray, name: str, last: int | np.ndarray, first: int = 1) -> np.ndarray:
         """A column of whole numbers from `first` to `last`, counted from 0."""
@@ -219,12 +213,13 @@ def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool)
 
 
 def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
-    """The sum of these entries and, off the diagonal, their mirror images: dense, or a CSR array."""
+    """The sum of these entries and, off the diagonal, their mirror images."""
     off = i != j
-    entries = np.r_[values, values[off]], (np.r_[i, j[off]], np.r_[j, i[off]])
-    matrix = scipy.sparse.coo_array(entries, shape=(order, order), dtype=np.float64)
-    if not sparse:
-        return matrix.toarray()
-    matrix = matrix.tocsr()
+    return assembled(order, np.r_[i, j[off]], np.r_[j, i[off]], np.r_[values, values[off]], sparse)
+
+
+def assembled(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -> Matrix:
+    """The matrix with these entries: dense, or a CSR array."""
+    matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order), dtype=np.float64)
     matrix.eliminate_zeros()
-    return matrix
+    return matrix.tocsr() if sparse else matrix.toarray()

@@ -3,6 +3,7 @@
 from itertools import takewhile
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from ..constraints import Constraints
@@ -145,12 +146,6 @@ def _entries(entries: Records, count: int, sizes: np.ndarray) -> tuple[np.ndarra
 def _bounds(sizes: list[int], nonnegative: bool) -> tuple[np.ndarray | float | None, np.ndarray | None]:
     if len(sizes) == 1 and sizes[0] >= -1:
         return (0.0 if nonnegative else None), None
-    order = sum(map(abs, sizes))
-    upper = np.zeros((order, order))
-    start = 0
-    for size in sizes:
-        if size > 0:
-            upper[start : start + size, start : start + size] = np.inf
-        start += abs(size)
-    np.fill_diagonal(upper, np.inf)
+    blocks = (np.ones((size, size), bool) if size > 0 else np.eye(-size, dtype=bool) for size in sizes)
+    upper = np.where(block_diag(*blocks), np.inf, 0.0)
     return (0.0 if nonnegative else 0.0 - upper), upper

@@ -33,13 +33,14 @@ class Table:
     mirrored: bool = False
     notes: tuple[str, ...] = ()
     _remarks: tuple[Remark, ...] = field(default=(), repr=False)
+    _doubts: tuple[Warning, ...] = field(default=(), repr=False)  # due if this reading of a sheet is taken
 
 
-def check_shape(shape: Sequence[int], matrices: float) -> int:
+def check_shape(shape: Sequence[int], matrices: float, place: str = "") -> int:
     """The order that a header announces, if it is that of a square matrix and so many of them fit."""
     if len(shape) != 2 or shape[0] != shape[1] or shape[0] < 1:
-        raise InputError(f"expected a square matrix, found the shape {tuple(shape)}")
-    require_matrices(shape[0], matrices)
+        raise InputError(f"{place}expected a square matrix, found the shape {tuple(shape)}")
+    require_matrices(shape[0], matrices, f"{place}the matrix")
     return shape[0]
 
 

@@ -1,13 +1,16 @@
-"""Decode a text file, whatever its encoding and its line ends."""
+"""Read a text file, whatever its packing, its encoding and its line ends."""
 
 import codecs
+import importlib
+import os
 import re
 import unicodedata
+from pathlib import Path
 
 from ..errors import InputError
 from ..support.files import PathLike
 from ..support.memory import require_free
-from .compressed import read_bytes
+from .faults import parsing
 from .foreign import refuse, refuse_by_content
 
 _SNIFFED = 4096  # bytes that show the width of an encoding
@@ -20,6 +23,8 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Without a mark, digits and separators leave zero bytes in fixed places.
+_UNMARKED = {"x000": "utf-32-le", "000x": "utf-32-be", "x0x0": "utf-16-le", "0x0x": "utf-16-be"}
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _CONTROL_BYTES = bytes([*range(9), *range(14, 32)])
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -30,6 +35,12 @@ _PLAIN = {
     **dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")),
     0x2019: "'",
 }
+# The mark with which a file begins, and the module that unpacks it.
+_PACKINGS = {rb"\x1f\x8b": "gzip", rb"\xfd7zXZ": "lzma", rb"BZh[1-9]1AY": "bz2"}
+_OTHER_PACKINGS = (rb"\x28\xb5\x2f\xfd", rb"PK\x03\x04", rb"7z\xbc\xaf", rb"(?s:.{257})ustar[\0 ]")
+_PACKED = re.compile(b"|".join([*_PACKINGS, *_OTHER_PACKINGS]))
+_CHUNK = 2**22  # bytes unpacked between two checks of the memory
+_COPIES = 5  # of its bytes that even the plainest text needs until it is split into lines
 
 
 def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
@@ -59,14 +70,9 @@ def split_lines(text: str, bytes_per_line: int) -> list[str]:
     count = text.count("\n") + 1
     require_free(3 * width * len(text) + bytes_per_line * count, f"reading the {count:,} lines of this file")
     lines = text.split("\n")
-    if _has_long_line(text):
-        longest = max(map(len, lines))
-        require_free(_CELL_BYTES * longest, f"reading a line of {longest:,} letters")
+    longest = max(map(len, lines))
+    require_free(_CELL_BYTES * longest, f"reading a line of {longest:,} letters")
     return lines
-
-
-def _has_long_line(text: str, step: int = 2**19) -> bool:
-    return any(text.find("\n", start, start + step) < 0 for start in range(0, len(text) - step, step))
 
 
 def plain(text: str) -> str:
@@ -87,7 +93,9 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if data.startswith(codecs.BOM_UTF8):
         encoding = None
-    encoding = marked or encoding or _wide_encoding(data)
+    columns = (data[start:_SNIFFED:4] for start in range(4))
+    zeros = "".join("0" if 2 * column.count(0) > len(column) else "x" for column in columns)
+    encoding = marked or encoding or _UNMARKED.get(zeros)
     try:
         return data.decode(encoding or "utf-8"), False
     except LookupError:
@@ -98,14 +106,28 @@ def _decode(data: bytes, encoding: str | None) -> tuple[str, bool]:
     return data.decode("utf-8", "surrogateescape").translate(_WESTERN), True
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark: digits and separators leave zero bytes in fixed places."""
-    columns = [data[start:_SNIFFED:4] for start in range(4)]
-    zero = tuple(2 * column.count(0) > len(column) for column in columns)
-    patterns: dict[tuple[bool, ...], str] = {
-        (False, True, True, True): "utf-32-le",
-        (True, True, True, False): "utf-32-be",
-        (False, True, False, True): "utf-16-le",
-        (True, False, True, False): "utf-16-be",
-    }
-    return patterns.get(zero)
+def suffix_of(path: PathLike) -> str:
+    """The suffix in lower case, and the one before .gz, .xz or .bz2 if there is that."""
+    return Path(re.sub(r"\.(gz|xz|bz2)$", "", Path(path).name.lower())).suffix
+
+
+def read_bytes(path: PathLike) -> bytes:
+    """Read and unpack a file, as long as there is memory left to decode it."""
+    require_free(_COPIES * os.path.getsize(path), "reading this file")
+    with open(path, "rb") as file:
+        module = next((name for mark, name in _PACKINGS.items() if re.match(mark, file.peek(8))), None)
+        if module is None:
+            data = file.read()
+        else:
+            chunks: list[bytes] = []
+            # Python may have been built without lzma or bz2, so they are imported only here.
+            with parsing(f"a {module} file"), importlib.import_module(module).open(file) as unpacked:
+                while chunk := unpacked.read(_CHUNK):  # a size that the file declares may be false
+                    chunks.append(chunk)
+                    require_free((_COPIES - 1) * _CHUNK * len(chunks), "unpacking this file")
+            data = b"".join(chunks)
+    if _PACKED.match(data):
+        raise InputError(
+            "this is an archive, or packed other than once with gzip, xz or bzip2; unpack it first"
+        )
+    return data

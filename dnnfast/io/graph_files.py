@@ -1,4 +1,4 @@
-"""Graphs in the text format of the DIMACS clique and colouring challenge."""
+"""Graphs that announce their sizes: rudy and Gset, DIMACS, and QAPLIB's pairs of weighted graphs."""
 
 import numpy as np
 
@@ -7,10 +7,49 @@ from ..linalg.dense import Array
 from ..support.files import PathLike
 from .declarations import report_all
 from .faults import reading, warn
-from .records import COMMENTS, Records
+from .numerals import to_count
+from .records import DIMACS_COMMENTS, Records
+from .table import require_matrices
 
-DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 _DESCRIPTORS = ("d", "v", "x")  # how a generator placed the vertices
+
+
+def read_rudy(path: PathLike, *, sparse: bool = False) -> Matrix:
+    r"""Read the symmetric weight matrix of a graph from a rudy or Gset file.
+
+    Parameters
+    ----------
+    path : str or path-like
+        `n edges`, then `i j weight`, counted from 1. Where no edge has a weight, each weighs 1.
+    sparse : bool
+        Whether to give a SciPy CSR array.
+
+    Returns
+    -------
+    W : ndarray or csr_array
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("2 1\n1 2 5")
+    >>> read_rudy(path).tolist()
+    [[0.0, 5.0], [5.0, 0.0]]
+    """
+    with reading(path):
+        records = Records.read(path)
+        report_all(records.remarks, "max")
+        order, count = records.counts(0, "n edges")
+        records.require_room(0, order, sparse)
+        edges = records.body(0, count)
+        if all(len(line.split()) == 2 for line in edges.lines):
+            table = np.column_stack([edges.table("i j"), np.ones(count)])
+        else:
+            table = edges.table("i j weight")
+        loops = (table[:, 0] == table[:, 1]) & (table[:, 2] != 0)
+        if loops.any():
+            edges.fail(int(loops.argmax()), "an edge joins a vertex to itself; is this a QUBO (biqmac) file?")
+        return edges.symmetric(order, table, sparse)
 
 
 def read_dimacs(path: PathLike, *, sparse: bool = False) -> Matrix:
@@ -49,7 +88,7 @@ def parse_dimacs(path: PathLike, sparse: bool = False) -> tuple[Matrix, Array | 
     header = records.lines[0].lower().split()
     if len(header) != 4 or header[0] != "p" or header[1] not in ("edge", "edges", "col", "clq"):
         records.expected(0, "the problem line 'p edge n edges'")
-    order, count = Records([" ".join(header[2:])], records.numbers).counts(0, "n edges")
+    order, count = records.counts(0, "n edges", skip=2)
     records.require_room(0, order, sparse)
 
     edges = Records([], [])
@@ -96,3 +135,39 @@ def _check_count(records: Records, count: int, ends: np.ndarray, loops: np.ndarr
     if count not in (2 * with_loops, 2 * without):
         records.fail(0, mismatch + ("; is it truncated?" if len(ends) < count else ""))
     warn(f"line {records.numbers[0]}: {mismatch}; taken to count each edge twice, and not to be truncated")
+
+
+def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
+    r"""Read F and D of "minimise the sum of F[i, j] * D[p[i], p[j]] over permutations p".
+
+    Parameters
+    ----------
+    path : str or path-like
+        n, then the two matrices by rows. Known objective values after n on the first line are ignored.
+
+    Returns
+    -------
+    F, D : ndarray
+        Neither need be symmetric.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> path = pathlib.Path(tempfile.mkdtemp(), "example")
+    >>> _ = path.write_text("2\n0 1\n2 0\n0 3\n4 0")
+    >>> read_qaplib(path)[1].tolist()
+    [[0.0, 3.0], [4.0, 0.0]]
+    """
+    with reading(path):
+        records = Records.read(path)
+        report_all(records.remarks, "min")
+        fields = records.lines[0].split()
+        order = to_count(fields[0])
+        if not order:
+            records.expected(0, "the size n")
+        require_matrices(order, 2, f"line {records.numbers[0]}: the problem")
+        if len(records.values(0)) > 3:  # too many for n, a bound and an optimum: the first row starts here
+            lines = [fields[0], " ".join(fields[1:]), *records.lines[1:]]
+            records = Records(lines, records.numbers[:1] + records.numbers)
+        F, D = records.stream(0, 2 * order * order).reshape(2, order, order)
+        return F, D
