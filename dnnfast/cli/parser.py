@@ -10,7 +10,7 @@ from ..io.detect import FORMATS
 from ..methods import NAMES
 from ..support.version import __version__
 from . import commands
-from .problem_files import MODELS
+from .instances import MODELS
 from .repair_command import KINDS, repair
 from .solve_command import solve
 

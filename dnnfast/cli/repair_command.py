@@ -9,9 +9,8 @@ from ..result import Status
 from . import outputs
 from .companion_files import keywords_beside
 from .flags import TABLE_OPTIONS, given
-from .instances import names_of
+from .instances import names_of, table_notes
 from .monitor import Monitor
-from .problem_files import table_notes
 from .summary import Summary
 
 KINDS = {

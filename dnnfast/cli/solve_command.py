@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..exact.options import Executor
 from ..models.graph import as_graph
 from ..models.qubo import as_qubo
-from . import instances, outputs, problem_files
+from . import instances, outputs
 from .commands import bound_text
 from .flags import given
 from .monitor import Monitor
@@ -71,7 +71,7 @@ def _load(arguments: Namespace) -> _Job:
                 f"solve takes a QUBO or max-cut, but {path} has the format {form}; "
                 + advice.get(form, "dnnfast bound gives a bound for it")
             )
-        content = problem_files.read(arguments, form, model)
+        content = instances.read(arguments, form, model)
         with instances.checking(path, content):
             if model == "maxcut":
                 graph = as_graph(content.data, "W")

@@ -1,4 +1,4 @@
-"""What one cell of a table means: a number as people write it, a missing value, or a label."""
+"""What one cell or field means: a number as programs or people write it, a missing value, or a label."""
 
 import re
 import unicodedata
@@ -13,7 +13,6 @@ import numpy as np
 from ..errors import InputError
 from ..linalg.dense import Array
 from .faults import ProblemChanged, quote
-from .numerals import EXACT, ROUNDED, is_rounded
 from .text import plain
 
 _GLUE = "\x1f"  # a control character, which no input holds
@@ -23,6 +22,11 @@ _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#wert!
 _TRUTH = {"true": 1.0, "false": 0.0}
 _BRACKETS = re.compile(r"\( ?([\d.,][^()]*?) ?\)( ?%)?")  # how accountants write a minus sign
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I | re.A)
+EXACT = 2.0**53  # float64 holds every whole number up to here
+ROUNDED = "has more digits than float64 holds"
+
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_COUNT = re.compile(r"\+?(\d{1,300})(?:\.0*)?", re.A)
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
@@ -172,16 +176,33 @@ def _value(cell: str, mark: str | None) -> float:
     values = readings(cell)
     if not values:
         raise InputError(f"{quote(cell)} is not a number")
-    if mark in values:
-        return values[mark]
-    if len(set(values.values())) > 1:
+    if mark not in values and len(set(values.values())) > 1:
         raise InputError(
             f"{quote(cell)} is {values['.']:g} with a decimal point "
             f"and {values[',']:g} with a decimal comma; give the decimal mark"
         )
-    return values.popitem()[1]
+    return values[mark] if mark in values else values.popitem()[1]
 
 
 def tidy(label: str) -> str:
     """A label without the white space around it, and with its accents composed."""
     return unicodedata.normalize("NFC", label.strip())
+
+
+def to_number(field: str) -> float | None:
+    """The value of a field, also with Fortran's exponent D; None if it is not a number."""
+    return float(field.lower().replace("d", "e")) if _NUMBER.fullmatch(field) else None
+
+
+def to_count(field: str) -> int | None:
+    """The value of a field that is a whole number from 0 up, else None."""
+    if found := _COUNT.fullmatch(field):
+        return int(found[1])
+    value = to_number(field)
+    return int(value) if value is not None and value >= 0 and value.is_integer() else None
+
+
+def is_rounded(field: str) -> bool:
+    """Whether the field spells out a whole number that float64 does not hold."""
+    found = _COUNT.fullmatch(field.removeprefix("-"))
+    return found is not None and int(found[1]) != float(found[1])

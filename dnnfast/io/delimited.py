@@ -130,17 +130,14 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the fewest cells that are not numbers, near the end of the file."""
     sample = [line for line in lines if line.strip(_SEPARATORS)][-_SAMPLE_LINES:]
+    sample = [line[:_SAMPLE_LENGTH] + line[_SAMPLE_LENGTH:][-_SAMPLE_LENGTH:] for line in sample]  # both ends
     costs = {}
     for separator in _SEPARATORS:
         with suppress(InputError):
-            rows = [cells for line in sample for _, cells in _split([_shorten(line)], separator)]
+            rows = [cells for line in sample for _, cells in _split([line], separator)]
             if any(len(cells) > 1 for cells in rows):
                 costs[separator] = sum(_cost([cell.strip() for cell in cells], separator) for cells in rows)
     return min(costs, key=costs.__getitem__, default=" ")
-
-
-def _shorten(line: str) -> str:
-    return line if len(line) <= 2 * _SAMPLE_LENGTH else line[:_SAMPLE_LENGTH] + line[-_SAMPLE_LENGTH:]
 
 
 def _cost(cells: list[str], separator: str) -> float:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -9,12 +10,11 @@ from ..combinatorial import Graph
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
-from .cells import Row, decimal_mark, is_missing, is_text, readings, rounding, tidy
-from .declarations import report_all
+from .cells import Row, decimal_mark, is_missing, is_text, readings, rounding, tidy, to_count
+from .declarations import Declarations
 from .delimited import split_rows
 from .faults import quote, reading, warn
 from .headings import find_ends, is_numbering, key
-from .numerals import to_count
 from .records import COMMENTS, Records
 from .table import Remark
 from .text import plain, read_text, split_lines
@@ -65,7 +65,7 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
     """
     with reading(path):
         rows, comments, usual = _rows(read_text(path)[0])
-        report_all((Remark(f"line {number}", text) for number, text in comments.items()), "max")
+        Declarations(Remark(f"line {number}", text) for number, text in comments.items()).report("max")
         rows, width = _edge_rows(rows, comments)
         lines = Records([" ".join(row.cells) for row in rows], [row.number for row in rows])
         for k, row in enumerate(rows):
@@ -73,7 +73,7 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
                 lines.expected(k, "an edge 'u v'" if width == 2 else "an edge 'u v weight'")
         labels, i, j = _vertices(rows)
         _check_labels(labels, comments)
-        weights = _weights(rows, usual) if width == 3 else np.ones(len(rows))
+        weights = _weights([row.shifted(2) for row in rows], usual) if width == 3 else np.ones(len(rows))
         for k in np.flatnonzero(~np.isfinite(weights))[:1]:
             lines.expected(k, "a finite weight")
         if (loops := i == j).any():
@@ -85,14 +85,11 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
 
 def is_list(path: PathLike) -> bool:
     """Whether the lines could be edges or terms: two cells or three throughout, or columns so named."""
-    try:
-        with reading(path, quiet=True):
-            rows, comments, _ = _rows(read_text(path)[0])
-            if {row.size for row in rows} in ({2}, {3}):
-                return True
-            return len({row.size for row in rows}) == 1 and _names_ends(rows)
-    except InputError:
-        return False
+    with suppress(InputError), reading(path, quiet=True):
+        rows, _, _ = _rows(read_text(path)[0])
+        sizes = {row.size for row in rows}
+        return len(sizes) == 1 and (sizes <= {2, 3} or _names_ends(rows))
+    return False
 
 
 def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
@@ -144,8 +141,7 @@ def _check_labels(labels: list[Hashable], comments: dict[int, str]) -> None:
             break
 
 
-def _weights(rows: list[Row], usual: str | None) -> Array:
-    column = [row.shifted(2) for row in rows]
+def _weights(column: list[Row], usual: str | None) -> Array:
     mark = decimal_mark(column, usual)
     weights = np.concatenate([cell.values(mark) for cell in column])
     for change in rounding(column, weights[:, None], mark):

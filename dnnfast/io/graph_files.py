@@ -5,9 +5,9 @@ import numpy as np
 from ..combinatorial import Matrix
 from ..linalg.dense import Array
 from ..support.files import PathLike
-from .declarations import report_all
+from .cells import to_count
+from .declarations import Declarations
 from .faults import reading, warn
-from .numerals import to_count
 from .records import DIMACS_COMMENTS, Records
 from .table import require_matrices
 
@@ -38,7 +38,7 @@ def read_rudy(path: PathLike, *, sparse: bool = False) -> Matrix:
     """
     with reading(path):
         records = Records.read(path)
-        report_all(records.remarks, "max")
+        Declarations(records.remarks).report("max")
         order, count = records.counts(0, "n edges")
         records.require_room(0, order, sparse)
         edges = records.body(0, count)
@@ -82,9 +82,9 @@ def read_dimacs(path: PathLike, *, sparse: bool = False) -> Matrix:
 
 
 def parse_dimacs(path: PathLike, sparse: bool = False) -> tuple[Matrix, Array | None]:
-    """The adjacency matrix, and the weights of the vertices if any line gives one."""
+    """The adjacency matrix, and the weights of the vertices if any line gives one; the others weigh 1."""
     records = Records.read(path, DIMACS_COMMENTS)
-    report_all(records.remarks, "max")
+    Declarations(records.remarks).report("max")
     header = records.lines[0].lower().split()
     if len(header) != 4 or header[0] != "p" or header[1] not in ("edge", "edges", "col", "clq"):
         records.expected(0, "the problem line 'p edge n edges'")
@@ -113,17 +113,14 @@ def parse_dimacs(path: PathLike, sparse: bool = False) -> tuple[Matrix, Array | 
         _check_count(records, count, ends, loops)
     if loops.any():
         warn(f"line {edges.numbers[loops.argmax()]}: an edge joins a vertex to itself; loops are ignored")
-    return adjacency, _vertex_weights(nodes, order) if len(nodes) else None
-
-
-def _vertex_weights(nodes: Records, order: int) -> Array:
-    """A vertex without a line weighs 1."""
+    if not nodes:
+        return adjacency, None
     table = nodes.table("vertex weight")
     vertices = nodes.indices(table[:, 0], "vertex", order)
     nodes.distinct((vertices,), table[:, 1])
     weights = np.ones(order)
     weights[vertices] = table[:, 1]
-    return weights
+    return adjacency, weights
 
 
 def _check_count(records: Records, count: int, ends: np.ndarray, loops: np.ndarray) -> None:
@@ -160,7 +157,7 @@ def read_qaplib(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     """
     with reading(path):
         records = Records.read(path)
-        report_all(records.remarks, "min")
+        Declarations(records.remarks).report("min")
         fields = records.lines[0].split()
         order = to_count(fields[0])
         if not order:

@@ -10,7 +10,7 @@ import numpy as np
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
-from .declarations import report_all
+from .declarations import Declarations
 from .faults import quote, reading, warn
 from .records import Records, added, assembled, repeats
 from .table import Table, check_shape
@@ -28,7 +28,12 @@ def parse_market(text: str) -> Table:
     records = Records.split(text)
     values = _matrix(text, records, sparse=False)
     remarks = tuple(remark for remark in records.remarks if not _LABELS.match(remark.text))
-    return Table(values, _labels(text, len(values)), _remarks=remarks)
+    if found := _LABELS.search(text):  # the comment that `write_market` leaves
+        with suppress(ValueError, RecursionError):
+            labels = tuple(json.loads(found[1]))
+            if len(labels) == len(values) and all(isinstance(label, str) for label in labels):
+                return Table(values, labels, _remarks=remarks)
+    return Table(values, _remarks=remarks)
 
 
 def read_sparse_market(path: PathLike) -> Matrix | None:
@@ -39,7 +44,7 @@ def read_sparse_market(path: PathLike) -> Matrix | None:
         if not banner or "coordinate" not in banner[1].lower():
             return None
         records = Records.split(text)
-        report_all(records.remarks, "max")
+        Declarations(records.remarks).report("max")
         return _matrix(text, records, sparse=True)
 
 
@@ -92,13 +97,3 @@ def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse:
             entries.fail(int((i <= j).argmax()), "a skew-symmetric matrix lists entries below the diagonal")
         i, j, values = np.r_[i, j], np.r_[j, i], np.r_[values, -values]
     return assembled(order, *added(order, i, j, values), sparse)
-
-
-def _labels(text: str, order: int) -> tuple[str, ...] | None:
-    """The labels in the comment that `write_market` leaves."""
-    if found := _LABELS.search(text):
-        with suppress(ValueError, RecursionError):
-            labels = json.loads(found[1])
-            if len(labels) == order and all(isinstance(label, str) for label in labels):
-                return tuple(labels)
-    return None

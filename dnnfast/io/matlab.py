@@ -20,8 +20,7 @@ from scipy.sparse import csc_array
 
 from ..errors import InputError
 from ..support.memory import require_free
-from .faults import ChoiceNeeded, parsing
-from .foreign import refuse
+from .faults import ChoiceNeeded, parsing, refuse
 from .table import Remark, Table, as_floats, check_real, check_shape
 
 _HEADER = 128  # bytes before the first variable

@@ -4,7 +4,6 @@ import os
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -36,6 +35,7 @@ _WRITERS: dict[str, Callable[[BinaryIO, Table], None]] = {
     ".mat": write_matlab,
     ".mtx": write_market,
 }
+_MARKS = {"npy": rb"\x93NUMPY", "xlsx": rb"PK\x03\x04", "mat": rb".{124}(\0[\x01\x02]IM|[\x01\x02]\0MI)"}
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufeff\ufffe\uffff]")
 
 
@@ -135,7 +135,9 @@ def _reported(table: Table) -> Table:
     """Warn of an offset or the like. The matrix need not be an objective, so a remark is never an error."""
     for remark in table._remarks:
         with suppress(InputError):
-            replace(Declarations.of([remark]), prose=[]).report("min")
+            declared = Declarations([remark])
+            declared.prose.clear()
+            declared.report("min")
     return table
 
 
@@ -179,12 +181,9 @@ def binary_format(path: PathLike) -> str | None:
         head = file.read(128)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an old (.xls) or encrypted Excel file; save it as .xlsx or CSV")
-    if head.startswith(b"\x93NUMPY"):
-        return "npy"
-    if head.startswith(b"PK\x03\x04"):
-        return "xlsx"
-    if head[124:] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
-        return "mat"
+    for kind, mark in _MARKS.items():
+        if re.match(mark, head, re.S):
+            return kind
     if Path(path).suffix.lower() == ".mat" and b"\0\0\0" in head:
         raise InputError("damaged, or not a MATLAB file of version 5 to 7; save it again with -v7")
     return None

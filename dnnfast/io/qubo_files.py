@@ -1,7 +1,9 @@
 """Lists of the terms of a QUBO or an Ising model: Biq Mac, OR-Library, qbsolv, COO, Qubist and dimod."""
 
 import json
+from collections.abc import Collection, Hashable, Sequence
 from numbers import Integral
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -11,15 +13,39 @@ from ..errors import InputError
 from ..linalg.dense import Array
 from ..support.files import PathLike
 from ..support.memory import require_free
-from .declarations import Declarations, QuboFile, report_all
+from .cells import ROUNDED
+from .declarations import Declarations
 from .faults import ProblemChanged, parsing, reading, warn
-from .numerals import ROUNDED
 from .records import DIMACS_COMMENTS, Records, repeats, term_matrix
 from .table import require_matrices
 from .text import read_text, suffix_of
 
 _LARGEST_LABEL = 2**53 - 1  # larger whole numbers would merge as floats
 _BYTES_PER_LETTER = 40  # that Python's objects take for a text such as [[],[],...]
+
+
+class QuboFile(NamedTuple):
+    """The content of a QUBO file: linear terms on the diagonal, and half of each coupling on each side."""
+
+    matrix: Matrix
+    declared: Declarations
+    labels: Sequence[Hashable] | None = None
+
+    def energy(self, applied: Collection[str] = ("offset", "scale", "vartype", "sense")) -> Qubo:
+        """The QUBO with the declared offset, scale and type of variable. The caller applies the sense."""
+        self.declared.report("min", applied, is_qubo=True)
+        offset = float(self.declared.values.get("offset", 0.0))
+        scale = float(self.declared.values.get("scale", 1.0))
+        if scale <= 0:
+            self.declared.refuse("scale", "gives a scale that is not positive")
+        spin = self.declared.values.get("vartype") == "spin"
+        return Qubo.from_terms(self.matrix, self.labels, offset, spin, scale)
+
+    def bare(self) -> Matrix:
+        """The matrix alone, with a warning of each declaration that it lacks."""
+        self.declared.require_binary()
+        self.declared.report("min", is_qubo=True)
+        return self.matrix
 
 
 def read_biqmac(path: PathLike, *, sparse: bool = False) -> Matrix:
@@ -53,7 +79,7 @@ def read_biqmac(path: PathLike, *, sparse: bool = False) -> Matrix:
 
 def parse_biqmac(path: PathLike, sparse: bool = False) -> QuboFile:
     records = Records.read(path)
-    declared = Declarations.of(records.remarks)
+    declared = Declarations(records.remarks)
     declared.require_binary()
     if len(records.lines[0].split()) == 1:
         (order,) = records.counts(0, "n")
@@ -97,7 +123,7 @@ def read_orlib(path: PathLike, problem: int | None = None, *, sparse: bool = Fal
     """
     with reading(path):
         records = Records.read(path)
-        report_all(records.remarks, "max")
+        Declarations(records.remarks).report("max")
         (total,) = records.counts(0, "problems")
         headers = [1]  # where each problem starts
         for k in range(1, total + 1):
@@ -156,7 +182,7 @@ def parse_qbsolv(path: PathLike, sparse: bool = False) -> QuboFile:
         records.fail(0, f"{nodes:,} nodes are announced, but the file lists {found:,}")
     for earlier, later in zip(*repeats(np.minimum(i, j), np.maximum(i, j)), strict=True):
         entries.fail(later, f"line {entries.numbers[earlier]} has this term too; write their sum, once")
-    return QuboFile(term_matrix(order, i, j, table[:, 2], sparse), Declarations.of(records.remarks))
+    return QuboFile(term_matrix(order, i, j, table[:, 2], sparse), Declarations(records.remarks))
 
 
 def read_coo(path: PathLike, *, sparse: bool = False) -> Qubo:
@@ -189,35 +215,34 @@ def read_coo(path: PathLike, *, sparse: bool = False) -> Qubo:
 
 def parse_coo(path: PathLike, sparse: bool = False) -> QuboFile:
     records = Records.read(path)
-    declared = Declarations.of(records.remarks)
+    declared = Declarations(records.remarks)
     if "vartype" not in declared.values:
         warn("no vartype is given, so the variables are 0 or 1; for spins, add the line '# vartype=SPIN'")
-    matrix, labels = _listed_terms(records, sparse)
-    return QuboFile(matrix, declared, labels)
+    return _listed_terms(records, declared, sparse)
 
 
-def _listed_terms(lines: Records, sparse: bool, last: int = _LARGEST_LABEL) -> tuple[Matrix, list[int]]:
+def _listed_terms(
+    lines: Records, declared: Declarations, sparse: bool, last: int = _LARGEST_LABEL
+) -> QuboFile:
     """The matrix of the lines `i j value`, and the numbers up to `last` that occur as its variables."""
     table = lines.table("i j value")
     ends = [lines.indices(table[:, k], "variable", min(last, _LARGEST_LABEL), first=0) for k in (0, 1)]
     labels, numbers = np.unique(np.concatenate(ends), return_inverse=True)
     i, j = numbers.reshape(2, -1)
     lines.require_room(-1, len(labels), sparse)
-    return term_matrix(len(labels), i, j, table[:, 2], sparse), labels.tolist()
+    return QuboFile(term_matrix(len(labels), i, j, table[:, 2], sparse), declared, labels.tolist())
 
 
 def parse_qubist(path: PathLike) -> QuboFile:
     """Read `sites lines`, then `i j value` over spins. Sites count from 0, and may be unused."""
     records = Records.read(path)
-    declared = Declarations.of(records.remarks)
-    if "vartype" in declared.values and not declared.spin:
+    declared = Declarations(records.remarks)
+    if declared.values.setdefault("vartype", "spin") != "spin":
         declared.refuse("vartype", "does not fit a Qubist file, whose variables are spins")
     sites, count = records.counts(0, "sites lines")
     if not count:
         records.fail(0, "the model has no terms")
-    matrix, labels = _listed_terms(records.body(0, count), sparse=False, last=sites - 1)
-    declared.values["vartype"] = "spin"
-    return QuboFile(matrix, declared, labels)
+    return _listed_terms(records.body(0, count), declared, sparse=False, last=sites - 1)
 
 
 def parse_dimod(path: PathLike) -> QuboFile:
@@ -229,9 +254,8 @@ def parse_dimod(path: PathLike) -> QuboFile:
             raise InputError("this is JSON, but not that of a dimod BinaryQuadraticModel")
         if model["version"]["bqm_schema"][:2] not in ("2.", "3.") or model["use_bytes"]:
             raise InputError("this form of dimod's JSON is not read; save it again with to_serializable()")
-        labels = [
-            each if isinstance(each, str | int) else json.dumps(each) for each in model["variable_labels"]
-        ]
+        names = model["variable_labels"]
+        labels = [name if isinstance(name, str | int) else json.dumps(name) for name in names]
         linear, couplings = (_numbers(model[f"{key}_biases"]) for key in ("linear", "quadratic"))
         i, j = (_numbers(model[f"quadratic_{key}"]) for key in ("head", "tail"))
         (offset,) = _numbers([model["offset"]]).tolist()
@@ -243,8 +267,10 @@ def parse_dimod(path: PathLike) -> QuboFile:
         vartype = {"SPIN": "spin", "BINARY": "binary"}[model["variable_type"]]
     require_matrices(len(labels), 1)
     rows, columns = (np.r_[nodes, ends].astype(np.int64) for ends in (i, j))
+    declared = Declarations()
+    declared.values = {"offset": offset, "vartype": vartype}
     matrix = term_matrix(len(labels), rows, columns, np.r_[linear, couplings], sparse=False)
-    return QuboFile(matrix, Declarations({"offset": offset, "vartype": vartype}), labels)
+    return QuboFile(matrix, declared, labels)
 
 
 def _numbers(values: list[float]) -> Array:

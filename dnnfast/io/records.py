@@ -2,8 +2,10 @@
 
 import math
 import re
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import NoReturn, Self
 
 import numpy as np
@@ -14,14 +16,15 @@ from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
 from ..support.memory import require_free
+from .cells import EXACT, ROUNDED, is_rounded, to_count, to_number
 from .faults import ProblemChanged, quote, warn
-from .numerals import EXACT, ROUNDED, is_rounded, sums, to_count, to_number
 from .table import Remark, require_matrices
 from .text import plain, read_text, split_lines
 
 COMMENTS = ("#", "%", "```")
 DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 _LONG_NUMBER = re.compile(r"(?<!\S)[+-]?\d{16}\S*")
+_CANCELLATION = 1024  # a sum so many times smaller than its terms has lost digits that the file gave
 _BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
 _BYTES_PER_LINE = 200  # with its number
 _BYTES_PER_ENTRY = 320  # that a line takes besides, until it is part of a matrix
@@ -187,7 +190,7 @@ class Records:
     def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
         """Like `symmetric`, but counted from 0, and lines with the same i and the same j add up."""
         _, first, group = np.unique(i * order + j, return_index=True, return_inverse=True)
-        i, j, values = i[first], j[first], sums(group, values)
+        i, j, values = i[first], j[first], _sums(group, values)
         firsts = type(self)([self.lines[k] for k in first], [self.numbers[k] for k in first])
         keep = firsts.distinct((np.minimum(i, j), np.maximum(i, j)), values)
         return mirrored(order, i[keep], j[keep], values[keep], sparse)
@@ -203,7 +206,7 @@ def repeats(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def added(order: int, i: Indices, j: Indices, values: Array) -> tuple[Indices, Indices, Array]:
     """Each position (i, j) once, with the sum of its values."""
     positions, groups = np.unique(i * order + j, return_inverse=True)
-    return positions // order, positions % order, sums(groups, values)
+    return positions // order, positions % order, _sums(groups, values)
 
 
 def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -> Matrix:
@@ -223,3 +226,23 @@ def assembled(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -
     matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order), dtype=np.float64)
     matrix.eliminate_zeros()
     return matrix.tocsr() if sparse else matrix.toarray()
+
+
+def _sums(groups: Indices, values: Array) -> Array:
+    """The sum of the values in each group. Groups count from 0."""
+    totals = np.bincount(groups, values).astype(np.float64)
+    if len(totals) == len(values):
+        return totals
+    counts = np.bincount(groups)
+    sizes = np.bincount(groups, np.abs(values))
+    doubtful = (counts > 1) & np.isfinite(sizes)
+    doubtful &= (sizes >= EXACT) | ((counts > 2) & (sizes / _CANCELLATION > np.abs(totals)))
+    exact = dict.fromkeys(np.flatnonzero(doubtful).tolist(), Fraction())
+    members = doubtful[groups]
+    for group, value in zip(groups[members].tolist(), values[members].tolist(), strict=True):
+        exact[group] += Fraction(value if value.is_integer() else repr(value))
+    for group, total in exact.items():
+        if abs(total) >= EXACT and (abs(total) > sys.float_info.max or float(total) != total):
+            raise InputError(f"the sum of a repeated entry {ROUNDED}")
+        totals[group] = float(total)
+    return totals

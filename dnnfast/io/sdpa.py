@@ -9,10 +9,9 @@ from scipy.sparse import csr_array
 from ..constraints import Constraints
 from ..errors import InputError
 from ..support.files import PathLike
-from .declarations import report_all
-from .faults import reading, warn
-from .foreign import refuse
-from .numerals import to_number
+from .cells import to_number
+from .declarations import Declarations
+from .faults import reading, refuse, warn
 from .records import COMMENTS, Records
 from .table import require_matrices
 from .text import plain, read_text
@@ -45,10 +44,9 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, Co
     [[-5.0]]
     """
     with reading(path):
-        records = sdpa_records(read_text(path)[0])
-        if is_dense(records):
-            refuse("dense sdpa")
-        report_all(records.remarks, None)  # a comment may speak of either of the two programs
+        records = _records(read_text(path)[0])
+        _refuse_dense(records)
+        Declarations(records.remarks).report(None)  # a comment may speak of either of the two programs
         count, sizes, at = _header(records)
         order = sum(map(abs, sizes))
         where = f"line {records.numbers[at - 1]}: the problem"
@@ -58,9 +56,7 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, Co
         if (last := matrix.max(initial=0)) < count:  # nothing else in the format shows where it should end
             if any(b[last:]):
                 records.fail(-1, f"the file ends without an entry of matrix {count}; is it truncated?")
-            warn(
-                f"no matrix after number {last} of {count} has an entry; read as 0 = 0, but is it truncated?"
-            )
+            warn(f"the matrices {last + 1} to {count} have no entry; read as 0 = 0, but is it truncated?")
 
         mirror = i != j
         matrix = np.r_[matrix, matrix[mirror]]
@@ -76,12 +72,25 @@ def read_sdpa(path: PathLike, nonnegative: bool = False) -> tuple[np.ndarray, Co
         return cost, Constraints(A=A, b=np.array(b), lower=lower, upper=upper)
 
 
-def sdpa_records(text: str) -> Records:
+def is_sdpa(text: str) -> bool:
+    """Whether two lines have one number each, and entries of five follow. The dense format is refused."""
+    try:
+        records = _records(text)
+    except InputError:
+        return False
+    _refuse_dense(records)
+    ends = records.lines[:2] + records.lines[-2:]
+    numeric = [[to_number(field) is not None for field in line.split()] for line in ends]
+    has_header = len(records) > 3 and all(row[:2] in ([True], [True, False]) for row in numeric[:2])
+    return has_header and [True] * 5 in numeric
+
+
+def _records(text: str) -> Records:
     return Records.split(plain(text).translate(_PUNCTUATION), ('"', "*", "\u201c", *COMMENTS))
 
 
-def is_dense(records: Records) -> bool:
-    """Whether an SDPA header is followed by just the numbers of all its matrices, and not by entries."""
+def _refuse_dense(records: Records) -> None:
+    """Raise if an SDPA header is followed by just the numbers of all its matrices, and not by entries."""
     fits = False
     try:
         count, sizes, at = _header(records)
@@ -91,8 +100,8 @@ def is_dense(records: Records) -> bool:
             if fits := numbers == sum(len(line.split()) for line in body.lines):
                 _entries(body, count, np.array(sizes))
     except InputError:
-        return fits
-    return False
+        if fits:
+            refuse("dense sdpa")
 
 
 def _header(records: Records) -> tuple[int, list[int], int]:

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import InputError
 from ..linalg.dense import Array
 from ..support.memory import require_free
+from .cells import EXACT, ROUNDED
 from .faults import ProblemChanged, warn
-from .numerals import EXACT, ROUNDED
 
 
 class Remark(NamedTuple):

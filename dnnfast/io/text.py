@@ -10,8 +10,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..support.files import PathLike
 from ..support.memory import require_free
-from .faults import parsing
-from .foreign import refuse, refuse_by_content
+from .faults import parsing, refuse, refuse_by_content
 
 _SNIFFED = 4096  # bytes that show the width of an encoding
 _WIDE_BYTES = 16  # of memory for each byte of a text that is not ASCII: one emoji makes every letter take 4

@@ -7,6 +7,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from functools import partial
 from types import ModuleType
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -55,11 +56,12 @@ def read_xlsx(file: BinaryIO, sheet: str | None, decimal: str | None) -> Table:
             require_free(_memory(archive), "reading this workbook")
         # openpyxl fills the gaps between cells, so a few far cells could cost any amount of time.
         allowance = 2 * _ROWS + 10 * unpacked
-        with closing(_open(file, values=True)) as book:
+        load = partial(require_openpyxl().load_workbook, file, read_only=True, keep_links=False)
+        with closing(load(data_only=True)) as book:
             page = _choose(book, sheet, allowance)
             rows, blanks = _rows(page, allowance)
         if blanks:
-            with closing(_open(file, values=False)) as book:
+            with closing(load(data_only=False)) as book:
                 _refuse_formulas(book[page.title], blanks, allowance)
     try:
         return to_table(rows, Spelling(decimal))
@@ -110,10 +112,6 @@ def _memory(archive: zipfile.ZipFile) -> int:
                     held = 0
         total += held
     return total + largest
-
-
-def _open(file: BinaryIO, values: bool) -> "Workbook":
-    return require_openpyxl().load_workbook(file, read_only=True, data_only=values, keep_links=False)
 
 
 def _choose(book: "Workbook", sheet: str | None, allowance: int) -> "Worksheet":
