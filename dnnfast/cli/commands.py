@@ -63,7 +63,8 @@ def _round(arguments: Namespace, instance: Instance, result: Result, report: Sum
     with Monitor(arguments, "looking for a good solution"):
         best = instance.round(result, seed=arguments.seed)
     value = (best.value if best.sense == instance.sense else -best.value) + 0.0
-    x = best.x if isinstance(best.x, dict) else (best.x + instance.origin).tolist()
+    origin = 1 if instance.format == "qaplib" else 0  # QAPLIB counts locations from 1
+    x = best.x if isinstance(best.x, dict) else (best.x + origin).tolist()
     report.add(value=value, gap=best.gap, relative_gap=best.relative_gap)
     report.add(proved_optimal=best.proved_optimal, solution=x)
     report.line("best found", f"{value:.15g}" + (", proved optimal" if best.proved_optimal else ""))

@@ -55,7 +55,6 @@ class Instance:
     sense: str = "min"
     round: Callable[..., rounding.Solution] | None = None
     labels: tuple[str, ...] | None = None  # of the rows of X
-    origin: int = 0  # added to a solution: QAPLIB counts locations from 1
     format: str | None = None
     notes: tuple[str, ...] = ()  # on how the file was understood
 
@@ -72,11 +71,6 @@ class Content:
 def names_of(table: io.Table) -> list[str | int]:
     """The labels, or else numbers from 1, as a spreadsheet counts."""
     return list(table.labels or range(1, len(table.values) + 1))
-
-
-def load(arguments: Namespace) -> Instance:
-    with understood(arguments) as (form, model):
-        return replace(_load(arguments, form, model), format=form)
 
 
 @contextmanager
@@ -109,27 +103,27 @@ def checking(path: str, content: Content) -> Iterator[None]:
             raise Names(labels or range(1, matrix.shape[0] + 1)).translated(error) from None
 
 
-def _load(arguments: Namespace, form: str, model: str | None) -> Instance:
+def load(arguments: Namespace) -> Instance:
     path = arguments.file
-    if form == "sdpa":
-        description = "semidefinite program" + (" with X >= 0" if arguments.nonnegative else "")
-        return Instance(description, *io.read_sdpa(path, arguments.nonnegative), "max")
-    if form == "qaplib":
-        F, D = io.read_qaplib(path)
-        description = f"quadratic assignment of {len(F)} facilities"
-        return Instance(description, *models.qap(F, D), round=partial(rounding.qap, F, D), origin=1)
-    content = read(arguments, form, model)
-    table = content.table
-    with checking(path, content):
-        if model is None:
-            cost = -as_symmetric(content.data, "G")
-            labels = table.labels if table else None
-            instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
-        elif form == "orlib":  # its reader has changed the sign already
-            instance = replace(build(model, content.data, arguments.triangles), sense="max")
-        else:
-            instance = build(model, content.data, arguments.triangles, arguments.maximize)
-    return replace(instance, notes=content.notes)
+    with understood(arguments) as (form, model):
+        if form == "sdpa":
+            description = "semidefinite program" + (" with X >= 0" if arguments.nonnegative else "")
+            return Instance(description, *io.read_sdpa(path, arguments.nonnegative), "max", format=form)
+        if form == "qaplib":
+            F, D = io.read_qaplib(path)
+            description = f"quadratic assignment of {len(F)} facilities"
+            return Instance(description, *models.qap(F, D), round=partial(rounding.qap, F, D), format=form)
+        content = read(arguments, form, model)
+        with checking(path, content):
+            if model is None:
+                cost = -as_symmetric(content.data, "G")
+                labels = content.table.labels if content.table else None
+                instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
+            elif form == "orlib":  # its reader has changed the sign already
+                instance = replace(build(model, content.data, arguments.triangles), sense="max")
+            else:
+                instance = build(model, content.data, arguments.triangles, arguments.maximize)
+        return replace(instance, format=form, notes=content.notes)
 
 
 def build(
@@ -141,9 +135,8 @@ def build(
         name, relax = ("ex-BIQ", models.exbiq) if model == "qubo" else ("BIQ", models.biq)
         energy, sense = (-as_qubo(data), "max") if maximize else (as_qubo(data), "min")
         description = f"QUBO in {len(energy.F):,} variables, {name}{extra}"
-        return Instance(
-            description, *relaxed(energy, relax, triangles), sense, partial(rounding.qubo, energy)
-        )
+        cost, constraints = relaxed(energy, relax, triangles)
+        return Instance(description, cost, constraints, sense, partial(rounding.qubo, energy))
     graph = as_graph(data, "W" if model == "maxcut" else "adjacency")
     n = graph.W.shape[0]
     if model == "maxcut":

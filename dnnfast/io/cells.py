@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import compress
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -124,6 +124,27 @@ class Row:
         return values
 
 
+class Spelling(NamedTuple):
+    """`decimal` is the caller's decimal mark, and `usual` the one to assume where no cell has a comma.
+
+    With `words`, the cells were split at spaces, so that a title has many.
+    """
+
+    decimal: str | None
+    usual: str | None = "."
+    words: bool = False
+
+    def mark(self, rows: list[Row]) -> str | None:
+        """The caller's decimal mark, or the usual one, or else the one mark that the cells prove."""
+        if self.decimal:
+            return self.decimal
+        texts = [row.untyped for row in rows]
+        if self.usual and not any("," in text for text in texts):
+            return self.usual
+        proven = [m for m in ".," if any(m in text and _EVIDENCE[m].search(text) for text in texts)]
+        return proven[0] if len(proven) == 1 else None
+
+
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number."""
     cell = plain(cell)
@@ -149,15 +170,6 @@ def is_missing(cell: str) -> bool:
 
 def is_text(cell: str) -> bool:
     return not is_missing(cell) and not readings(cell)
-
-
-def decimal_mark(rows: Sequence[Row], usual: str | None) -> str | None:
-    """The one decimal mark that the cells prove, or else the `usual` one if none of them has a comma."""
-    texts = [row.untyped for row in rows]
-    if usual and not any("," in text for text in texts):
-        return usual
-    proven = [mark for mark in ".," if any(mark in text and _EVIDENCE[mark].search(text) for text in texts)]
-    return proven[0] if len(proven) == 1 else None
 
 
 def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> tuple[Warning, ...]:

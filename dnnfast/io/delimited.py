@@ -10,10 +10,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, decimal_mark, is_text
+from .cells import Row, Spelling, is_text
 from .faults import quote, warn
 from .sheet import to_table
-from .square import Spelling
 from .table import Table
 from .text import split_lines
 
@@ -31,22 +30,21 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za
 
 def parse_delimited(text: str, decimal: str | None) -> Table:
     text = text.removeprefix("# ")  # NumPy writes a header as a comment
-    rows, separator = split_rows(split_lines(text, _BYTES_PER_LINE))
-    table = to_table(rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " "))
+    table = to_table(*split_rows(split_lines(text, _BYTES_PER_LINE), decimal))
     if table.labels is None:
         return table
     labels = (label[1:] if label[:1] == "'" and FORMULA.match(label) else label for label in table.labels)
     return replace(table, labels=tuple(labels))
 
 
-def split_rows(lines: list[str]) -> tuple[list[Row], str]:
-    """The rows, the empty ones included, and the separator that was found."""
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
+def split_rows(lines: list[str], decimal: str | None, separator: str = "") -> tuple[list[Row], Spelling]:
+    """The rows, the empty ones included, and how their separator suggests that numbers are spelled."""
+    if not separator and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I)):
         separator = declared[1]
         lines = ["", *lines[1:]]
-    else:
-        separator = _separator(lines)
-    return [Row.of(number, cells) for number, cells in _split(lines, separator)], separator
+    separator = separator or _separator(lines)
+    rows = [Row.of(number, cells) for number, cells in _split(lines, separator)]
+    return rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " ")
 
 
 def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
@@ -57,9 +55,9 @@ def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
     lines = [line for line in split_lines(text, _BYTES_PER_LINE) if line.strip(" ")]
     for separator in _SEPARATORS.strip(" ") if len(lines) == order else "":
         with suppress(InputError):
-            rows = [Row.of(number, cells) for number, cells in _split(lines, separator)]
+            rows, spelling = split_rows(lines, decimal, separator)
             if [row.width for row in rows] == [order] * order:
-                mark = decimal or decimal_mark(rows, None if separator == ";" else ".")
+                mark = spelling.mark(rows)
                 values = np.full((order, order), np.nan)
                 for k, row in enumerate(rows):
                     values[k, : row.size] = row.values(mark)

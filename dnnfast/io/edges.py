@@ -10,7 +10,7 @@ from ..combinatorial import Graph
 from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
-from .cells import Row, decimal_mark, is_missing, is_text, readings, rounding, tidy, to_count
+from .cells import Row, Spelling, is_missing, is_text, readings, rounding, tidy, to_count
 from .declarations import Declarations
 from .delimited import split_rows
 from .faults import quote, reading, warn
@@ -64,7 +64,7 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
     ['Bern', 'Chur']
     """
     with reading(path):
-        rows, comments, usual = _rows(read_text(path)[0])
+        rows, comments, spelling = _rows(read_text(path)[0])
         Declarations(Remark(f"line {number}", text) for number, text in comments.items()).report("max")
         rows, width = _edge_rows(rows, comments)
         lines = Records([" ".join(row.cells) for row in rows], [row.number for row in rows])
@@ -73,7 +73,7 @@ def read_edges(path: PathLike, *, sparse: bool = False) -> Graph:
                 lines.expected(k, "an edge 'u v'" if width == 2 else "an edge 'u v weight'")
         labels, i, j = _vertices(rows)
         _check_labels(labels, comments)
-        weights = _weights([row.shifted(2) for row in rows], usual) if width == 3 else np.ones(len(rows))
+        weights = _weights([row.shifted(2) for row in rows], spelling) if width == 3 else np.ones(len(rows))
         for k in np.flatnonzero(~np.isfinite(weights))[:1]:
             lines.expected(k, "a finite weight")
         if (loops := i == j).any():
@@ -92,8 +92,8 @@ def is_list(path: PathLike) -> bool:
     return False
 
 
-def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
-    """The rows, the comments by their line, and the usual decimal mark."""
+def _rows(text: str) -> tuple[list[Row], dict[int, str], Spelling]:
+    """The rows, the comments by their line, and how numbers are spelled."""
     lines = split_lines(plain(text), _BYTES_PER_LINE)
     comments: dict[int, str] = {}
     others: set[str] = set()
@@ -107,10 +107,10 @@ def _rows(text: str) -> tuple[list[Row], dict[int, str], str | None]:
             lines[k] = f"{line[: attributes.start()]} {weight[1] if weight else 1}"
     if others:
         warn(f"edges with the attribute {quote(min(others))}, but no 'weight', weigh 1")
-    rows, separator = split_rows(lines)
+    rows, spelling = split_rows(lines, None)
     if not (rows := [row for row in rows if row.size]):
         raise InputError("the file holds no data")
-    return rows, comments, None if separator == ";" else "."
+    return rows, comments, spelling
 
 
 def _vertices(rows: list[Row]) -> tuple[list[Hashable], Indices, Indices]:
@@ -141,8 +141,8 @@ def _check_labels(labels: list[Hashable], comments: dict[int, str]) -> None:
             break
 
 
-def _weights(column: list[Row], usual: str | None) -> Array:
-    mark = decimal_mark(column, usual)
+def _weights(column: list[Row], spelling: Spelling) -> Array:
+    mark = spelling.mark(column)
     weights = np.concatenate([cell.values(mark) for cell in column])
     for change in rounding(column, weights[:, None], mark):
         raise InputError(str(change))
@@ -225,9 +225,8 @@ def _columns(place: str, names: list[str], body: list[Row]) -> list[int]:
     sample = [[row.cell(k) for row in body[:_SAMPLE]] for k in range(len(names))]
     numeric = [k for k, cells in enumerate(sample) if any(map(readings, cells))]
     counting = [k for k, cells in enumerate(sample) if k < 2 or is_numbering(cells) or not any(cells)]
-    indexes = [
-        k for k, name in enumerate(keys) if name == "key" or (k in counting and _INDEX.fullmatch(name))
-    ]
+    indexes = [k for k in counting if _INDEX.fullmatch(keys[k])]
+    indexes += [k for k, name in enumerate(keys) if name == "key"]  # of a multigraph in networkx
     if keys[:2] == ["", ""]:
         indexes = [k for k in indexes if k > 1]  # the two levels of a stacked DataFrame
     ends = find_ends(names) or _guessed_ends(place, names, indexes, numeric)

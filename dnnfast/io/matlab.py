@@ -11,9 +11,8 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -35,8 +34,7 @@ _COMPLEX = 0x800  # a flag beside the class
 _SUITESPARSE = "Problem.A"  # that collection keeps further square matrices beside this one
 
 
-@dataclass(frozen=True)
-class _Variable:
+class _Variable(NamedTuple):
     kind: int
     shape: tuple[int, ...]
     endian: str

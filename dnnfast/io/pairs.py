@@ -5,10 +5,10 @@ import re
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, is_text, rounding, tidy
+from .cells import Row, Spelling, is_text, rounding, tidy
 from .faults import quote
 from .headings import find_ends, is_numbering, key
-from .square import Spelling, doubted, left_out, mirror, noted
+from .square import doubted, left_out, mirror, noted
 from .table import Table, require_matrices
 
 _MOST_COLUMNS = 50  # a wider header is that of a square

@@ -6,6 +6,7 @@ import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress
 from typing import NoReturn, Self
 
 import numpy as np
@@ -47,18 +48,16 @@ class Records:
     @classmethod
     def split(cls, text: str, comments: tuple[str, ...] = COMMENTS) -> Self:
         lines = list(map(str.strip, split_lines(plain(text), _BYTES_PER_LINE)))
-        # Digits sort from "0" to ":", and comparing is quicker than looking for each mark.
-        others = (k for k, line in enumerate(lines) if not "0" <= line < ":")
-        skipped = [k for k in others if not lines[k] or lines[k].startswith(comments)]
-        if len(skipped) == len(lines):
+        initials = np.array(lines, "U1")  # a loop over all lines would take as long as parsing them
+        candidates = np.flatnonzero(np.isin(initials, [mark[0] for mark in comments]))
+        require_free(_BYTES_PER_REMARK * len(candidates), "reading the comments of this file")
+        marked = [k for k in candidates.tolist() if lines[k].startswith(comments)]
+        is_data = initials != ""
+        is_data[marked] = False
+        if not is_data.any():
             raise InputError("the file holds no data")
-        marked = [k for k in skipped if lines[k]]
-        require_free(_BYTES_PER_REMARK * len(marked), "reading the comments of this file")
         remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in marked)
-        numbers = np.delete(np.arange(1, len(lines) + 1), skipped).tolist()
-        for k in marked:
-            lines[k] = ""
-        return cls(list(filter(None, lines)), numbers, remarks)
+        return cls(list(compress(lines, is_data.tolist())), (np.flatnonzero(is_data) + 1).tolist(), remarks)
 
     def __len__(self) -> int:
         return len(self.lines)

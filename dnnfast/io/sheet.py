@@ -12,11 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, is_text, tidy
+from .cells import Row, Spelling, is_text, tidy
 from .faults import quote, warn
 from .headings import is_numbering, key
 from .pairs import read_named_pairs, read_pairs
-from .square import TITLE_ROWS, Spelling, doubted, has_values, left_out, noted, read_square
+from .square import TITLE_ROWS, doubted, has_values, left_out, noted, read_square
 from .table import Remark, Table
 
 _STATISTIC = re.compile(r"(m|mean|median|s\.?d|std\.? ?(dev)?|standard deviation|n|min|max|α|alpha)\.?", re.I)

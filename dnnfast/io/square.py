@@ -1,12 +1,12 @@
 """A sheet that is laid out as a square: its titles, its labels, and one triangle or both."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, decimal_mark, is_text, readings, rounding, tidy
+from .cells import Row, Spelling, is_text, readings, rounding, tidy
 from .faults import quote
 from .headings import align, are_labels, distinct_numbers, is_numbering, strangers
 from .table import Table, require_matrices
@@ -16,22 +16,7 @@ _ROWS_NAMED = 3  # in the note on those that were left out
 TITLE_ROWS = 50  # how far down a header is looked for
 
 
-class Spelling(NamedTuple):
-    """`decimal` is the caller's decimal mark, and `usual` the one to assume where no cell has a comma.
-
-    With `words`, the cells were split at spaces, so that a title has many.
-    """
-
-    decimal: str | None
-    usual: str | None = "."
-    words: bool = False
-
-    def mark(self, rows: list[Row]) -> str | None:
-        return self.decimal or decimal_mark(rows, self.usual)
-
-
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     body: list[Row]  # without the labels
     labels: list[str] | None
     header: Row | None = None

@@ -52,7 +52,8 @@ def read_text(path: PathLike, encoding: str | None = None) -> tuple[str, bool]:
         require_free(_WIDE_BYTES * len(data), "decoding this file")
     text, assumed = _decode(data, encoding)
     del data
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").removesuffix("\x1a")  # the end mark of DOS
     if has_controls:
         text = _PADDING.sub("", _COLOUR.sub("", text))

@@ -16,11 +16,10 @@ import numpy as np
 from ..errors import InputError
 from ..linalg.dense import Indices
 from ..support.memory import require_free
-from .cells import Row, readings
+from .cells import Row, Spelling, readings
 from .delimited import FORMULA, corner
 from .faults import ChoiceNeeded, parsing
 from .sheet import to_table
-from .square import Spelling
 from .table import Table
 
 if TYPE_CHECKING:
