@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..result import Result, Status
 from . import instances, outputs
 from .flags import given
-from .instances import Instance
+from .instances import Relaxed
 from .monitor import Monitor
 from .summary import Summary
 
@@ -58,7 +58,7 @@ def bound(arguments: Namespace) -> Summary:
     return report
 
 
-def _round(arguments: Namespace, instance: Instance, result: Result, report: Summary) -> None:
+def _round(arguments: Namespace, instance: Relaxed, result: Result, report: Summary) -> None:
     assert instance.round is not None
     with Monitor(arguments, "looking for a good solution"):
         best = instance.round(result, seed=arguments.seed)

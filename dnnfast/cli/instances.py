@@ -46,8 +46,8 @@ _FORMAT_OF |= dict.fromkeys(TABLE_OPTIONS, "matrix")
 
 
 @dataclass(frozen=True)
-class Instance:
-    """`cost` is always minimised; `sense` is that of the problem in the file."""
+class Relaxed:
+    """The relaxation of a problem. `cost` is always minimised; `sense` is that of the problem in the file."""
 
     description: str
     cost: Matrix | Structured
@@ -103,22 +103,22 @@ def checking(path: str, content: Content) -> Iterator[None]:
             raise Names(labels or range(1, matrix.shape[0] + 1)).translated(error) from None
 
 
-def load(arguments: Namespace) -> Instance:
+def load(arguments: Namespace) -> Relaxed:
     path = arguments.file
     with understood(arguments) as (form, model):
         if form == "sdpa":
             description = "semidefinite program" + (" with X >= 0" if arguments.nonnegative else "")
-            return Instance(description, *io.read_sdpa(path, arguments.nonnegative), "max", format=form)
+            return Relaxed(description, *io.read_sdpa(path, arguments.nonnegative), "max", format=form)
         if form == "qaplib":
             F, D = io.read_qaplib(path)
             description = f"quadratic assignment of {len(F)} facilities"
-            return Instance(description, *models.qap(F, D), round=partial(rounding.qap, F, D), format=form)
+            return Relaxed(description, *models.qap(F, D), round=partial(rounding.qap, F, D), format=form)
         content = read(arguments, form, model)
         with checking(path, content):
             if model is None:
                 cost = -as_symmetric(content.data, "G")
                 labels = content.table.labels if content.table else None
-                instance = Instance("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
+                instance = Relaxed("nearest doubly nonnegative matrix", cost, Constraints(), labels=labels)
             elif form == "orlib":  # its reader has changed the sign already
                 instance = replace(build(model, content.data, arguments.triangles), sense="max")
             else:
@@ -128,7 +128,7 @@ def load(arguments: Namespace) -> Instance:
 
 def build(
     model: str, data: Qubo | Graph | Matrix, triangles: bool = False, maximize: bool = False
-) -> Instance:
+) -> Relaxed:
     """One of MODELS for a QUBO or a graph."""
     extra = " with all triangles" if triangles else ""
     if model in QUBO_MODELS:
@@ -136,18 +136,18 @@ def build(
         energy, sense = (-as_qubo(data), "max") if maximize else (as_qubo(data), "min")
         description = f"QUBO in {len(energy.F):,} variables, {name}{extra}"
         cost, constraints = relaxed(energy, relax, triangles)
-        return Instance(description, cost, constraints, sense, partial(rounding.qubo, energy))
+        return Relaxed(description, cost, constraints, sense, partial(rounding.qubo, energy))
     graph = as_graph(data, "W" if model == "maxcut" else "adjacency")
     n = graph.W.shape[0]
     if model == "maxcut":
         relaxation = models.maxcut(graph, triangles, sparse=scipy.sparse.issparse(graph.W) and not triangles)
         description = f"max-cut on {n:,} vertices{extra}"
-        return Instance(description, *relaxation, "max", partial(rounding.maxcut, graph))
+        return Relaxed(description, *relaxation, "max", partial(rounding.maxcut, graph))
     edges = as_array(graph.W, "adjacency") != 0
     graph = replace(graph, W=~edges & ~np.eye(n, dtype=bool) if model == "clique" else edges)
     size = "largest" if graph.vertex_weights is None else "heaviest"
     description = f"{size} {model.replace('-', ' ')} among {n:,} vertices, theta+"
-    return Instance(description, *models.theta_plus(graph), "max", partial(rounding.stable_set, graph))
+    return Relaxed(description, *models.theta_plus(graph), "max", partial(rounding.stable_set, graph))
 
 
 def _model(arguments: Namespace, form: str) -> str | None:

@@ -158,7 +158,7 @@ def _without_statistics(rows: list[Row], spelling: Spelling) -> Table | None:
 def _from_spss(rows: list[Row], spelling: Spelling) -> Table | None:
     """The matrix in a matrix data set or a table of correlations from SPSS; None if the rows are neither."""
     for top, row in enumerate(rows[:TITLE_ROWS]):
-        if "type_" in row.packed.lower() or "rowtype" in row.packed.lower():
+        if re.search("_type_|rowtype", row.packed.lower()):
             keys = list(map(key, row.cells))
             for kind, name in (("rowtype", "varname"), ("type", "name")):  # SPSS's, and SAS's
                 if kind in keys and name in keys:
@@ -166,9 +166,8 @@ def _from_spss(rows: list[Row], spelling: Spelling) -> Table | None:
         if row.first == "Pearson Correlation" and is_text(row.cell(1)):
             raise InputError("this is the table of an SPSS regression; keep only its correlations and labels")
         for column in range(1, 4) if 0 < top < len(rows) - 1 else ():
-            if _COEFFICIENT.fullmatch(row.cell(column)) and _SIGNIFICANCE.fullmatch(
-                rows[top + 1].cell(column)
-            ):
+            below = rows[top + 1].cell(column)
+            if _COEFFICIENT.fullmatch(row.cell(column)) and _SIGNIFICANCE.fullmatch(below):
                 return _output_table(rows[top - 1], rows[top:], column, spelling)
     return None
 
@@ -181,9 +180,8 @@ def _data_set(rows: list[Row], kind: int, name: int, spelling: Spelling) -> Tabl
     if wanted is None:
         raise InputError("this is a matrix data set of SPSS or SAS, but no row has the type CORR or COV")
     body = [row.shifted(name) for row, each in zip(rows, types, strict=True) if each == wanted]
-    return noted(
-        _spss_square(header.shifted(name), body, spelling), f"the {wanted} rows of a matrix data set"
-    )
+    table = _spss_square(header.shifted(name), body, spelling)
+    return noted(table, f"the {wanted} rows of a matrix data set")
 
 
 def _output_table(header: Row, rows: list[Row], column: int, spelling: Spelling) -> Table:
@@ -197,10 +195,10 @@ def _output_table(header: Row, rows: list[Row], column: int, spelling: Spelling)
 
 
 def _spss_square(header: Row, body: list[Row], spelling: Spelling) -> Table:
+    if nameless := [row for row in body if not row.first]:
+        raise InputError(f"{nameless[0].place}: this row of coefficients names no variable")
     if len({row.first for row in body}) < len(body):
         raise InputError("this SPSS table holds several matrices, by group or by method; keep one of them")
     if len(body) != header.size - 1:
-        raise InputError(
-            f"this SPSS table has {len(body)} rows of coefficients for {header.size - 1} variables"
-        )
+        raise InputError(f"there are {len(body)} rows of coefficients for {header.size - 1} variables")
     return read_square([Row.of(header.number, ["variable", *header.cells[1:]]), *body], spelling)

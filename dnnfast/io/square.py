@@ -16,7 +16,7 @@ _ROWS_NAMED = 3  # in the note on those that were left out
 TITLE_ROWS = 50  # how far down a header is looked for
 
 
-class Layout(NamedTuple):
+class _Layout(NamedTuple):
     body: list[Row]  # without the labels
     labels: list[str] | None
     header: Row | None = None
@@ -62,7 +62,7 @@ def left_out(rows: list[Row]) -> tuple[str, ...]:
     return (f"left out {', '.join(named)}{more}",) if rows else ()
 
 
-def _values(layout: Layout, mark: str | None) -> np.ndarray:
+def _values(layout: _Layout, mark: str | None) -> np.ndarray:
     body = layout.body
     order = len(layout.body)
     widest = max(body, key=lambda row: row.size)
@@ -108,7 +108,7 @@ def _brackets(body: list[Row], values: np.ndarray) -> tuple[str, ...]:
     return ()
 
 
-def _find_layout(rows: list[Row], words: bool) -> Layout:
+def _find_layout(rows: list[Row], words: bool) -> _Layout:
     """With `words`, the cells were split at spaces, so that a title has many."""
     end = len(rows)
     while end and not has_values(rows[end - 1]):
@@ -123,7 +123,7 @@ def has_values(row: Row) -> bool:
     return any(cell and not is_text(cell) for cell in reversed(row.cells))
 
 
-def _labelled_twice(rows: list[Row], top: int, end: int) -> Layout | None:
+def _labelled_twice(rows: list[Row], top: int, end: int) -> _Layout | None:
     """The layout with rows[top] as the header, if the rows below it carry the same labels."""
     cells = rows[top].cells
     for corner, header in ((cells[0], cells[1:]), (None, cells)):  # R leaves the corner out
@@ -151,15 +151,15 @@ def _labelled_twice(rows: list[Row], top: int, end: int) -> Layout | None:
                     "if they are values, fill in the corner",
                 )
         if columns := align(header, names):
-            return Layout(values, names, rows[top], columns, doubts)
+            return _Layout(values, names, rows[top], columns, doubts)
         if is_numbering(header) and all(map(is_text, names)):
-            return Layout(values, names, rows[top])
+            return _Layout(values, names, rows[top])
         if plainly and is_numbering(names) and (corner is not None or widest > len(header)):
-            return Layout(values, header, rows[top])
+            return _Layout(values, header, rows[top])
     return None
 
 
-def _labelled_at_most_once(rows: list[Row], words: bool) -> Layout:
+def _labelled_at_most_once(rows: list[Row], words: bool) -> _Layout:
     """The layout with labels above the columns, beside the rows, or nowhere."""
     lower_half = rows[len(rows) // 2 :]
     named = 2 * sum(is_text(row.first) for row in lower_half) > len(lower_half)
@@ -168,18 +168,18 @@ def _labelled_at_most_once(rows: list[Row], words: bool) -> Layout:
     body = rows[top:]
     width = max(row.size for row in body)
     if len(body) - 1 == width == body[0].size and not named and is_numbering(body[0].cells):
-        return Layout(body[1:], body[0].cells, body[0])
+        return _Layout(body[1:], body[0].cells, body[0])
     names = [row.first for row in body]
     if named or (width == len(body) + 1 and is_numbering(names)):
         for title in titles[-TITLE_ROWS:]:
             _refuse_header(title, body)
         if not all(names):
             raise InputError(f"{body[names.index('')].place}: this row has no label, but the others do")
-        return Layout([row.shifted(1) for row in body], names)
+        return _Layout([row.shifted(1) for row in body], names)
     headers = [title for title in titles if title.size == len(body) > 1 and all(title.cells)]
     if headers:  # a row of units or of groups repeats itself, and the labels do not
         header = max(reversed(headers), key=lambda row: len(set(row.cells)))
-        return Layout(body, header.cells, header)
+        return _Layout(body, header.cells, header)
     if titles and titles[-1].size > len(body) and titles[-1].number + 1 == body[0].number and not words:
         raise InputError(
             f"{titles[-1].place}: the header has {titles[-1].size} cells, but {len(body)} rows follow it"
@@ -187,8 +187,8 @@ def _labelled_at_most_once(rows: list[Row], words: bool) -> Layout:
     numbers = distinct_numbers(body[0].cells[1:])
     if not body[0].first and len(numbers) > 1 and numbers == sorted(numbers):  # as maturities rise
         advice = "if they are labels, put a word in the corner"
-        return Layout(body, None, doubts=(f"the numbers in {body[0].place} were read as values; {advice}",))
-    return Layout(body, None)
+        return _Layout(body, None, doubts=(f"the numbers in {body[0].place} were read as values; {advice}",))
+    return _Layout(body, None)
 
 
 def _is_data(row: Row, named: bool, width: int) -> bool:

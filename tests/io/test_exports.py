@@ -332,6 +332,7 @@ def test_the_column_of_correlations_is_found_by_its_name():
         ("plink.ld", "snp3", ".", "no name"),
         ("spss-matrix.csv", "\nN,", "\nCORR,", "several matrices"),
         ("spss-matrix.csv", "CORR,", "PROX,", "no row has the type CORR"),
+        ("spss-matrix.csv", "CORR,focus", "CORR\nN,focus", "names no variable"),
         ("spss-matrix.csv", "CORR,focus", "N,focus", "2 rows of coefficients for 3"),
     ],
 )
