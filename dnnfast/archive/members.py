@@ -114,8 +114,10 @@ class Reader:
         if key not in self.members:
             raise ValueError(f"{key} is missing")
         array = self.members[key]
-        if array.dtype.kind not in _KINDS[kind] or array.ndim != ndim or shape not in (None, array.shape):
+        if array.dtype.kind not in _KINDS[kind] or array.ndim != ndim:
             raise ValueError(f"{key} has type {array.dtype} and shape {array.shape}")
+        if shape not in (None, array.shape):
+            raise ValueError(f"{key} has shape {array.shape}, not {shape}")
         return array.astype(float, copy=False) if kind is float else array
 
     def scalar(self, key: str, kind: type) -> Any:
