@@ -10,22 +10,28 @@ from ..errors import InputError
 from ..result import Result, Status
 from . import instances, outputs
 from .flags import given
-from .instances import Instance
+from .instances import Relaxed
 from .monitor import Monitor
 from .summary import Summary
 
 _NO_POINT = (Status.INFEASIBLE, Status.UNBOUNDED)
 
 
-def demo(arguments: Namespace) -> Summary:
-    outputs.check(arguments)
-    instance = instances.build("qubo", models.beasley(arguments.size, seed=arguments.seed))
-    return _project(arguments, replace(instance, description=f"generated {instance.description}"))
-
-
 def project(arguments: Namespace) -> Summary:
+    """Project the problem in a file, or for `demo` a generated one."""
     outputs.check(arguments)
-    return _project(arguments, instances.load(arguments))
+    if arguments.command == "demo":
+        instance = instances.build("qubo", models.beasley(arguments.size, seed=arguments.seed))
+        instance = replace(instance, description=f"generated {instance.description}")
+    else:
+        instance = instances.load(arguments)
+    with Monitor(arguments) as monitor:
+        result = solve.project(-instance.cost, instance.constraints, **monitor.options())
+    report = Summary(arguments, instance.description, result, instance.constraints)
+    report.read_as(instance.format, instance.notes, instance.sense if instance.round else None)
+    report.line("objective", f"{result.objective:.10g} (half the squared distance)")
+    outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
+    return report
 
 
 def bound(arguments: Namespace) -> Summary:
@@ -52,22 +58,13 @@ def bound(arguments: Namespace) -> Summary:
     return report
 
 
-def _project(arguments: Namespace, instance: Instance) -> Summary:
-    with Monitor(arguments) as monitor:
-        result = solve.project(-instance.cost, instance.constraints, **monitor.options())
-    report = Summary(arguments, instance.description, result, instance.constraints)
-    report.read_as(instance.format, instance.notes, instance.sense if instance.round else None)
-    report.line("objective", f"{result.objective:.10g} (half the squared distance)")
-    outputs.write(arguments.output, result, instance.labels, report, usable=result.status not in _NO_POINT)
-    return report
-
-
-def _round(arguments: Namespace, instance: Instance, result: Result, report: Summary) -> None:
+def _round(arguments: Namespace, instance: Relaxed, result: Result, report: Summary) -> None:
     assert instance.round is not None
     with Monitor(arguments, "looking for a good solution"):
         best = instance.round(result, seed=arguments.seed)
     value = (best.value if best.sense == instance.sense else -best.value) + 0.0
-    x = best.x if isinstance(best.x, dict) else (best.x + instance.origin).tolist()
+    origin = 1 if instance.format == "qaplib" else 0  # QAPLIB counts locations from 1
+    x = best.x if isinstance(best.x, dict) else (best.x + origin).tolist()
     report.add(value=value, gap=best.gap, relative_gap=best.relative_gap)
     report.add(proved_optimal=best.proved_optimal, solution=x)
     report.line("best found", f"{value:.15g}" + (", proved optimal" if best.proved_optimal else ""))

@@ -1,18 +1,18 @@
-"""What one cell of a table means: a number as people write it, a missing value, or a label."""
+"""What one cell or field means: a number as programs or people write it, a missing value, or a label."""
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Self
+from itertools import compress
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..errors import InputError
 from ..linalg.dense import Array
-from .faults import quote
-from .numerals import EXACT, ROUNDED, is_rounded
+from .faults import ProblemChanged, quote
 from .text import plain
 
 _GLUE = "\x1f"  # a control character, which no input holds
@@ -22,6 +22,11 @@ _MISSING |= {"#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#wert!
 _TRUTH = {"true": 1.0, "false": 0.0}
 _BRACKETS = re.compile(r"\( ?([\d.,][^()]*?) ?\)( ?%)?")  # how accountants write a minus sign
 _INFINITE = re.compile(r"[+-]?inf(?:inity)?", re.I | re.A)
+EXACT = 2.0**53  # float64 holds every whole number up to here
+ROUNDED = "has more digits than float64 holds"
+
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf|infinity)", re.I | re.A)
+_COUNT = re.compile(r"\+?(\d{1,300})(?:\.0*)?", re.A)
 
 
 def _spelling(mark: str, group: str) -> re.Pattern[str]:
@@ -64,13 +69,17 @@ class Row:
     def first(self) -> str:
         return self.packed.partition(_GLUE)[0]
 
-    def head(self, count: int) -> list[str]:
-        """The first `count` cells."""
-        return self.packed.split(_GLUE, count)[:count]
+    def cell(self, column: int) -> str:
+        return self.packed.split(_GLUE, column + 1)[column] if column < self.size else ""
 
     @property
     def indent(self) -> int:
         return len(self.packed) - len(self.packed.lstrip(_GLUE))
+
+    @property
+    def untyped(self) -> str:
+        """The cells that are stored as text, packed."""
+        return self.packed if self.typed is None else _GLUE.join(compress(self.cells, np.isnan(self.typed)))
 
     @property
     def place(self) -> str:
@@ -115,6 +124,27 @@ class Row:
         return values
 
 
+class Spelling(NamedTuple):
+    """`decimal` is the caller's decimal mark, and `usual` the one to assume where no cell has a comma.
+
+    With `words`, the cells were split at spaces, so that a title has many.
+    """
+
+    decimal: str | None
+    usual: str | None = "."
+    words: bool = False
+
+    def mark(self, rows: list[Row]) -> str | None:
+        """The caller's decimal mark, or the usual one, or else the one mark that the cells prove."""
+        if self.decimal:
+            return self.decimal
+        texts = [row.untyped for row in rows]
+        if self.usual and not any("," in text for text in texts):
+            return self.usual
+        proven = [m for m in ".," if any(m in text and _EVIDENCE[m].search(text) for text in texts)]
+        return proven[0] if len(proven) == 1 else None
+
+
 def readings(cell: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number."""
     cell = plain(cell)
@@ -142,29 +172,14 @@ def is_text(cell: str) -> bool:
     return not is_missing(cell) and not readings(cell)
 
 
-def decimal_mark(rows: Sequence[Row], usual: str | None) -> str | None:
-    """The one decimal mark that the cells prove, or else the `usual` one if none of them has a comma."""
-    texts = [row.packed if row.typed is None else _GLUE.join(_untyped(row)) for row in rows]
-    if usual and not any("," in text for text in texts):
-        return usual
-    proven = [mark for mark in ".," if any(mark in text and _EVIDENCE[mark].search(text) for text in texts)]
-    return proven[0] if len(proven) == 1 else None
-
-
-def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> str | None:
-    """A message on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
+def rounding(rows: Sequence[Row], values: Array, mark: str | None) -> tuple[Warning, ...]:
+    """A warning on the first cell with a whole number that float64 lacks. values[k] come from rows[k]."""
     ignored = dict.fromkeys(map(ord, " '()" + ("." if mark == "," else ",")))
     for k in np.flatnonzero(((values >= EXACT) | (values <= -EXACT)).any(axis=1)).tolist():
         for cell in rows[k].cells:
             if is_rounded(plain(cell).translate(ignored).replace(",", ".")):
-                return f"{rows[k].place}: {quote(cell)} {ROUNDED}"
-    return None
-
-
-def _untyped(row: Row) -> Iterable[str]:
-    assert row.typed is not None
-    cells = row.cells
-    return (cells[k] for k in np.flatnonzero(np.isnan(row.typed[: row.size])))
+                return (ProblemChanged(f"{rows[k].place}: {quote(cell)} {ROUNDED}"),)
+    return ()
 
 
 def _value(cell: str, mark: str | None) -> float:
@@ -173,16 +188,33 @@ def _value(cell: str, mark: str | None) -> float:
     values = readings(cell)
     if not values:
         raise InputError(f"{quote(cell)} is not a number")
-    if mark in values:
-        return values[mark]
-    if len(set(values.values())) > 1:
+    if mark not in values and len(set(values.values())) > 1:
         raise InputError(
             f"{quote(cell)} is {values['.']:g} with a decimal point "
             f"and {values[',']:g} with a decimal comma; give the decimal mark"
         )
-    return values.popitem()[1]
+    return values[mark] if mark in values else values.popitem()[1]
 
 
 def tidy(label: str) -> str:
     """A label without the white space around it, and with its accents composed."""
     return unicodedata.normalize("NFC", label.strip())
+
+
+def to_number(field: str) -> float | None:
+    """The value of a field, also with Fortran's exponent D; None if it is not a number."""
+    return float(field.lower().replace("d", "e")) if _NUMBER.fullmatch(field) else None
+
+
+def to_count(field: str) -> int | None:
+    """The value of a field that is a whole number from 0 up, else None."""
+    if found := _COUNT.fullmatch(field):
+        return int(found[1])
+    value = to_number(field)
+    return int(value) if value is not None and value >= 0 and value.is_integer() else None
+
+
+def is_rounded(field: str) -> bool:
+    """Whether the field spells out a whole number that float64 does not hold."""
+    found = _COUNT.fullmatch(field.removeprefix("-"))
+    return found is not None and int(found[1]) != float(found[1])

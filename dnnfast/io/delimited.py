@@ -10,10 +10,9 @@ from typing import BinaryIO
 import numpy as np
 
 from ..errors import InputError
-from .cells import Row, decimal_mark, is_text
+from .cells import Row, Spelling, is_text
 from .faults import quote, warn
 from .sheet import to_table
-from .square import Spelling
 from .table import Table
 from .text import split_lines
 
@@ -31,22 +30,21 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|(?<![A-Za-z])[^\x00-\x7f]{2}(?![A-Za
 
 def parse_delimited(text: str, decimal: str | None) -> Table:
     text = text.removeprefix("# ")  # NumPy writes a header as a comment
-    rows, separator = split_rows(split_lines(text, _BYTES_PER_LINE))
-    table = to_table(rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " "))
+    table = to_table(*split_rows(split_lines(text, _BYTES_PER_LINE), decimal))
     if table.labels is None:
         return table
     labels = (label[1:] if label[:1] == "'" and FORMULA.match(label) else label for label in table.labels)
     return replace(table, labels=tuple(labels))
 
 
-def split_rows(lines: list[str]) -> tuple[list[Row], str]:
-    """The rows, the empty ones included, and the separator that was found."""
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
+def split_rows(lines: list[str], decimal: str | None, separator: str = "") -> tuple[list[Row], Spelling]:
+    """The rows, the empty ones included, and how their separator suggests that numbers are spelled."""
+    if not separator and (declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I)):
         separator = declared[1]
         lines = ["", *lines[1:]]
-    else:
-        separator = _separator(lines)
-    return [Row.of(number, cells) for number, cells in _split(lines, separator)], separator
+    separator = separator or _separator(lines)
+    rows = [Row.of(number, cells) for number, cells in _split(lines, separator)]
+    return rows, Spelling(decimal, None if separator == ";" else ".", words=separator == " ")
 
 
 def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
@@ -57,9 +55,9 @@ def parse_grid(text: str, order: int, decimal: str | None) -> Table | None:
     lines = [line for line in split_lines(text, _BYTES_PER_LINE) if line.strip(" ")]
     for separator in _SEPARATORS.strip(" ") if len(lines) == order else "":
         with suppress(InputError):
-            rows = [Row.of(number, cells) for number, cells in _split(lines, separator)]
+            rows, spelling = split_rows(lines, decimal, separator)
             if [row.width for row in rows] == [order] * order:
-                mark = decimal or decimal_mark(rows, None if separator == ";" else ".")
+                mark = spelling.mark(rows)
                 values = np.full((order, order), np.nan)
                 for k, row in enumerate(rows):
                     values[k, : row.size] = row.values(mark)
@@ -102,10 +100,13 @@ def text_field(label: str, quoted: str = r'[\s,;"]') -> str:
     return '"' + label.replace('"', '""') + '"' if re.search(quoted, label) else label
 
 
-def write_labelled(file: BinaryIO, values: Mapping[Hashable, int]) -> None:
-    """Write a label, a tab and a value to a line. A space needs quotes only if a formula could follow it."""
-    quoted = r'[^\S ]|[,;"]| [=+\-@]'
-    file.write("".join(f"{text_field(str(label), quoted)}\t{x}\n" for label, x in values.items()).encode())
+def write_vector(file: BinaryIO, values: list[int] | Mapping[Hashable, int]) -> None:
+    """Write a value to a line, after its label and a tab if it has one."""
+    quoted = r'[^\S ]|[,;"]| [=+\-@]'  # a space needs quotes only if a formula could follow it
+    lines: Iterable[object] = values
+    if isinstance(values, Mapping):
+        lines = (f"{text_field(str(label), quoted)}\t{x}" for label, x in values.items())
+    file.write("".join(f"{line}\n" for line in lines).encode())
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -127,17 +128,14 @@ def _split(lines: Iterable[str], separator: str) -> Iterator[tuple[int, list[str
 def _separator(lines: list[str]) -> str:
     """The separator that leaves the fewest cells that are not numbers, near the end of the file."""
     sample = [line for line in lines if line.strip(_SEPARATORS)][-_SAMPLE_LINES:]
+    sample = [line[:_SAMPLE_LENGTH] + line[_SAMPLE_LENGTH:][-_SAMPLE_LENGTH:] for line in sample]  # both ends
     costs = {}
     for separator in _SEPARATORS:
         with suppress(InputError):
-            rows = [cells for line in sample for _, cells in _split([_shorten(line)], separator)]
+            rows = [cells for line in sample for _, cells in _split([line], separator)]
             if any(len(cells) > 1 for cells in rows):
                 costs[separator] = sum(_cost([cell.strip() for cell in cells], separator) for cells in rows)
     return min(costs, key=costs.__getitem__, default=" ")
-
-
-def _shorten(line: str) -> str:
-    return line if len(line) <= 2 * _SAMPLE_LENGTH else line[:_SAMPLE_LENGTH] + line[-_SAMPLE_LENGTH:]
 
 
 def _cost(cells: list[str], separator: str) -> float:

@@ -6,17 +6,15 @@ from contextlib import suppress
 from typing import BinaryIO
 
 import numpy as np
-import scipy.sparse
 
 from ..combinatorial import Matrix
 from ..errors import InputError
 from ..support.files import PathLike
-from .compressed import suffix_of
-from .declarations import report_all
+from .declarations import Declarations
 from .faults import quote, reading, warn
-from .records import Records, added, repeats
+from .records import Records, added, assembled, repeats
 from .table import Table, check_shape
-from .text import plain, read_text
+from .text import plain, read_text, suffix_of
 
 BANNER = re.compile(r"\s*(?:```\w*\s*)?%%?MatrixMarket\b(.*)", re.I)
 _KINDS = re.compile(
@@ -30,7 +28,12 @@ def parse_market(text: str) -> Table:
     records = Records.split(text)
     values = _matrix(text, records, sparse=False)
     remarks = tuple(remark for remark in records.remarks if not _LABELS.match(remark.text))
-    return Table(values, _labels(text, len(values)), _remarks=remarks)
+    if found := _LABELS.search(text):  # the comment that `write_market` leaves
+        with suppress(ValueError, RecursionError):
+            labels = tuple(json.loads(found[1]))
+            if len(labels) == len(values) and all(isinstance(label, str) for label in labels):
+                return Table(values, labels, _remarks=remarks)
+    return Table(values, _remarks=remarks)
 
 
 def read_sparse_market(path: PathLike) -> Matrix | None:
@@ -41,7 +44,7 @@ def read_sparse_market(path: PathLike) -> Matrix | None:
         if not banner or "coordinate" not in banner[1].lower():
             return None
         records = Records.split(text)
-        report_all(records.remarks, "max")
+        Declarations(records.remarks).report("max")
         return _matrix(text, records, sparse=True)
 
 
@@ -52,10 +55,7 @@ def _matrix(text: str, records: Records, sparse: bool) -> Matrix:
         raise InputError(f"line 1: expected the banner of a real matrix, found {quote(declared)}")
     storage, field, symmetry = kinds.groups()
     sizes = records.counts(0, "rows columns" if storage == "array" else "rows columns entries")
-    try:
-        order = check_shape(sizes[:2], matrices=3 if storage == "array" else 0)
-    except InputError as error:
-        records.fail(0, str(error))
+    order = check_shape(sizes[:2], 3 if storage == "array" else 0, f"line {records.numbers[0]}: ")
     if storage == "array":
         return _array(records, order, symmetry)
     records.require_room(0, order, sparse)
@@ -96,16 +96,4 @@ def _coordinate(entries: Records, order: int, field: str, symmetry: str, sparse:
         if (i <= j).any():
             entries.fail(int((i <= j).argmax()), "a skew-symmetric matrix lists entries below the diagonal")
         i, j, values = np.r_[i, j], np.r_[j, i], np.r_[values, -values]
-    i, j, values = added(order, i, j, values)
-    matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order))
-    return matrix.tocsr() if sparse else matrix.toarray()
-
-
-def _labels(text: str, order: int) -> tuple[str, ...] | None:
-    """The labels in the comment that `write_market` leaves."""
-    if found := _LABELS.search(text):
-        with suppress(ValueError, RecursionError):
-            labels = json.loads(found[1])
-            if len(labels) == order and all(isinstance(label, str) for label in labels):
-                return tuple(labels)
-    return None
+    return assembled(order, *added(order, i, j, values), sparse)

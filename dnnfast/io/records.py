@@ -1,8 +1,12 @@
 """Lines of numbers separated by white space, which most benchmark formats are made of."""
 
 import math
+import re
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from fractions import Fraction
+from itertools import compress
 from typing import NoReturn, Self
 
 import numpy as np
@@ -13,12 +17,15 @@ from ..errors import InputError
 from ..linalg.dense import Array, Indices
 from ..support.files import PathLike
 from ..support.memory import require_free
+from .cells import EXACT, ROUNDED, is_rounded, to_count, to_number
 from .faults import ProblemChanged, quote, warn
-from .numerals import EXACT, ROUNDED, is_rounded, sums, to_count, to_number
 from .table import Remark, require_matrices
 from .text import plain, read_text, split_lines
 
 COMMENTS = ("#", "%", "```")
+DIMACS_COMMENTS = ("c", "C", *COMMENTS)
+_LONG_NUMBER = re.compile(r"(?<!\S)[+-]?\d{16}\S*")
+_CANCELLATION = 1024  # a sum so many times smaller than its terms has lost digits that the file gave
 _BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
 _BYTES_PER_LINE = 200  # with its number
 _BYTES_PER_ENTRY = 320  # that a line takes besides, until it is part of a matrix
@@ -40,18 +47,17 @@ class Records:
 
     @classmethod
     def split(cls, text: str, comments: tuple[str, ...] = COMMENTS) -> Self:
-        lines = [line.strip() for line in split_lines(plain(text), _BYTES_PER_LINE)]
-        skipped = [k for k, line in enumerate(lines) if not line or line.startswith(comments)]
-        if len(skipped) == len(lines):
+        lines = list(map(str.strip, split_lines(plain(text), _BYTES_PER_LINE)))
+        initials = np.array(lines, "U1")  # a loop over all lines would take as long as parsing them
+        candidates = np.flatnonzero(np.isin(initials, [mark[0] for mark in comments]))
+        require_free(_BYTES_PER_REMARK * len(candidates), "reading the comments of this file")
+        marked = [k for k in candidates.tolist() if lines[k].startswith(comments)]
+        is_data = initials != ""
+        is_data[marked] = False
+        if not is_data.any():
             raise InputError("the file holds no data")
-        require_free(
-            _BYTES_PER_REMARK * sum(bool(lines[k]) for k in skipped), "reading the comments of this file"
-        )
-        remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in skipped if lines[k])
-        numbers = np.delete(np.arange(1, len(lines) + 1), skipped).tolist()
-        for k in skipped:
-            lines[k] = ""
-        return cls(list(filter(None, lines)), numbers, remarks)
+        remarks = tuple(Remark(f"line {k + 1}", lines[k]) for k in marked)
+        return cls(list(compress(lines, is_data.tolist())), (np.flatnonzero(is_data) + 1).tolist(), remarks)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,9 +73,9 @@ class Records:
             self.fail(-1, f"the file ends here, before {what}; is it truncated?")
         self.fail(index, f"expected {what}, found {quote(self.lines[index])}")
 
-    def counts(self, index: int, names: str) -> list[int]:
-        """A header line of whole numbers, one for each word of `names`. The first is at least 1."""
-        fields = self.lines[index].split() if index < len(self) else []
+    def counts(self, index: int, names: str, skip: int = 0) -> list[int]:
+        """A header of whole numbers after `skip` fields, one for each word of `names`. The first is not 0."""
+        fields = self.lines[index].split()[skip:] if index < len(self) else []
         counts = [count for count in map(to_count, fields) if count is not None]
         if not len(fields) == len(counts) == len(names.split()):
             self.expected(index, f"the header '{names}' in whole numbers")
@@ -90,29 +96,42 @@ class Records:
     def table(self, names: str, *, finite: bool = True) -> np.ndarray:
         """All lines as an array, with one column for each word of `names`."""
         width = len(names.split())
-        if not self.lines:
-            return np.empty((0, width))
         require_free(_BYTES_PER_ENTRY * len(self), f"reading the {len(self):,} entries of this file")
-        with suppress(ValueError):
-            table = np.loadtxt(self.lines, comments=None, ndmin=2)
-            if table.shape == (len(self), width) and (not finite or np.isfinite(table).all()):
-                return self._checked(table, np.arange(len(self) + 1) * width, finite)
-        table = np.empty((len(self), width))
-        for index, line in enumerate(self.lines):
-            if len(line.split()) != width:
-                self.expected(index, f"'{names}'")
-            table[index] = self.values(index, finite=finite)
-        return self._checked(table, np.arange(len(self) + 1) * width, finite)
+        values = self._parsed(finite)
+        if values.shape != (len(self), width):
+            for index, line in enumerate(self.lines):
+                if len(line.split()) != width:
+                    self.expected(index, f"'{names}'")
+        return values.reshape(-1, width)
 
-    def _checked(self, values: Array, starts: Indices, strict: bool) -> Array:
-        """The values, of which line k has those from starts[k] on. A rounded one is an error if `strict`."""
-        large = np.flatnonzero((values >= EXACT) | (values <= -EXACT))
-        for index in np.unique(np.searchsorted(starts, large, "right") - 1):
-            if field := next(filter(is_rounded, self.lines[index].split()), None):
-                if strict:
-                    self.fail(index, f"{quote(field)} {ROUNDED}")
-                warn(f"line {self.numbers[index]}: {quote(field)} {ROUNDED}", ProblemChanged)
-                break
+    def stream(self, header: int, count: int, *, finite: bool = True) -> Array:
+        """The `count` numbers that follow a header line and end the file, however they are wrapped."""
+        rest = self[header + 1 :]
+        ends = np.cumsum([0] + [len(line.split()) for line in rest.lines])
+        found = int(ends[-1])
+        require_free(_BYTES_PER_NUMBER * found, f"reading the {found:,} numbers of this file")
+        values = rest._parsed(finite).ravel()
+        promise = f"the {count:,} numbers that line {self.numbers[header]} announces"
+        if found > count:
+            rest.fail(int((ends > count).argmax()) - 1, f"the file goes on after {promise}")
+        if found < count:
+            self.fail(-1, f"the file ends after {found:,} of {promise}; is it truncated?")
+        return values
+
+    def _parsed(self, finite: bool) -> Array:
+        """All numbers, in rows where NumPy can read the lines. If they must be `finite`, also exactly."""
+        values = None
+        with suppress(ValueError):
+            values = np.loadtxt(self.lines, comments=None, ndmin=2) if self.lines else None
+        if values is None or (finite and not np.isfinite(values).all()):
+            values = np.fromiter((x for k in range(len(self)) for x in self.values(k, finite=finite)), float)
+        if ((values >= EXACT) | (values <= -EXACT)).any():
+            for number, line in zip(self.numbers, self.lines, strict=True):
+                if field := next(filter(is_rounded, _LONG_NUMBER.findall(line)), None):
+                    if finite:
+                        raise InputError(f"line {number}: {quote(field)} {ROUNDED}")
+                    warn(f"line {number}: {quote(field)} {ROUNDED}", ProblemChanged)
+                    break
         return values
 
     def values(self, index: int, *, finite: bool = True) -> list[float]:
@@ -124,27 +143,6 @@ class Records:
                 self.fail(index, f"{quote(field)} is not a {'finite ' if value is not None else ''}number")
             values.append(value)
         return values
-
-    def stream(self, header: int, count: int, *, finite: bool = True) -> np.ndarray:
-        """The `count` numbers that follow a header line and end the file, however they are wrapped."""
-        rest = self[header + 1 :]
-        promise = f"the {count:,} numbers that line {self.numbers[header]} announces"
-        ends = np.cumsum([0] + [len(line.split()) for line in rest.lines])
-        found = int(ends[-1])
-        require_free(_BYTES_PER_NUMBER * found, f"reading the {found:,} numbers of this file")
-        if found == count > 0:
-            with suppress(ValueError):
-                values = np.loadtxt(rest.lines, comments=None, ndmin=1).ravel()
-                if not finite or np.isfinite(values).all():
-                    return rest._checked(values, ends, finite)
-        values = np.empty(found)
-        for index in range(len(rest)):
-            values[ends[index] : ends[index + 1]] = rest.values(index, finite=finite)
-            if int(ends[index + 1]) > count:
-                rest.fail(index, f"the file goes on after {promise}")
-        if found < count:
-            self.fail(-1, f"the file ends after {found:,} of {promise}; is it truncated?")
-        return rest._checked(values, ends, finite)
 
     def indices(self, column: np.ndarray, name: str, last: int | np.ndarray, first: int = 1) -> np.ndarray:
         """A column of whole numbers from `first` to `last`, counted from 0."""
@@ -183,7 +181,7 @@ class Records:
     def symmetric(self, order: int, table: np.ndarray, sparse: bool = False) -> Matrix:
         """The matrix with `value` at (i, j) and (j, i), for each row `i j value`, counted from 1."""
         i, j = self.indices(table[:, 0], "index", order), self.indices(table[:, 1], "index", order)
-        keep = self.distinct((np.minimum(i, j), np.maximum(i, j)), table[:, 2])
+        keep = self.distinct((np.minimum(i, j) * order + np.maximum(i, j),), table[:, 2])
         if len(keep) < len(i):  # an entry that is listed once in each direction is in no doubt
             self.warn_of_repeats((i, j), "it counts once, so write the sum on one line if they should add up")
         return mirrored(order, i[keep], j[keep], table[keep, 2], sparse)
@@ -191,7 +189,7 @@ class Records:
     def summed(self, order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
         """Like `symmetric`, but counted from 0, and lines with the same i and the same j add up."""
         _, first, group = np.unique(i * order + j, return_index=True, return_inverse=True)
-        i, j, values = i[first], j[first], sums(group, values)
+        i, j, values = i[first], j[first], _sums(group, values)
         firsts = type(self)([self.lines[k] for k in first], [self.numbers[k] for k in first])
         keep = firsts.distinct((np.minimum(i, j), np.maximum(i, j)), values)
         return mirrored(order, i[keep], j[keep], values[keep], sparse)
@@ -207,7 +205,7 @@ def repeats(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def added(order: int, i: Indices, j: Indices, values: Array) -> tuple[Indices, Indices, Array]:
     """Each position (i, j) once, with the sum of its values."""
     positions, groups = np.unique(i * order + j, return_inverse=True)
-    return positions // order, positions % order, sums(groups, values)
+    return positions // order, positions % order, _sums(groups, values)
 
 
 def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -> Matrix:
@@ -217,12 +215,33 @@ def term_matrix(order: int, i: Indices, j: Indices, values: Array, sparse: bool)
 
 
 def mirrored(order: int, i: np.ndarray, j: np.ndarray, values: np.ndarray, sparse: bool) -> Matrix:
-    """The sum of these entries and, off the diagonal, their mirror images: dense, or a CSR array."""
+    """The sum of these entries and, off the diagonal, their mirror images."""
     off = i != j
-    entries = np.r_[values, values[off]], (np.r_[i, j[off]], np.r_[j, i[off]])
-    matrix = scipy.sparse.coo_array(entries, shape=(order, order), dtype=np.float64)
-    if not sparse:
-        return matrix.toarray()
-    matrix = matrix.tocsr()
+    return assembled(order, np.r_[i, j[off]], np.r_[j, i[off]], np.r_[values, values[off]], sparse)
+
+
+def assembled(order: int, i: Indices, j: Indices, values: Array, sparse: bool) -> Matrix:
+    """The matrix with these entries: dense, or a CSR array."""
+    matrix = scipy.sparse.coo_array((values, (i, j)), shape=(order, order), dtype=np.float64)
     matrix.eliminate_zeros()
-    return matrix
+    return matrix.tocsr() if sparse else matrix.toarray()
+
+
+def _sums(groups: Indices, values: Array) -> Array:
+    """The sum of the values in each group. Groups count from 0."""
+    totals = np.bincount(groups, values).astype(np.float64)
+    if len(totals) == len(values):
+        return totals
+    counts = np.bincount(groups)
+    sizes = np.bincount(groups, np.abs(values))
+    doubtful = (counts > 1) & np.isfinite(sizes)
+    doubtful &= (sizes >= EXACT) | ((counts > 2) & (sizes / _CANCELLATION > np.abs(totals)))
+    exact = dict.fromkeys(np.flatnonzero(doubtful).tolist(), Fraction())
+    members = doubtful[groups]
+    for group, value in zip(groups[members].tolist(), values[members].tolist(), strict=True):
+        exact[group] += Fraction(value if value.is_integer() else repr(value))
+    for group, total in exact.items():
+        if abs(total) >= EXACT and (abs(total) > sys.float_info.max or float(total) != total):
+            raise InputError(f"the sum of a repeated entry {ROUNDED}")
+        totals[group] = float(total)
+    return totals
