@@ -33,7 +33,7 @@ class Status(StrEnum):
 class Progress(NamedTuple):
     """One iteration, for the history, the printer and the callback.
 
-    The figures are the running stage's own estimates, except where the point was put to the full test.
+    The residuals are the running stage's own estimates, except where the point was put to the full test.
     """
 
     iteration: int
@@ -60,7 +60,7 @@ class Certificate(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """The best point found, with its multipliers and the figures measured at it.
+    """The best point found, with its multipliers and the residuals measured at it.
 
     For a projection X = G + A*y + B*z + S + Z and `objective` is ½‖X − G‖². For `minimize`, `objective` is
     ⟨C, X⟩ and `bound` is a lower bound on the minimum whatever the status. Z is positive at a lower bound

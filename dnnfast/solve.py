@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from numpy.typing import ArrayLike
+from scipy.sparse import sparray
 
 from .constraints import Constraints, checked_trace_bound
 from .engine.conclusion import warn_unless_optimal
@@ -15,7 +16,7 @@ from .support.sparse_input import as_structured
 
 
 def project(
-    G: ArrayLike,
+    G: ArrayLike | sparray,
     constraints: Constraints | None = None,
     *,
     method: str | Method = "auto",
@@ -75,7 +76,7 @@ def project(
 
 
 def minimize(
-    C: ArrayLike,
+    C: ArrayLike | sparray | tuple[sparray, ArrayLike, ArrayLike],
     constraints: Constraints | None = None,
     *,
     trace_bound: float | None = None,

@@ -19,14 +19,14 @@ from ..support.memory import in_units, memory_limit
 from .dual_bound import safe_sum
 from .optimality import (
     GAP_FACTOR,
-    Figures,
+    Residuals,
     RowResiduals,
     bound_error,
     dual_unit_of,
-    figures_of,
     is_loose,
     negligible_cost,
-    row_figures,
+    residuals_of,
+    row_errors,
     small_row_error,
     unit_of,
 )
@@ -41,8 +41,8 @@ _TRIES = 8  # factorisations with a growing shift
 _LANCZOS_STEPS = 100  # for a better estimate of the shift, after the first try
 
 
-def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Figures, float | None, str]:
-    """The figures, the bound, and what kept S from being factorised, if anything did."""
+def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Residuals, float | None, str]:
+    """The residuals, the bound, and what kept S from being factorised, if anything did."""
     R, y, z, Z = point
     diagonal = np.einsum("ij,ij->i", R, R)
     X_norm = norm(R.T @ R)
@@ -64,7 +64,7 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
         on_rows = z.written_out(problem.B.size)
         total = 0.0
     rows = RowResiduals(problem.A.apply_factor(R) - problem.b, d, B.apply_factor(R) - d, on_rows, total)
-    eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
+    eta, violation, rescaled = row_errors(problem, rows, unit, X_norm)
 
     entries, count = entry_rows(len(R), Z.at)
     x = entries.apply_factor(R)
@@ -90,15 +90,15 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Fig
     eta = max(eta, min(root, cone_residual(R, SR, shift)[0]) / size)
     if not problem.is_linear:  # a huge S must not hide its negative part by dividing η
         rescaled = max(rescaled, (shift / (unit + X_norm + problem.G_norm)) ** 2)
-    residuals = eta, violation, max(rescaled, small_row_error(problem, X_at, unit))
-    figures = figures_of(problem, unit, residuals, primal, _dual_value(problem, point) - quadratic)
+    errors = eta, violation, max(rescaled, small_row_error(problem, X_at, unit))
+    residuals = residuals_of(problem, unit, errors, primal, _dual_value(problem, point) - quadratic)
     if not problem.is_linear:
-        return figures, None, obstacle
+        return residuals, None, obstacle
     bound = _bound(problem, point, lowered)
     error = bound_error(problem, unit, trace, primal, bound)
     if is_loose(problem, unit, trace):  # then nothing else shows that S is nearly PSD in the units of C
         error = shift / _shift_without_bound(problem, unit)
-    return figures._replace(error=max(figures.error, error)), bound, obstacle
+    return residuals._replace(error=max(residuals.error, error)), bound, obstacle
 
 
 def factored_bound(problem: Problem, point: Factored, claimed: float) -> float:

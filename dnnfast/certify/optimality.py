@@ -22,7 +22,7 @@ _HUGE_S = 100  # an S this many times the data must be PSD to √tol of the data
 _LOOSE_TRACE = 1000  # a trace bound this many times the trace magnifies rounding too much
 
 
-class Figures(NamedTuple):
+class Residuals(NamedTuple):
     """How good a point is. It is optimal when `error`, the largest of all that must be small, is <= tol."""
 
     eta: float
@@ -45,8 +45,8 @@ def dual_unit_of(problem: Problem, unit: float) -> float:
 
 def measure(
     problem: Problem, point: Point, *, spectral: bool = True, unit: float | None = None, guard: bool = True
-) -> Figures:
-    """The figures at `point`. Without `spectral`, the two that need the PSD cone are left out.
+) -> Residuals:
+    """The residuals at `point`. Without `spectral`, the two that need the PSD cone are left out.
 
     `unit=1` gives the paper's η as it is printed, however small the data. Without `guard`, multipliers may
     be of any size.
@@ -62,7 +62,7 @@ def measure(
     slack -= listed.d
     total = problem.oracle.separate(X, -math.inf, 0)[1] if problem.oracle else 0.0
     rows = RowResiduals(problem.A.apply(X) - problem.b, listed.d, slack, z, total)
-    eta, violation, rescaled = row_figures(problem, rows, unit, X_norm)
+    eta, violation, rescaled = row_errors(problem, rows, unit, X_norm)
     if not box.is_free:
         eta = max(eta, norm(X - box.clip(X - Z)) / (unit + X_norm + norm(Z)))
         violation = max(violation, norm(X - box.clip(X)) / (unit + X_norm))
@@ -90,17 +90,17 @@ def measure(
     quadratic = inner(X, QX) / 2
     primal = quadratic - inner(problem.G, X)
     dual = inner(problem.b, y) + inner(listed.d, z) + box.support(Z) - quadratic
-    figures = figures_of(problem, unit, (eta, violation, rescaled), primal, dual)
-    return figures if math.isfinite(norm(S)) else figures._replace(error=math.inf)
+    residuals = residuals_of(problem, unit, (eta, violation, rescaled), primal, dual)
+    return residuals if math.isfinite(norm(S)) else residuals._replace(error=math.inf)
 
 
-def figures_of(
-    problem: Problem, unit: float, residuals: tuple[float, float, float], primal: float, dual: float
-) -> Figures:
+def residuals_of(
+    problem: Problem, unit: float, errors: tuple[float, float, float], primal: float, dual: float
+) -> Residuals:
     """From η, the violation and the error of the rescaled rows, and the two objectives."""
     gap = abs(primal - dual) / (unit * dual_unit_of(problem, unit) + abs(primal) + abs(dual))
-    error = max(*residuals, gap / GAP_FACTOR) if math.isfinite(gap) else math.inf
-    return Figures(residuals[0], residuals[1], gap, primal + problem.offset, error)
+    error = max(*errors, gap / GAP_FACTOR) if math.isfinite(gap) else math.inf
+    return Residuals(errors[0], errors[1], gap, primal + problem.offset, error)
 
 
 class RowResiduals(NamedTuple):
@@ -113,7 +113,7 @@ class RowResiduals(NamedTuple):
     total: float
 
 
-def row_figures(
+def row_errors(
     problem: Problem, rows: RowResiduals, unit: float, X_norm: float
 ) -> tuple[float, float, float]:
     """The rows' terms of η and of the violation, and their error once divided to entries of about 1.

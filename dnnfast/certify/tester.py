@@ -10,7 +10,7 @@ import numpy as np
 from ..linalg.dense import norm
 from ..problem import AnyPoint, Point, Problem
 from ..problem.factored import Factored, joined
-from .optimality import Figures, measure
+from .optimality import Residuals, measure
 from .verdict import Test, Verdict, full_test
 
 _NEARLY_ZERO = 1e-12  # an X below this fraction of G may be rounding alone
@@ -26,7 +26,7 @@ class Step(NamedTuple):
     """
 
     stage: str
-    estimate: Figures
+    estimate: Residuals
     point: Callable[[], AnyPoint]
     wants_test: bool = False
     #: Whether the point may show that there is no solution. None if the method cannot tell when it diverges.
@@ -55,10 +55,10 @@ class Tester:
 
     @property
     def passed(self) -> bool:
-        return self._best is not None and self._best.figures.error <= self.tol
+        return self._best is not None and self._best.residuals.error <= self.tol
 
-    def offer(self, step: Step) -> Figures:
-        """The step's true figures if it was tested, and otherwise its estimate."""
+    def offer(self, step: Step) -> Residuals:
+        """The step's true residuals if it was tested, and otherwise its estimate."""
         estimate = step.estimate.error
         self._count = self._count + 1
         if step.stage != self._stage:
@@ -67,15 +67,15 @@ class Tester:
         if step.wants_test:
             return self._test(step.point())
         if estimate <= self._threshold or self._count >= self._spot_check:
-            figures = self._test(step.point())
+            residuals = self._test(step.point())
             # The next test waits until the estimate has fallen by as much as this one fell short.
-            shortfall = self.tol / (figures.error or 1.0)
+            shortfall = self.tol / (residuals.error or 1.0)
             if self._count >= self._spot_check:
                 self._spot_check = 2 * self._count
                 self._threshold = max(self._threshold, estimate * shortfall)
             else:
                 self._threshold = estimate * float(np.clip(shortfall, *_RETEST))
-            return figures
+            return residuals
         if self._threshold < self.tol:
             self._threshold = _RECOVERY * self._threshold + self.tol**2  # the sum lets it leave 0
         if estimate <= self._lowest:
@@ -98,22 +98,22 @@ class Tester:
         both = self._full_test(
             self.problem, joined(self.problem, self._best.point, self._strongest.point), self.tol
         )
-        return self._best if self.passed and both.figures.error > self.tol else both
+        return self._best if self.passed and both.residuals.error > self.tol else both
 
-    def _test(self, point: AnyPoint) -> Figures:
+    def _test(self, point: AnyPoint) -> Residuals:
         verdict = self._full_test(self.problem, point, self.tol)
         self.obstacle = verdict.obstacle
         if (zero := self._at_zero(point)) is not None:
             verdict = min(
                 self._full_test(self.problem, zero, 0.0),
                 verdict,
-                key=lambda v: max(v.figures.error, self.tol),
+                key=lambda v: max(v.residuals.error, self.tol),
             )
-        if self._best is None or verdict.figures.error <= self._best.figures.error:
+        if self._best is None or verdict.residuals.error <= self._best.residuals.error:
             self._best = verdict
         if verdict.bound is not None and verdict.bound > getattr(self._strongest, "bound", -math.inf):
             self._strongest = verdict
-        return verdict.figures
+        return verdict.residuals
 
     def _at_zero(self, found: AnyPoint) -> Point | None:
         """The point with X = 0, where that may be the answer: no test of the gap would pass its rounding."""

@@ -45,8 +45,8 @@ class Conclusion(NamedTuple):
 
 def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
     problem, status = conclusion.problem, conclusion.status
-    point, figures, bound, obstacle = conclusion.verdict
-    objective = figures.objective
+    point, residuals, bound, obstacle = conclusion.verdict
+    objective = residuals.objective
     notes = [ADVICE[status]] if status in ADVICE else []
     if status == Status.STALLED and conclusion.lack_of_memory:
         notes = [OUT_OF_MEMORY.format(conclusion.lack_of_memory)]
@@ -78,9 +78,9 @@ def result_of(conclusion: Conclusion, tol: float, seconds: float) -> Result:
     return make(
         status=status,
         objective=float(objective),
-        eta=float(figures.eta),
-        violation=float(figures.violation),
-        gap=float(figures.gap),
+        eta=float(residuals.eta),
+        violation=float(residuals.violation),
+        gap=float(residuals.gap),
         iterations=len(conclusion.history),
         seconds=seconds,
         history=conclusion.history,

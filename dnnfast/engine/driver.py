@@ -5,7 +5,7 @@ import math
 from contextlib import suppress
 
 from ..certify.infeasibility import Proof
-from ..certify.optimality import Figures, measure
+from ..certify.optimality import Residuals, measure
 from ..certify.tester import Step, Tester
 from ..errors import MemoryLimit
 from ..linalg.dense import EIGENVALUE_ROUNDING
@@ -74,7 +74,7 @@ class Run:
             if self.tester.obstacle and step.estimate.error <= tol:
                 self.lack_of_memory = f": {self.tester.obstacle}"
                 return
-        if self._is_open and self.tester.best().figures.error > _FEASIBLE:
+        if self._is_open and self.tester.best().residuals.error > _FEASIBLE:
             with suppress(MemoryError, MemoryLimit):
                 self.diagnosis.search(_LAST_SEARCH)
 
@@ -88,14 +88,14 @@ class Run:
             return []
         point = start.fitted(problem)
         if not isinstance(point, Point):  # a factored point has no cheap test, so it gets the full one
-            return [Step("start", Figures(*[math.inf] * 5), lambda: point, wants_test=True, diverges=False)]
-        figures = measure(problem, point, spectral=False)
-        return [Step("start", figures, lambda: point)] if figures.error <= self.options.tol else []
+            return [Step("start", Residuals(*[math.inf] * 5), lambda: point, wants_test=True, diverges=False)]
+        residuals = measure(problem, point, spectral=False)
+        return [Step("start", residuals, lambda: point)] if residuals.error <= self.options.tol else []
 
     def _take(self, step: Step) -> None:
-        figures = self.tester.offer(step)
+        residuals = self.tester.offer(step)
         iteration = len(self.history) + 1
-        self.history.append(Progress(iteration, self.budget.seconds, step.stage, *map(float, figures[:4])))
+        self.history.append(Progress(iteration, self.budget.seconds, step.stage, *map(float, residuals[:4])))
         if step.estimate.error < _GAIN * self._record:
             self._record = step.estimate.error
             self._record_at = iteration

@@ -101,7 +101,7 @@ def conclude(
         def conclusion(stopped: Status | None) -> Conclusion:
             best = run.tester.best()
             point: AnyPoint = undo(best.point) if isinstance(best.point, Point) else best.point
-            status = status_of(best.figures.error, options.tol, stopped, run.proof)
+            status = status_of(best.residuals.error, options.tol, stopped, run.proof)
             verdict = best._replace(point=point.for_user(whole))
             proof = _proof_for_user(run.proof, whole, layout)
             found = Conclusion(

@@ -14,7 +14,7 @@ import scipy.sparse
 
 from ..combinatorial import Matrix
 from ..errors import InputError
-from ..linalg.dense import Array, Indices
+from ..linalg.dense import EPS, Array, Indices
 from ..support.files import PathLike
 from ..support.memory import require_free
 from .cells import EXACT, ROUNDED, is_rounded, to_count, to_number
@@ -25,6 +25,7 @@ from .text import plain, read_text, split_lines
 COMMENTS = ("#", "%", "```")
 DIMACS_COMMENTS = ("c", "C", *COMMENTS)
 _LONG_NUMBER = re.compile(r"(?<!\S)[+-]?\d{16}\S*")
+_LOST = 1e-3  # a sum that is rounded by this fraction of one of its terms has lost it
 _CANCELLATION = 1024  # a sum so many times smaller than its terms has lost digits that the file gave
 _BYTES_PER_ROW = 32  # of a sparse matrix while it is built, however few entries it has
 _BYTES_PER_LINE = 200  # with its number
@@ -234,8 +235,11 @@ def _sums(groups: Indices, values: Array) -> Array:
         return totals
     counts = np.bincount(groups)
     sizes = np.bincount(groups, np.abs(values))
+    least = np.full(len(totals), np.inf)
+    np.minimum.at(least, groups[values != 0], np.abs(values[values != 0]))
     doubtful = (counts > 1) & np.isfinite(sizes)
-    doubtful &= (sizes >= EXACT) | ((counts > 2) & (sizes / _CANCELLATION > np.abs(totals)))
+    cancels = (counts > 2) & (sizes / _CANCELLATION > np.abs(totals))
+    doubtful &= (sizes >= EXACT) | cancels | (sizes * EPS > _LOST * least)
     exact = dict.fromkeys(np.flatnonzero(doubtful).tolist(), Fraction())
     members = doubtful[groups]
     for group, value in zip(groups[members].tolist(), values[members].tolist(), strict=True):
@@ -244,4 +248,8 @@ def _sums(groups: Indices, values: Array) -> Array:
         if abs(total) >= EXACT and (abs(total) > sys.float_info.max or float(total) != total):
             raise InputError(f"the sum of a repeated entry {ROUNDED}")
         totals[group] = float(total)
+        if abs(total - Fraction(totals[group])) > _LOST * least[group]:
+            warn(
+                f"the sum of a repeated entry {ROUNDED}, and loses its term {least[group]:g}", ProblemChanged
+            )
     return totals

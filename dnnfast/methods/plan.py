@@ -26,7 +26,7 @@ from ..problem import Point, Problem
 from ..problem.standard_form import LARGE_ORDER, keeps_S_sparse
 from ..reduce.base import Reduced, backwards, unchanged
 from ..reduce.blocks import as_blocks, as_one_matrix, find_blocks
-from ..reduce.equilibration import find_units, in_units
+from ..reduce.equilibration import find_units, in_units, units_of_G
 from ..reduce.face import find_face, on_face
 from ..reduce.fixed_entries import as_bounds, find_fixing_rows
 from ..reduce.instance import Instance, ReducedInstance, Reduction
@@ -118,7 +118,8 @@ def laid_out(method: Method, instance: Instance) -> Layout:
     inequalities = _SCANS_KEPT * ROWS_PER_INDEX * problem.order if problem.oracle else problem.B.size
     require_memory(math.isqrt(problem.cone.size), problem.A.size + inequalities)
     if (d := find_units(problem)) is None:
-        return layout
+        d = units_of_G(problem)
+        return layout if d is None else layout._replace(test=partial(test_also_in_units, d))
     balance = partial(in_units, d)
     if not problem.is_linear:  # in other units a distance would have weights that span as far
         layout = layout._replace(test=partial(test_also_in_units, d))

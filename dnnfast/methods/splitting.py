@@ -17,7 +17,7 @@ from functools import partial
 
 import numpy as np
 
-from ..certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
+from ..certify.optimality import GAP_FACTOR, Residuals, dual_unit_of, unit_of
 from ..linalg.anderson import Anderson
 from ..linalg.dense import Array, Indices, inner, mirror, norm
 from ..linalg.derivative import LEAST_ORDER, LinearisedProjection
@@ -135,7 +135,7 @@ def _estimate(
     X_norm: float,
     X_F: float,
     X_G: float,
-) -> Figures:
+) -> Residuals:
     """X misses the polyhedron by at most `missed`, and stationarity by about σ `unbalanced`."""
     unit = unit_of(problem, problem.cone.diagonal(Y).max())
     Q = problem.Q
@@ -146,7 +146,7 @@ def _estimate(
     primal = (Q * X_norm**2 if isinstance(Q, float) else inner(Y, Q * Y)) / 2 - X_G
     gap = sigma * abs(X_F) / (unit * dual_unit + 2 * abs(primal))
     error = _ESTIMATE_FRACTION * max(eta, gap / GAP_FACTOR)
-    return Figures(eta, violation, gap, primal + problem.offset, error)
+    return Residuals(eta, violation, gap, primal + problem.offset, error)
 
 
 @kernel

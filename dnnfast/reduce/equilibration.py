@@ -45,9 +45,8 @@ def find_units(problem: Problem) -> Array | None:
     row = np.r_[rows.row_of_term, np.full(len(costly), rows.size), of_limits, of_limits, forced]
     indices = np.r_[costly, limited, np.full(len(limited) + len(forced), n)]
     i, j = np.r_[rows.i, indices], np.r_[rows.j, indices]
-    logs = np.log2(
-        np.abs(np.r_[rows.coef, costs[costly], np.ones(len(limited)), limits[limited], rhs[forced]])
-    )
+    sizes = np.abs(np.r_[rows.coef, costs[costly], np.ones(len(limited)), limits[limited], rhs[forced]])
+    row, i, j, logs = row[sizes > 0], i[sizes > 0], j[sizes > 0], np.log2(sizes[sizes > 0])
     lengths = np.bincount(row)
     weights = np.where(row >= rows.size, _WEAK, 1.0) * (lengths[row] > 1)
 
@@ -71,6 +70,16 @@ def find_units(problem: Problem) -> Array | None:
     d = _powers_of_two(u[:n] - np.median(u[:n]))
     size = in_units(d, Instance(problem)).problem.problem.largest_rhs
     return _powers_of_two(np.log2(d) + math.log2(size or 1.0) / 2)
+
+
+def units_of_G(problem: Problem) -> Array | None:
+    """For a projection, d from the rows of G, if some are so large that a norm hides entries of size 1."""
+    is_listed = isinstance(problem.A, SparseRows) and isinstance(problem.B, SparseRows)
+    if not (problem.is_projection and is_listed and problem.G_largest > 4.0**_LEAST_SPREAD):
+        return None
+    sizes = problem.cone.row_maxima(np.abs(problem.G))
+    sizes = np.where(sizes > 0, np.maximum(sizes, 1.0), problem.G_largest)
+    return _powers_of_two(np.log2(sizes) / 2) if _is_wide(sizes, 2 * _LEAST_SPREAD) else None
 
 
 def _unbalances_objective(problem: Problem, u: Array) -> bool:

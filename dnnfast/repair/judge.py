@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.optimality import GAP_FACTOR, Figures
+from ..certify.optimality import GAP_FACTOR, Residuals
 from ..linalg.dense import EIGENVALUE_ROUNDING, Array, gram, inner, norm
 from ..linalg.spectral import eigenvalues, is_definite, project_psd
 from ..problem import Point
@@ -26,7 +26,7 @@ class Repaired(NamedTuple):
     """
 
     point: Point
-    residuals: Figures
+    residuals: Residuals
     is_valid: bool
     null: Array | None = None
     certificate: Certificate | None = None
@@ -44,7 +44,7 @@ class Repaired(NamedTuple):
 
 
 def judge(
-    task: Task, X: Array, source: Point, tested: Figures | None = None, null: Array | None = None
+    task: Task, X: Array, source: Point, tested: Residuals | None = None, null: Array | None = None
 ) -> Repaired:
     """Test X with the multipliers of the point that it was made from.
 
@@ -70,7 +70,7 @@ def judge(
     gap = min(distance, 2 * excess / (distance + math.sqrt(2 * max(objective - excess, 0.0)) or 1.0))
     gap /= unit + distance
     error = max(eta, violation, gap / GAP_FACTOR) if is_valid and math.isfinite(eta + excess) else math.inf
-    return Repaired(source._replace(X=X), Figures(eta, violation, gap, objective, error), is_valid, null)
+    return Repaired(source._replace(X=X), Residuals(eta, violation, gap, objective, error), is_valid, null)
 
 
 def judge_projected(task: Task, X: Array, source: Point, tol: float) -> Repaired:

@@ -48,7 +48,7 @@ class Names:
 
         One with labels is matched by them. What it leaves out is `absent`, or else an error.
         """
-        array = as_array(aligned(value, name, self._given, "G", absent), name)
+        array = as_array(aligned(value, name, self._given, "G", absent), name, rounds=True)
         shapes = [(len(self.labels),) * ndim for ndim in ndims]
         if array.shape not in shapes:
             expected = " or ".join(f"shape {shape}" if shape else "a number" for shape in shapes)
@@ -68,7 +68,7 @@ def read_matrix(value: Any, name: str, labels: object = None) -> tuple[Array, Na
     # Reading an array in place saves a large repair a sixth of its memory.
     is_float = type(values) is np.ndarray and values.dtype == np.float64 and values.flags.c_contiguous
     is_ready = is_float and values.ndim == 2 and len(values) == values.shape[1] > 0
-    matrix = values if is_ready else as_square(values, name)
+    matrix = values if is_ready else as_square(values, name, rounds=True)
     if not _is_frame(value):
         return matrix, Names(own if labels is None else _checked(labels, len(matrix)), len(matrix))
     if labels is not None:

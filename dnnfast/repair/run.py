@@ -49,7 +49,7 @@ def run(task: Task, tol: float, start: Point | None, watch: Watch, saves: bool =
             saves = False
             continue
         start = solved.verdict.point.dense(solved.problem)
-        tested = solved.verdict.figures
+        tested = solved.verdict.residuals
         point = form.to_task(start)
         judged = partial(judge, task, source=point, tested=tested, null=null)
         lack_of_memory = solved.lack_of_memory

@@ -67,9 +67,8 @@ def summed(
     total = np.abs(values).sum()
     if not total < math.inf or (total < WHOLE_LIMIT and np.array_equal(values, np.rint(values))):
         return scipy.sparse.csr_array((values, (rows, columns)), shape)
-    both = scipy.sparse.csr_array(
-        (values + 1j, (rows, columns)), shape
-    )  # the imaginary part counts the terms
+    # The imaginary part counts the terms.
+    both = scipy.sparse.csr_array((values + 1j, (rows, columns)), shape)
     sums = both.data.real.copy()
     counts = both.data.imag.astype(np.int64)
     redone = np.flatnonzero(counts > (np.where(np.abs(sums) < WHOLE_LIMIT, 2, 1) if name else 2))

@@ -53,3 +53,10 @@ def test_a_ray_that_leaves_an_index_out_is_found():
         assert (
             minimize(-np.eye(3), Constraints(rows, [1, 1], lower=None), method=method).status == "unbounded"
         )
+
+
+@pytest.mark.parametrize("huge", [1e6, 1e9, 1e18])
+def test_a_huge_entry_of_G_does_not_hide_a_negative_one_elsewhere(huge):
+    result = project(np.array([[huge, 0, 0], [0, 2, -1], [0, -1, 2]]), max_iter=300)
+    assert result.status == "optimal"
+    np.testing.assert_allclose(result.X[1:, 1:], 2 * np.eye(2), atol=1e-2)

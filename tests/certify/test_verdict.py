@@ -107,9 +107,9 @@ def test_the_cones_term_of_eta_is_skipped_only_where_another_is_larger(seed, tur
     X, S = V @ V.T, 10**size * (N * np.r_[-negative, rng.random(4)]) @ N.T
     S = (S + S.T) / 2
     problem = Problem.of(X - S, Constraints([np.eye(n)], [X.trace() + 1e-5], lower=None)._for_order(n, "G"))
-    figures = measure(problem, Point.origin(problem)._replace(X=X, S=S), unit=1.0)
+    residuals = measure(problem, Point.origin(problem)._replace(X=X, S=S), unit=1.0)
     cone = np.linalg.norm(X - project_psd(X - S)) / (1 + np.linalg.norm(X) + np.linalg.norm(S))
-    assert figures.eta == pytest.approx(max(cone, 1e-5 / (1 + X.trace() + 1e-5)), rel=1e-6)
+    assert residuals.eta == pytest.approx(max(cone, 1e-5 / (1 + X.trace() + 1e-5)), rel=1e-6)
 
 
 @given(st.integers(0, 10**6), st.floats(-16, -2), st.floats(-4, 4), st.floats(-12, 0))

@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from ...certify.optimality import GAP_FACTOR, Figures
+from ...certify.optimality import GAP_FACTOR, Residuals
 from ...linalg.dense import norm
 from ...problem import Point
 from ..base import Step, while_gaining
@@ -51,7 +51,7 @@ def _rounds(form: SignForm, start: Point | None, tol: float) -> Iterator[Step]:
     next_jump = 0.0
     for k in itertools.count(1):
         steps = min(_FIRST_STEPS + _MORE_STEPS * k, max(_ROUND_WORK / (n * loop.R.size), 5))
-        estimate = _figures(form, loop, loop.improve(1, int(steps)))
+        estimate = _estimate(form, loop, loop.improve(1, int(steps)))
         iterate = loop.iterate()
         error = estimate.error
         if k % _CUT_PERIOD == 0:
@@ -85,7 +85,7 @@ def _first_loop(form: SignForm, start: Point | None) -> CutLoop:
     return loop
 
 
-def _figures(form: SignForm, loop: CutLoop, bound: float) -> Figures:
+def _estimate(form: SignForm, loop: CutLoop, bound: float) -> Residuals:
     """Estimates, in which the norm of C stands for that of S."""
     objective = loop.objective + form.constant
     bound += form.constant
@@ -95,4 +95,4 @@ def _figures(form: SignForm, loop: CutLoop, bound: float) -> Figures:
     violation = loop.residual / 2 / (1 + form.problem.d_norm)
     if not math.isfinite(eta + gap):
         raise FloatingPointError("the cut loop has diverged")
-    return Figures(eta, violation, gap, objective, max(eta, violation, gap / GAP_FACTOR))
+    return Residuals(eta, violation, gap, objective, max(eta, violation, gap / GAP_FACTOR))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...certify.optimality import GAP_FACTOR, Figures, unit_of
+from ...certify.optimality import GAP_FACTOR, Residuals, unit_of
 from ...linalg.blockwise import Eigensolver, symmetric_product
 from ...linalg.dense import Array, Indices, norm
 from ...linalg.fortran import LOWER, dposv
@@ -82,8 +82,8 @@ def semismooth_steps(problem: Problem, start: Point | None) -> Iterator[Step]:
         eta = residual / (unit + min(b_norm, math.sqrt(now.squares)))
         primal = now.squares / 2 - float(G @ X)
         gap = abs(primal + now.objective) / (unit * unit + abs(primal) + abs(now.objective))
-        figures = Figures(eta, eta, gap, primal + problem.offset, max(eta, gap / GAP_FACTOR))
-        yield Step("semismooth", figures, partial(rows.point, X, y, X - now.M), diverges=False)
+        residuals = Residuals(eta, eta, gap, primal + problem.offset, max(eta, gap / GAP_FACTOR))
+        yield Step("semismooth", residuals, partial(rows.point, X, y, X - now.M), diverges=False)
 
         hessian = schur.matrix(now.P, now.damping)
         step = -y

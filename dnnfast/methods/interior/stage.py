@@ -11,7 +11,7 @@ from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 
-from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, measure, unit_of
+from ...certify.optimality import GAP_FACTOR, Residuals, dual_unit_of, measure, unit_of
 from ...linalg.dense import Array, norm
 from ...problem import Point, Problem
 from ...problem.factored import joined
@@ -101,9 +101,9 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
         yield Step(INTERIOR, estimate, point, diverges=diverges)
 
         idle += 1
-        for k, figure in enumerate((primal, dual, gap, estimate.error, 1 / growth)):
-            if figure < _GAIN * records[k] and records[k] > floors[k]:
-                records[k], idle = figure, 0
+        for k, residual in enumerate((primal, dual, gap, estimate.error, 1 / growth)):
+            if residual < _GAIN * records[k] and records[k] > floors[k]:
+                records[k], idle = residual, 0
         if idle == _PATIENCE or growth > _DIVERGED:
             return
         try:
@@ -113,7 +113,7 @@ def _follow(problem: Problem, tol: float) -> Iterator[Step]:
             return
 
 
-def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, float, float]:
+def _estimate(problem: Problem, path: Path) -> tuple[Residuals, float, float, float, float]:
     """With the relative residuals and ⟨X, S⟩, and the primal residual that would be an error of 1."""
     X = path.X[: problem.cone.size]
     unit = unit_of(problem, X.max())
@@ -125,10 +125,10 @@ def _estimate(problem: Problem, path: Path) -> tuple[Figures, float, float, floa
     gap = abs(path.primal_value - path.dual_value) / (values + abs(path.dual_value))
     eta = max(primal, dual)
     # The test allows a gap of ten times the tolerance, but here one more digit costs at most one more step.
-    figures = Figures(eta, primal, gap, path.primal_value + problem.offset, max(eta, gap))
+    residuals = Residuals(eta, primal, gap, path.primal_value + problem.offset, max(eta, gap))
     sizes = problem.b_norm if problem.A.size else X_norm, problem.d_norm if problem.B.size else X_norm, X_norm
     noticed = min(unit + min(sizes), _GAP_ALLOWANCE * values / (norm(path.y) + dual_unit))
-    return figures, primal, dual, path.complementarity / values, noticed
+    return residuals, primal, dual, path.complementarity / values, noticed
 
 
 def _point(form: EqualityForm, X: Array, y: Array, S: Array) -> Point:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...certify.dual_bound import Multipliers
 from ...certify.on_factor import affordable_shift, cone_residual
-from ...certify.optimality import GAP_FACTOR, Figures, dual_unit_of, unit_of
+from ...certify.optimality import GAP_FACTOR, Residuals, dual_unit_of, unit_of
 from ...linalg.dense import Array, norm
 from ...linalg.spectral import eigenvalues
 from ...linalg.workers import Workers
@@ -79,7 +79,7 @@ class Lagrangian:
         """Whether the constraints are met, so that only the multipliers have to get better."""
         return self.primal_error <= _ROOM * self.target_tol
 
-    def iterate(self, most_steps: int) -> Figures:
+    def iterate(self, most_steps: int) -> Residuals:
         """One inner solve, and one update of the multipliers."""
         descent, feasible = self.descent, self.is_feasible
         descent.begin()
@@ -171,7 +171,7 @@ class Lagrangian:
             size = min(size, _SPECTRAL_FRACTION * GAP_FACTOR * objective / (trace or unit))
         return gradient / self._column_norm() / size
 
-    def _estimate(self) -> Figures:
+    def _estimate(self) -> Residuals:
         problem = self.problem
         objective = self.descent.plain
         unit = unit_of(self.problem, self.largest)
@@ -183,7 +183,7 @@ class Lagrangian:
         gap = abs(slackness) / (unit * dual_unit_of(problem, unit) + 2 * abs(objective))
         self.primal_error = max(violation, gap / GAP_FACTOR)
         dual = self._error_on_range(unit) if problem.is_sparse else self._dual_error(self.descent.size)
-        return Figures(
+        return Residuals(
             max(violation, dual), violation, gap, objective + problem.offset, max(self.primal_error, dual)
         )
 
