@@ -86,14 +86,14 @@ def test_a_ray_is_found_in_a_point_that_has_not_yet_left_the_other_indices():
 def test_the_best_point_with_the_best_bound_gets_the_same_test_as_any_other():
     def harsher(problem, point, tol):
         verdict = full_test(problem, point, tol)
-        return verdict._replace(figures=verdict.figures._replace(error=1.0))
+        return verdict._replace(residuals=verdict.residuals._replace(error=1.0))
 
     problem = Problem.of(-diag(1, 2), Constraints([np.eye(2)], [1], lower=None), 0.0, 1.0)
     run = tester.Tester(problem, 1e-6, None, harsher)
     origin = Point.origin(problem)
     for point in origin._replace(y=np.ones(1), S=diag(0, 1)), origin._replace(X=diag(1, 0)):
-        run.offer(tester.Step("", full_test(problem, point).figures, lambda p=point: p, wants_test=True))
-    assert run.best().bound == pytest.approx(1) and run.best().figures.error == 1
+        run.offer(tester.Step("", full_test(problem, point).residuals, lambda p=point: p, wants_test=True))
+    assert run.best().bound == pytest.approx(1) and run.best().residuals.error == 1
 
 
 def test_a_huge_multiplier_does_not_hide_that_S_is_indefinite():
@@ -109,7 +109,7 @@ def test_nor_does_it_for_a_factor():
     G = Structured([(1.0, diag(0, 1, 1))])
     problem = Problem.of(G, Constraints([diag(1, 0, 0), diag(0, 0, 1)], [0, 1], lower=None))
     point = Factored(np.eye(3)[:, 2:], np.array([-1e8, 0]), NO_ENTRIES, NO_ENTRIES)  # but X₁₁ should be 1
-    assert full_test(problem, point, 1e-6).figures.error > 1e-2
+    assert full_test(problem, point, 1e-6).residuals.error > 1e-2
 
 
 def test_a_term_between_blocks_does_not_hide_the_rest_of_its_row():
