@@ -130,14 +130,15 @@ def _fill(program: Program, terms: Indices) -> Array:
 def _scores(program: Program, terms: Indices) -> Array:
     """Markowitz's count, with ties broken at random so that a chain of equations shrinks in few rounds.
 
-    Equations with an entry of a block go first: then bounds and weights stay on single entries.
+    Equations with an entry of a block go first: then bounds and weights stay on single entries. Of these,
+    one without a constant wins a tie, since a large constant would round the variable's value away.
     """
     has_entry = np.zeros(len(program.g), bool)
     row = program.row_of_term
     has_entry[row[program.is_entry[program.F.indices]]] = True
     score = np.log1p(_product_of_lengths(program, terms, 1))
     score += np.random.default_rng(0).uniform(0, _TIE, len(terms))
-    score[~has_entry[row[terms]]] += _LAST
+    score += np.where(has_entry, _TIE * (program.g != 0), _LAST)[row[terms]]
     return score
 
 

@@ -16,7 +16,7 @@ from .elimination import eliminated
 from .hermitian import with_hermitian_multipliers
 from .lifting import dual, psd_as_blocks, second_order_as_blocks, with_slacks, without_implied_blocks
 from .program import Pair, Program, Restated
-from .scaling import balancing_factors, rescaled
+from .scaling import balancing_factors, loose_limits, relaxed, rescaled
 from .stated import StatedProgram, width
 
 Reduction = Callable[[Program], Restated]
@@ -86,15 +86,18 @@ class Form:
 def forms_of(stated: StatedProgram, tol: float, budget: Budget) -> Iterator[Form]:
     """The forms, the likeliest to be fast first. Each is built only when it is asked for.
 
-    Data whose sizes lie far apart are also tried in other units. The last form does without elimination, and
-    so without its rounding.
+    Data whose sizes lie far apart are also tried in other units, and without loose limits. The last form does
+    without elimination, and so without its rounding.
     """
     change = max(map(width, balancing_factors(stated)))
     starts: list[Callable[[StatedProgram], Restated]] = [squares.with_squares]
     if change > _WIDE:
         starts.insert(0 if change > _VERY_WIDE else 1, rescaled)
+    eliminate = partial(eliminated, budget=budget)
     for start in starts:
-        yield from _primal_and_dual(start(stated), tol, partial(eliminated, budget=budget))
+        yield from _primal_and_dual(start(stated), tol, eliminate)
+    if (is_loose := loose_limits(stated)).any():  # the bound of the dual form would not hold with them
+        yield Form(relaxed(stated, is_loose), tol, eliminate, is_dual=False)
     yield Form(starts[0](stated), tol, unchanged, is_dual=False)
 
 

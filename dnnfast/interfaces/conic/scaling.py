@@ -1,17 +1,18 @@
-"""A change of the units of variables and rows, for data whose sizes lie far apart."""
+"""For data whose sizes lie far apart: other units for variables and rows, or no loose limits."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import diags_array
 
-from ...linalg.dense import Array
+from ...linalg.dense import Array, Mask
 from ...reduce.base import Reduced
 from .program import Pair, Restated, Sparse
 from .squares import with_squares
 from .stated import StatedProgram, ratio, width
 
 _ALIKE = 1e3  # units within this factor of 1 are taken as they are meant
+_LOOSE = 1e6  # a limit is loose at this multiple of the size that other constraints force, and of 1
 
 
 def balancing_factors(program: StatedProgram) -> tuple[Array, Array]:
@@ -27,22 +28,40 @@ def balancing_factors(program: StatedProgram) -> tuple[Array, Array]:
     sizes = program.abs_measured @ units
     constants[: program.linear_rows][program.is_rounding] = 0.0
     sizes = program.per_cone(sizes + constants)
-    sizes[program.linear_rows : program.vector_rows] = np.repeat(sizes[program.heads], program.second_order)
+    sizes[program.tails] = 1.0
     return units, np.where(sizes > 0, sizes, 1.0)
 
 
 def rescaled(program: StatedProgram) -> Restated:
     """`with_squares`, after bringing variables and rows near 1 by powers of 2, which do not round."""
     units, sizes = balancing_factors(program)
-    units = _power_of_two(units)
-    roots = [_power_of_two(np.sqrt(sizes[matrix.diagonal])) for matrix in program.matrices]
-    divisors = [_power_of_two(sizes[: program.vector_rows]), *(np.outer(r, r).ravel() for r in roots)]
-    factors = 1 / np.concatenate(divisors)
+    sizes[program.vector_rows :] **= 0.5
+    return _scaled(program, _power_of_two(units), 1 / _power_of_two(sizes))
+
+
+def loose_limits(program: StatedProgram) -> Mask:
+    """The measured rows that hold for any x near the size that the constraints force."""
+    scales = ratio(program.g[program.measured], program.per_cone(program.abs_measured @ program.units))
+    scales[: program.equations] = -np.abs(scales[: program.equations])
+    scales[program.tails] = 0.0
+    return scales > -_LOOSE * scales.min(initial=-1.0)
+
+
+def relaxed(program: StatedProgram, is_dropped: Mask) -> Restated:
+    """`with_squares`, with 1 in place of these measured rows, and 0 for the rest of their cones or indices."""
+    return _scaled(program, np.ones(len(program.c)), 1.0 - is_dropped)
+
+
+def _scaled(program: StatedProgram, units: Array, measured: Array) -> Restated:
+    """A cone is multiplied by the factor of its head, and an entry of a matrix by those of its indices."""
+    in_cones = np.repeat(measured[program.heads], program.second_order)
+    in_matrices = (np.outer(*[measured[matrix.diagonal]] * 2).ravel() for matrix in program.matrices)
+    factors = np.concatenate([measured[: program.linear_rows], in_cones, *in_matrices])
+    g = factors * program.g
+    g[program.measured[measured == 0]] = 1.0
     D = diags_array(units)
     F = Sparse(diags_array(factors) @ program.F @ D)
-    scaled, undo = with_squares(
-        replace(program, P=Sparse(D @ program.P @ D), c=units * program.c, F=F, g=factors * program.g)
-    )
+    scaled, undo = with_squares(replace(program, P=Sparse(D @ program.P @ D), c=units * program.c, F=F, g=g))
     return Reduced(scaled, lambda pair: Pair(units * pair.x, factors * undo(pair).y, pair.weight))
 
 

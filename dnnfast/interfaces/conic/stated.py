@@ -60,6 +60,11 @@ class StatedProgram:
         return self.linear_rows + np.cumsum(self.second_order) - self.second_order
 
     @cached_property
+    def tails(self) -> Indices:
+        """Their other rows."""
+        return np.delete(np.arange(self.linear_rows, self.vector_rows), self.heads - self.linear_rows)
+
+    @cached_property
     def matrices(self) -> list[Matrix]:
         found = []
         row = place = self.vector_rows
