@@ -31,6 +31,7 @@ _LARGEST_STEP = 1e-4  # but no further below the last tolerance than this
 _FINEST = 1e-13  # no tighter tolerance can be met in double precision
 _LATER_FORM_ROWS = 5000  # beyond these a later form would take far longer than the first
 _LATER_FORM_STEPS = 2000
+_SPARE_FORM_STEPS = 50  # beside a nearly optimal point; an interior-point run takes no more
 
 
 class Claim(StrEnum):
@@ -97,7 +98,7 @@ class _Search:
                 return
             spare_forms -= 1
             if form.rows <= _LATER_FORM_ROWS:
-                self._solve(form, _LATER_FORM_STEPS)
+                self._solve(form, _SPARE_FORM_STEPS if is_near else _LATER_FORM_STEPS)
 
     def look_for_feasible_point(self) -> None:
         constraints = replace(self.program, P=Sparse(self.program.P.shape), c=np.zeros_like(self.program.c))
@@ -111,7 +112,7 @@ class _Search:
     def _solve(self, form: Form, most_steps: float) -> None:
         options = self.options
         tol = options.tol
-        has_passed = False
+        has_passed = False  # "optimal" needs the solver's own test too, which also checks its bound
         self._say(str(form))
         while True:
             began = time.perf_counter()
