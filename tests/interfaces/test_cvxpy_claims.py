@@ -76,6 +76,31 @@ def test_a_large_number_hides_nothing(h):
         assert_solved(cp.Problem(cp.Minimize(objective), constraints), truth)
 
 
+def test_a_cost_is_not_lost_on_its_way_to_another_variable():
+    x = cp.Variable(2)
+    z = cp.Variable(2)
+    for objective, constraints, truth in (
+        (cp.square(x[0] - 1) + 1e-24 * cp.square(x[1]) - 2e-12 * x[1], [], -1),
+        (1e16 * cp.sum_squares(z) - 2e8 * cp.sum(z) + x[0], [cp.norm(x) <= 1], -3),
+    ):
+        assert_solved(cp.Problem(cp.Minimize(objective), constraints), truth)
+
+
+def test_the_bound_holds_as_far_as_a_loose_limit():
+    x = cp.Variable(3)
+    constraints = [x[0] == (1 + 2.0**-46) * x[1], cp.abs(x[1]) <= 2.0**56, x[2] >= 1]
+    problem = cp.Problem(cp.Minimize(x[0] - x[1] + x[2]), constraints)
+    problem.solve(solver=SOLVER, max_iter=50)
+    assert_bound_holds(problem, 1 - 2**10)
+
+
+def test_nearly_parallel_rows_give_no_ray_and_no_certificate():
+    x = cp.Variable(2)
+    nearly = x[0] - (1 - 1e-11) * x[1]
+    assert not verdict.is_ray(stated(-x[0], x[0] >= x[1], nearly <= 1), np.ones(2))
+    assert not verdict.proves_infeasible(stated(0, x[0] <= x[1], nearly >= 1), np.ones(2))
+
+
 def test_rounding_in_the_data_is_no_obstacle():
     x = cp.Variable(2)
     program = stated(np.cos(np.pi / 2) * x[0] + x[1], x >= -1)

@@ -12,11 +12,9 @@ from ...certify.optimality import GAP_FACTOR
 from ...linalg.dense import CANCELLED, EPS, Array, Indices, norm
 from .stated import StatedProgram, ratio
 
-_UNIT_FACTOR = (
-    100  # the data tell the sizes of the variables only roughly, so that test allows this much more
-)
+_UNIT_FACTOR = 100  # the data tell the units only roughly, so the test in them allows this much more
 _REACH = 1e8  # a certificate or a ray must hold up to this multiple of the sizes that the data imply
-_PROOF_TOL = 1e-9  # and each of its linear conditions to this fraction of its own terms
+_PROOF_TOL = 1e-12  # and each of its linear conditions to this fraction of its own terms
 _BOUND_REACH = 1e3  # the error of the restatement is charged to a bound at this multiple of the sizes
 
 
@@ -81,6 +79,7 @@ class PointTest:
         least = max(forced, scales.min(where=scales > 0, initial=largest))
         typical = np.clip((self.abs_x / units).max(initial=0.0), least, largest)
         self.x_size = typical * units
+        self.x_limit = largest * units
         self.row_size = typical * row_units
         self.row_limit = self.abs_g + largest * row_units
 
@@ -140,7 +139,8 @@ class PointTest:
         stationarity = norm(np.maximum(residual - rounding, 0.0)) / (1 + norm(program.c) + norm(self.slope))
         hidden = (rounding * self.x_size).max() / (self.objective_size + self.objective_unit)
         residual += program.abs_measured.T @ self.dual_miss
-        errors = np.minimum(ratio(residual, terms), residual * self.x_size / self.objective_size)
+        # A small x does not show that the solution is small, so a residual is charged as far as any limit.
+        errors = np.minimum(ratio(residual, terms), residual * self.x_limit / self.objective_size)
         unanswered = np.flatnonzero((2 * residual > abs_c) & (3 * abs_c > terms))
         return stationarity, 1.0 if self._may_matter(unanswered) else errors.max(initial=hidden)
 
@@ -159,8 +159,9 @@ class PointTest:
 
     def lower_bound(self, restated: float) -> float:
         """A lower bound that was proved for a restatement, less the error that y shows it to have here."""
-        error = self.residual @ np.maximum(self.abs_x, self.x_size) + self.value_rounding
-        bound = np.minimum(restated, self.dual_value - self.dual_price) - _BOUND_REACH * error
+        reach = np.maximum(_BOUND_REACH * np.maximum(self.abs_x, self.x_size), self.x_limit)
+        error = self.residual @ reach + _BOUND_REACH * self.value_rounding
+        bound = np.minimum(restated, self.dual_value - self.dual_price) - error
         return float(bound) if np.isfinite(bound) else -np.inf
 
     def upper_bound(self, restated: float) -> float:
