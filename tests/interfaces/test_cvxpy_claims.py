@@ -94,6 +94,13 @@ def test_the_bound_holds_as_far_as_a_loose_limit():
     assert_bound_holds(problem, 1 - 2**10)
 
 
+@pytest.mark.parametrize("start", [1e8, 1.7e9])
+def test_a_small_difference_of_large_constants_or_costs_is_a_proof(start):
+    t = cp.Variable(2)
+    assert_solved(cp.Problem(cp.Minimize(0), [t[0] == start, t[1] == t[0] + 1, t[1] == start]), "infeasible")
+    assert_solved(cp.Problem(cp.Minimize(start * t[0] - (start + 1) * t[1]), [t[0] == t[1]]), "unbounded")
+
+
 def test_nearly_parallel_rows_give_no_ray_and_no_certificate():
     x = cp.Variable(2)
     nearly = x[0] - (1 - 1e-11) * x[1]

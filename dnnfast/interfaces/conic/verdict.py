@@ -15,7 +15,7 @@ from .stated import StatedProgram, ratio
 _UNIT_FACTOR = 100  # the data tell the units only roughly, so the test in them allows this much more
 _REACH = 1e8  # a certificate or a ray must hold up to this multiple of the sizes that the data imply
 _PROOF_TOL = 1e-12  # and each of its linear conditions to this fraction of its own terms
-_BOUND_REACH = 1e3  # the error of the restatement is charged to a bound at this multiple of the sizes
+_NEAR_REACH = 1e3  # rounding is charged to a certificate or a bound at this multiple of the sizes
 
 
 class Residuals(NamedTuple):
@@ -159,8 +159,8 @@ class PointTest:
 
     def lower_bound(self, restated: float) -> float:
         """A lower bound that was proved for a restatement, less the error that y shows it to have here."""
-        reach = np.maximum(_BOUND_REACH * np.maximum(self.abs_x, self.x_size), self.x_limit)
-        error = self.residual @ reach + _BOUND_REACH * self.value_rounding
+        reach = np.maximum(_NEAR_REACH * np.maximum(self.abs_x, self.x_size), self.x_limit)
+        error = self.residual @ reach + _NEAR_REACH * self.value_rounding
         bound = np.minimum(restated, self.dual_value - self.dual_price) - error
         return float(bound) if np.isfinite(bound) else -np.inf
 
@@ -168,7 +168,7 @@ class PointTest:
         """An upper bound that was proved for a restatement, plus the error that x shows it to have here."""
         rows = slice(self.program.equations)
         error = self.miss[rows] @ np.maximum(np.abs(self.y[rows]), self.y_size[rows]) + self.value_rounding
-        bound = np.maximum(restated, self.primal_value + self.primal_price) + _BOUND_REACH * error
+        bound = np.maximum(restated, self.primal_value + self.primal_price) + _NEAR_REACH * error
         return float(bound) if np.isfinite(bound) else np.inf
 
 
@@ -188,8 +188,8 @@ def proves_infeasible(program: StatedProgram, y: Array) -> bool:
     is_linear = np.ones(len(terms), bool)
     is_linear[program.F.indices[program.F.indptr[program.linear_rows] :]] = False
     contradiction = -(program.g @ y) - CANCELLED * np.abs(program.g * y).sum()
-    reach = _REACH * (scale or 1.0) * units
-    return bool(residual @ reach < contradiction and (residual <= _PROOF_TOL * terms)[is_linear].all())
+    is_exact = (residual <= _PROOF_TOL * terms)[is_linear].all()
+    return bool(is_exact and (scale or 1.0) * _charged(residual, terms) @ units < contradiction)
 
 
 def is_ray(program: StatedProgram, d: Array) -> bool:
@@ -198,13 +198,18 @@ def is_ray(program: StatedProgram, d: Array) -> bool:
     row_units = program.per_cone(program.abs_measured @ units)
     terms = program.abs_measured @ np.abs(d)
     miss = _miss(program, program.F @ d, row_units) + EPS * terms
-    reach = _REACH * np.abs(program.c * units).max() * _reciprocal(row_units)
+    y_size = np.abs(program.c * units).max() * _reciprocal(row_units)
     gain = -(program.c @ d) - CANCELLED * np.abs(program.c * d).sum()
     return bool(
-        miss @ reach < gain
+        _charged(miss, terms) @ y_size < gain
         and (miss <= _PROOF_TOL * terms)[: program.linear_rows].all()
         and (np.abs(program.P @ d) <= CANCELLED * (abs(program.P) @ np.abs(d))).all()
     )
+
+
+def _charged(miss: Array, terms: Array) -> Array:
+    """The misses times the reach of a proof. Their last few bits are rounding, which has a shorter reach."""
+    return _REACH * np.maximum(miss - 4 * EPS * terms, 0.0) + _NEAR_REACH * miss
 
 
 def _constants(program: StatedProgram, g: Array) -> Array:
