@@ -101,6 +101,14 @@ def test_a_small_difference_of_large_constants_or_costs_is_a_proof(start):
     assert_solved(cp.Problem(cp.Minimize(start * t[0] - (start + 1) * t[1]), [t[0] == t[1]]), "unbounded")
 
 
+def test_a_ray_that_is_nearly_exact_needs_no_other_form():
+    rng = np.random.default_rng(0)
+    A = rng.normal(size=(50, 150)) * (rng.uniform(size=(50, 150)) < 0.1)
+    x = cp.Variable(150, nonneg=True)
+    problem = cp.Problem(cp.Minimize(rng.normal(size=150) @ x), [A @ x == A.sum(axis=1)])
+    assert_solved(problem, "unbounded", max_iter=60)
+
+
 def test_nearly_parallel_rows_give_no_ray_and_no_certificate():
     x = cp.Variable(2)
     nearly = x[0] - (1 - 1e-11) * x[1]

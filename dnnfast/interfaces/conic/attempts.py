@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 
 import numpy as np
+import scipy.sparse
 
 from ...engine.budget import Budget
 from ...engine.options import Options
@@ -21,7 +22,7 @@ from ...linalg.dense import Array
 from ...result import Result, Status
 from .block_problem import solve_blocks
 from .forms import Form, forms_of
-from .polish import within_bounds, without_noise
+from .polish import proofs_near, within_bounds, without_noise
 from .program import Pair, Sparse
 from .stated import StatedProgram
 from .verdict import NO_POINT, PointTest, Residuals, is_ray, proves_infeasible
@@ -153,10 +154,12 @@ class _Search:
     def _tested_proof(self, pair: Pair) -> Answer:
         program = self.program
         row_units = program.abs_F @ program.units
-        for y in without_noise(pair.y, np.where(row_units > 0, row_units, row_units.max(initial=0.0) or 1.0)):
-            if y.any() and proves_infeasible(program, y):
+        row_units[row_units == 0] = row_units.max(initial=0.0) or 1.0
+        for y in proofs_near(pair.y, row_units, Sparse(program.F.T)):
+            if proves_infeasible(program, y):
                 return Answer(Claim.INFEASIBLE, y=y)
-        if pair.x.any() and any(is_ray(program, d) for d in without_noise(pair.x, 1 / program.units)):
+        sums = scipy.sparse.vstack([program.F[: program.linear_rows], program.P], "csr")
+        if any(is_ray(program, d) for d in proofs_near(pair.x, 1 / program.units, sums)):
             return Answer(Claim.INFEASIBLE_OR_UNBOUNDED)
         return Answer()
 
