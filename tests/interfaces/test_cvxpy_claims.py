@@ -107,6 +107,7 @@ def test_a_ray_that_is_nearly_exact_needs_no_other_form():
     x = cp.Variable(150, nonneg=True)
     problem = cp.Problem(cp.Minimize(rng.normal(size=150) @ x), [A @ x == A.sum(axis=1)])
     assert_solved(problem, "unbounded", max_iter=60)
+    assert problem.solver_stats.num_iters == problem.solver_stats.extra_stats["result"].iterations
 
 
 def test_nearly_parallel_rows_give_no_ray_and_no_certificate():

@@ -102,8 +102,7 @@ class _Search:
                 self._solve(form, _SPARE_FORM_STEPS if is_near else _LATER_FORM_STEPS)
 
     def look_for_feasible_point(self) -> None:
-        constraints = replace(self.program, P=Sparse(self.program.P.shape), c=np.zeros_like(self.program.c))
-        found = solve_program(constraints, self.options, self.budget)
+        found = solve_program(self.program.without_objective(), self.options, self.budget)
         self.solver_seconds += found.solver_seconds
         if found.claim == Claim.OPTIMAL:
             self.best = replace(self.best, claim=Claim.UNBOUNDED)
@@ -117,11 +116,16 @@ class _Search:
         self._say(str(form))
         while True:
             began = time.perf_counter()
-            result, point = solve_blocks(form.problem, options, self.budget.part(max_iter=most_steps))
+            result, point, proof = solve_blocks(form.problem, options, self.budget.part(max_iter=most_steps))
             self.solver_seconds += time.perf_counter() - began
             has_passed |= result.status == Status.OPTIMAL
-            pair = form.undo(point)
-            answer = self._tested_point(pair, form, result) if pair.weight else self._tested_proof(pair)
+            if proof is None:
+                answer = self._tested_point(form.undo(point), form, result)
+            else:
+                answer = self._tested_proof(form.undo(proof))
+            has_ray = answer.claim == Claim.INFEASIBLE_OR_UNBOUNDED
+            if has_ray and result.status == Status.UNBOUNDED and self._is_feasible(form.undo(point).x):
+                answer = Answer(Claim.UNBOUNDED)
             error = answer.residuals.error
             if has_passed and error <= tol:
                 answer = replace(answer, claim=Claim.OPTIMAL)
@@ -150,6 +154,10 @@ class _Search:
         rows = slice(program.equations, program.linear_rows)
         y[rows] = np.maximum(y[rows], 0.0)
         return Answer(Claim.NONE, test.x, y, test.residuals, bound)
+
+    def _is_feasible(self, x: Array) -> bool:
+        test = PointTest(self.program.without_objective(), x, np.zeros(len(self.program.g)))
+        return test.residuals.error <= self.options.tol
 
     def _tested_proof(self, pair: Pair) -> Answer:
         program = self.program

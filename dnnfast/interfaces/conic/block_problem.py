@@ -40,8 +40,10 @@ class BlockPoint(NamedTuple):
     weight: float = 1.0
 
 
-def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tuple[Result, BlockPoint]:
-    """A warm start that has other sizes is ignored."""
+def solve_blocks(
+    problem: BlockProblem, options: Options, budget: Budget
+) -> tuple[Result, BlockPoint, BlockPoint | None]:
+    """The result, its best point, and its certificate or ray. A warm start of other sizes is ignored."""
     orders = problem.orders if len(problem.orders) else np.ones(1, np.int64)  # the solver needs a variable
     size = int(orders @ orders)
     above, below = mirrored_entries(problem.orders).T
@@ -79,12 +81,9 @@ def solve_blocks(problem: BlockProblem, options: Options, budget: Budget) -> tup
         A=on_packed(problem.A), b=problem.b, B=on_packed(problem.B), d=problem.d,
         lower=bound(lower), upper=bound(problem.upper), budget=budget,
     )  # fmt: skip
+    point = BlockPoint(result.X[above], scale * result.y, scale * result.z, scale * copies * result.Z[above])
     zeros = np.zeros(len(above))
-    if (proof := result.certificate) is not None:
-        return result, BlockPoint(zeros, proof.y, proof.z, copies * (proof.L - proof.U)[above], weight=0.0)
-    if ray is not None:
-        return result, BlockPoint(
-            ray[above], np.zeros(len(problem.b)), np.zeros(len(problem.d)), zeros, weight=0.0
-        )
-    Z = scale * copies * result.Z[above]
-    return result, BlockPoint(result.X[above], scale * result.y, scale * result.z, Z)
+    proof = BlockPoint(zeros, np.zeros(len(problem.b)), np.zeros(len(problem.d)), zeros, weight=0.0)
+    if (found := result.certificate) is not None:
+        return result, point, proof._replace(y=found.y, z=found.z, Z=copies * (found.L - found.U)[above])
+    return result, point, None if ray is None else proof._replace(v=ray[above])

@@ -49,7 +49,7 @@ def loose_limits(program: StatedProgram) -> Mask:
 
 def relaxed(program: StatedProgram, is_dropped: Mask) -> Restated:
     """`with_squares`, with 1 for these measured rows, and 0 for the rest of their cones or indices."""
-    return _scaled(program, np.ones(len(program.c)), 1.0 - is_dropped)
+    return _scaled(program, np.ones(len(program.c)), np.where(is_dropped, 0.0, 1.0))
 
 
 def _scaled(program: StatedProgram, units: Array, measured: Array) -> Restated:

@@ -6,9 +6,9 @@ The rows are equations, inequalities, second-order cones and PSD matrices, in th
 by its diagonal, so sizes and misses are kept only for the `measured` rows: all but those off a diagonal.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -122,6 +122,9 @@ class StatedProgram:
         is_alone = np.diff(starts) == 1
         terms = starts[:-1][is_alone]
         return self.F.indices[terms], sizes.ravel()[is_alone] / self.abs_F.data[terms]
+
+    def without_objective(self) -> Self:
+        return replace(self, P=csr_array(self.P.shape), c=np.zeros(len(self.c)))
 
     def value(self, x: Array) -> float:
         return float(x @ (self.c + self.P @ x / 2))
