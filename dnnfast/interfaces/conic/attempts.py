@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 from enum import StrEnum, auto
 
 import numpy as np
+import scipy.sparse
 
 from ...engine.budget import Budget
 from ...engine.options import Options
@@ -21,7 +22,7 @@ from ...linalg.dense import Array
 from ...result import Result, Status
 from .block_problem import solve_blocks
 from .forms import Form, forms_of
-from .polish import within_bounds, without_noise
+from .polish import proofs_near, within_bounds, without_noise
 from .program import Pair, Sparse
 from .stated import StatedProgram
 from .verdict import NO_POINT, PointTest, Residuals, is_ray, proves_infeasible
@@ -31,6 +32,7 @@ _LARGEST_STEP = 1e-4  # but no further below the last tolerance than this
 _FINEST = 1e-13  # no tighter tolerance can be met in double precision
 _LATER_FORM_ROWS = 5000  # beyond these a later form would take far longer than the first
 _LATER_FORM_STEPS = 2000
+_SPARE_FORM_STEPS = 50  # beside a nearly optimal point; an interior-point run takes no more
 
 
 class Claim(StrEnum):
@@ -97,11 +99,10 @@ class _Search:
                 return
             spare_forms -= 1
             if form.rows <= _LATER_FORM_ROWS:
-                self._solve(form, _LATER_FORM_STEPS)
+                self._solve(form, _SPARE_FORM_STEPS if is_near else _LATER_FORM_STEPS)
 
     def look_for_feasible_point(self) -> None:
-        constraints = replace(self.program, P=Sparse(self.program.P.shape), c=np.zeros_like(self.program.c))
-        found = solve_program(constraints, self.options, self.budget)
+        found = solve_program(self.program.without_objective(), self.options, self.budget)
         self.solver_seconds += found.solver_seconds
         if found.claim == Claim.OPTIMAL:
             self.best = replace(self.best, claim=Claim.UNBOUNDED)
@@ -111,15 +112,20 @@ class _Search:
     def _solve(self, form: Form, most_steps: float) -> None:
         options = self.options
         tol = options.tol
-        has_passed = False
+        has_passed = False  # "optimal" needs the solver's own test too, which also checks its bound
         self._say(str(form))
         while True:
             began = time.perf_counter()
-            result, point = solve_blocks(form.problem, options, self.budget.part(max_iter=most_steps))
+            result, point, proof = solve_blocks(form.problem, options, self.budget.part(max_iter=most_steps))
             self.solver_seconds += time.perf_counter() - began
             has_passed |= result.status == Status.OPTIMAL
-            pair = form.undo(point)
-            answer = self._tested_point(pair, form, result) if pair.weight else self._tested_proof(pair)
+            if proof is None:
+                answer = self._tested_point(form.undo(point), form, result)
+            else:
+                answer = self._tested_proof(form.undo(proof))
+            has_ray = answer.claim == Claim.INFEASIBLE_OR_UNBOUNDED
+            if has_ray and result.status == Status.UNBOUNDED and self._is_feasible(form.undo(point).x):
+                answer = Answer(Claim.UNBOUNDED)
             error = answer.residuals.error
             if has_passed and error <= tol:
                 answer = replace(answer, claim=Claim.OPTIMAL)
@@ -149,13 +155,19 @@ class _Search:
         y[rows] = np.maximum(y[rows], 0.0)
         return Answer(Claim.NONE, test.x, y, test.residuals, bound)
 
+    def _is_feasible(self, x: Array) -> bool:
+        test = PointTest(self.program.without_objective(), x, np.zeros(len(self.program.g)))
+        return test.residuals.error <= self.options.tol
+
     def _tested_proof(self, pair: Pair) -> Answer:
         program = self.program
         row_units = program.abs_F @ program.units
-        for y in without_noise(pair.y, np.where(row_units > 0, row_units, row_units.max(initial=0.0) or 1.0)):
-            if y.any() and proves_infeasible(program, y):
+        row_units[row_units == 0] = row_units.max(initial=0.0) or 1.0
+        for y in proofs_near(pair.y, row_units, Sparse(program.F.T)):
+            if proves_infeasible(program, y):
                 return Answer(Claim.INFEASIBLE, y=y)
-        if pair.x.any() and any(is_ray(program, d) for d in without_noise(pair.x, 1 / program.units)):
+        sums = scipy.sparse.vstack([program.F[: program.linear_rows], program.P], "csr")
+        if any(is_ray(program, d) for d in proofs_near(pair.x, 1 / program.units, sums)):
             return Answer(Claim.INFEASIBLE_OR_UNBOUNDED)
         return Answer()
 
