@@ -19,7 +19,7 @@ from cvxpy_families import box_lp, semidefinite  # noqa: E402
 from cvxpy_spellings import problem_from  # noqa: E402
 
 from dnnfast.engine.budget import Budget  # noqa: E402
-from dnnfast.interfaces.conic import elimination, hermitian, lifting, scaling, squares, verdict  # noqa: E402
+from dnnfast.interfaces.conic import elimination, hermitian, lifting, program_verdict, scaling, squares  # noqa: E402
 from dnnfast.interfaces.conic.program import Pair, RowKind  # noqa: E402
 from dnnfast.interfaces.cvxpy_solver import program_of  # noqa: E402
 from dnnfast.reduce.base import backwards  # noqa: E402
@@ -81,7 +81,7 @@ def assert_answers(program, pair):
     x, y, weight = pair
     sizes = np.ones(len(program.measured))
     if weight:
-        assert max(verdict.PointTest(program, x, y).residuals[:3]) < 1e-3
+        assert max(program_verdict.PointTest(program, x, y).residuals[:3]) < 1e-3
     elif program.g @ y < 0:
         assert np.abs(np.r_[program.F.T @ y, program.shortfall(y, sizes)]).max() < -1e-5 * program.g @ y
     else:

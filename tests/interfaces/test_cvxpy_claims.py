@@ -13,7 +13,7 @@ cp = pytest.importorskip("cvxpy")
 import cvxpy_families as families  # noqa: E402
 
 from dnnfast.engine.budget import Budget  # noqa: E402
-from dnnfast.interfaces.conic import attempts, elimination, verdict  # noqa: E402
+from dnnfast.interfaces.conic import attempts, elimination, program_verdict  # noqa: E402
 from dnnfast.interfaces.conic.squares import with_squares  # noqa: E402
 from dnnfast.interfaces.cvxpy_solver import program_of  # noqa: E402
 
@@ -113,14 +113,14 @@ def test_a_ray_that_is_nearly_exact_needs_no_other_form():
 def test_nearly_parallel_rows_give_no_ray_and_no_certificate():
     x = cp.Variable(2)
     nearly = x[0] - (1 - 1e-11) * x[1]
-    assert not verdict.is_ray(stated(-x[0], x[0] >= x[1], nearly <= 1), np.ones(2))
-    assert not verdict.proves_infeasible(stated(0, x[0] <= x[1], nearly >= 1), np.ones(2))
+    assert not program_verdict.is_ray(stated(-x[0], x[0] >= x[1], nearly <= 1), np.ones(2))
+    assert not program_verdict.proves_infeasible(stated(0, x[0] <= x[1], nearly >= 1), np.ones(2))
 
 
 def test_rounding_in_the_data_is_no_obstacle():
     x = cp.Variable(2)
     program = stated(np.cos(np.pi / 2) * x[0] + x[1], x >= -1)
-    assert verdict.PointTest(program, np.array([0, -1.0]), np.array([0, 1.0])).residuals.error < 1e-9
+    assert program_verdict.PointTest(program, np.array([0, -1.0]), np.array([0, 1.0])).residuals.error < 1e-9
     assert_solved(cp.Problem(cp.Minimize(x[0]), [x >= 1, 0 * x[0] == 0.1 + 0.2 - 0.3]), 1)
 
 
@@ -192,13 +192,13 @@ def test_the_elimination_heeds_the_clock():
 def test_large_multipliers_or_a_large_point_do_not_pass():
     x = cp.Variable(2)
     program = stated(x[0], x[0] - x[1] == 0, x[1] - x[0] == 0, x >= -1)
-    assert verdict.PointTest(program, -np.ones(2), np.array([0, 0, 1.0, 0])).residuals.error < 1e-9
+    assert program_verdict.PointTest(program, -np.ones(2), np.array([0, 0, 1.0, 0])).residuals.error < 1e-9
     for size in 1e6, 1e12, 1e20:
         y = np.array([size, size, 0, 0])
-        assert verdict.PointTest(program, np.zeros(2), y).residuals.error > 1e-3
-        assert not verdict.proves_infeasible(program, y - np.array([0, 0, 1, 0]))
+        assert program_verdict.PointTest(program, np.zeros(2), y).residuals.error > 1e-3
+        assert not program_verdict.proves_infeasible(program, y - np.array([0, 0, 1, 0]))
         conflict = stated(0, x[0] - x[1] == 0, x[0] - x[1] == 1)
-        assert verdict.PointTest(conflict, np.full(2, size), np.zeros(2)).residuals.error > 1e-3
+        assert program_verdict.PointTest(conflict, np.full(2, size), np.zeros(2)).residuals.error > 1e-3
 
 
 def test_multipliers_must_lie_in_the_dual_cones():
@@ -211,15 +211,15 @@ def test_multipliers_must_lie_in_the_dual_cones():
         program = stated(t, *constraints)
         y = np.array(y, float)
         assert not (program.F.T @ y).any() and program.g @ y < 0
-        assert not verdict.proves_infeasible(program, y)
+        assert not program_verdict.proves_infeasible(program, y)
     program = stated(t, t >= 0, t <= 1)
-    assert verdict.PointTest(program, np.ones(1), np.array([0, -1.0])).residuals.error > 1e-3
+    assert program_verdict.PointTest(program, np.ones(1), np.array([0, -1.0])).residuals.error > 1e-3
 
 
 def test_a_ray_must_keep_every_constraint_and_have_no_curvature():
     x = cp.Variable(2)
     d = np.array([1.0, 0])
-    assert verdict.is_ray(stated(-x[0], x >= 0), d)
-    assert not verdict.is_ray(stated(-x[0], x >= 0, 1e-20 * x[0] + x[1] <= 1), d)
-    assert not verdict.is_ray(stated(1e-20 * cp.sum_squares(x) - x[0], x >= 0), d)
-    assert not verdict.is_ray(stated(-x[0], cp.diag(cp.hstack([1e18 * x[0], x[1] - x[0]])) >> 0), d)
+    assert program_verdict.is_ray(stated(-x[0], x >= 0), d)
+    assert not program_verdict.is_ray(stated(-x[0], x >= 0, 1e-20 * x[0] + x[1] <= 1), d)
+    assert not program_verdict.is_ray(stated(1e-20 * cp.sum_squares(x) - x[0], x >= 0), d)
+    assert not program_verdict.is_ray(stated(-x[0], cp.diag(cp.hstack([1e18 * x[0], x[1] - x[0]])) >> 0), d)

@@ -24,8 +24,8 @@ from .block_problem import solve_blocks
 from .forms import Form, forms_of
 from .polish import proofs_near, within_bounds, without_noise
 from .program import Pair, Sparse
+from .program_verdict import NO_POINT, PointTest, ProgramResiduals, is_ray, proves_infeasible
 from .stated import StatedProgram
-from .verdict import NO_POINT, PointTest, Residuals, is_ray, proves_infeasible
 
 _SAFETY = 0.3  # a tighter solve aims this far below what the miss alone would ask for
 _LARGEST_STEP = 1e-4  # but no further below the last tolerance than this
@@ -53,7 +53,7 @@ class Answer:
     x: Array | None = None
     #: The multipliers, or the certificate of an infeasible program.
     y: Array | None = None
-    residuals: Residuals = NO_POINT
+    residuals: ProgramResiduals = NO_POINT
     #: The minimum is at least this, or in the dual form at most this.
     bound: float | None = None
     form: Form | None = None

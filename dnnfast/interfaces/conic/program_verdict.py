@@ -18,7 +18,7 @@ _PROOF_TOL = 1e-12  # and each of its linear conditions to this fraction of its 
 _NEAR_REACH = 1e3  # rounding is charged to a certificate or a bound at this multiple of the sizes
 
 
-class Residuals(NamedTuple):
+class ProgramResiduals(NamedTuple):
     violation: float
     stationarity: float
     gap: float
@@ -30,7 +30,7 @@ class Residuals(NamedTuple):
         return max(self.violation, self.stationarity, self.gap / GAP_FACTOR, self.unit_free / _UNIT_FACTOR)
 
 
-NO_POINT = Residuals(np.inf, np.inf, np.inf, np.inf)
+NO_POINT = ProgramResiduals(np.inf, np.inf, np.inf, np.inf)
 
 
 class PointTest:
@@ -61,7 +61,7 @@ class PointTest:
             gap,
             np.max([violation_in_units, stationarity_in_units, gap_in_units]),
         )
-        self.residuals = Residuals(*map(float, found)) if np.isfinite(found).all() else NO_POINT
+        self.residuals = ProgramResiduals(*map(float, found)) if np.isfinite(found).all() else NO_POINT
 
     def _find_sizes(self) -> None:
         """Scale the units to the largest constant, and to x as far as the constants bear it out."""
