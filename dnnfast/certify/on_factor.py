@@ -90,7 +90,7 @@ def measure_factored(problem: Problem, point: Factored, tol: float) -> tuple[Res
     eta = max(eta, min(root, cone_residual(R, SR, shift)[0]) / size)
     if not problem.is_linear:  # a huge S must not hide its negative part by dividing η
         rescaled = max(rescaled, (shift / (unit + X_norm + problem.G_norm)) ** 2)
-    errors = eta, violation, max(rescaled, small_row_error(problem, X_at, unit))
+    errors = eta, violation, max(rescaled, small_row_error(problem, X_at, np.sqrt(diagonal), unit))
     residuals = residuals_of(problem, unit, errors, primal, _dual_value(problem, point) - quadratic)
     if not problem.is_linear:
         return residuals, None, obstacle

@@ -73,8 +73,9 @@ def measure(
         if distance > 0 or not _is_complementary(X, S, eta * size, cone):
             eta = max(eta, norm(X - cone.project(X - S)) / size)
         violation = max(violation, distance / (unit + X_norm))
-        rescaled = max(rescaled, small_row_error(listed, partial(cone.at, X), unit))
-        rescaled = max(rescaled, _small_bound_error(problem, X, unit))
+        root = np.sqrt(np.maximum(cone.diagonal(X), 0.0))
+        rescaled = max(rescaled, small_row_error(listed, partial(cone.at, X), root, unit))
+        rescaled = max(rescaled, _small_bound_error(problem, X, root, unit))
     QX = X if problem.is_projection else problem.Q * X
     if spectral or not problem.is_projection:
         # For a projection the multipliers define X, so this is rounding unless a subsolver is wrong.
@@ -142,17 +143,18 @@ def row_errors(
     return max(of_A, residual / size), max(of_A, violation / size), divided
 
 
-def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array], unit: float) -> float:
+def small_row_error(
+    problem: Problem, X_at: Callable[[Indices, Indices], Array], root: Array, unit: float
+) -> float:
     """The largest miss of a row with a small right-hand side, as a fraction of that row's own terms.
 
     In a norm, such a row can hide beside others whose right-hand sides are a million times larger. The
-    fraction is squared, so that √tol is asked of it.
+    fraction is squared, so that √tol is asked of it. `root` is that of the diagonal of X.
     """
     worst = 0.0
     least = NEGLIGIBLE * problem.largest_rhs
-    root = np.sqrt(np.maximum(X_at(*[np.arange(problem.order)] * 2), 0.0))
     for rows, rhs, equal in ((problem.A, problem.b, True), (problem.B, problem.d, False)):
-        if not isinstance(rows, SparseRows):
+        if not (rows.size and isinstance(rows, SparseRows)):
             continue
         forcing = (np.abs(rhs) if equal else rhs) > least
         if np.abs(rhs).min(where=forcing, initial=math.inf) < _FAR_SMALLER * problem.largest_rhs:
@@ -170,10 +172,9 @@ def small_row_error(problem: Problem, X_at: Callable[[Indices, Indices], Array],
     return worst
 
 
-def _small_bound_error(problem: Problem, X: Array, unit: float) -> float:
+def _small_bound_error(problem: Problem, X: Array, root: Array, unit: float) -> float:
     """The same for the bounds."""
     worst = 0.0
-    root = np.sqrt(np.maximum(problem.cone.diagonal(X), 0.0))
     for bound, sign in ((problem.constraints.lower, 1), (problem.constraints.upper, -1)):
         if bound is not None and (small := _is_dwarfed(problem, bound, root)).any():
             most = problem.cone.outer(root)
@@ -183,9 +184,10 @@ def _small_bound_error(problem: Problem, X: Array, unit: float) -> float:
 
 
 def _is_dwarfed(problem: Problem, limits: Array | float, root: Array) -> Mask:
-    """Which of these are not 0, but far below the largest entry of X. `root` is that of its diagonal."""
+    """Which of these are not 0, but far below the largest entry of X."""
     sizes = np.abs(limits)
-    return (sizes > problem.noise) & (sizes < _FAR_SMALLER * root.max() ** 2)
+    is_small = sizes < _FAR_SMALLER * root.max() ** 2
+    return is_small & (sizes > problem.noise) if is_small.any() else is_small
 
 
 def _dwarfed_error(miss: Array, size: Array, unit: float) -> float:

@@ -3,10 +3,10 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, cached_property
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import LibController, ThreadpoolController
 
@@ -25,9 +25,13 @@ _holders: dict[
 class unlocked_property(cached_property[Value]):
     """A cached property without the lock of Python 3.11, on which threads wait even for different objects."""
 
-    def __init__(self, function: Callable[..., Value]) -> None:
-        super().__init__(function)
-        self.lock = nullcontext()
+    if not TYPE_CHECKING:
+
+        def __get__(self, instance: object, owner: type | None = None) -> Value:
+            if instance is None:
+                return self
+            value = instance.__dict__[self.attrname] = self.func(instance)
+            return value
 
 
 class _UnseenBlas:

@@ -36,22 +36,22 @@ def find_units(problem: Problem) -> Array | None:
         costs = problem.cone.diagonal(problem.G)
         rhs = problem.b * (A.sum_by_row(1.0 * (A.i == A.j)) > 0)
         limits = _diagonal_limits(problem, B)
-    if not any(map(_is_wide, (A.coef, B.coef, costs, np.r_[rhs, limits]))):
+    if not any(map(_is_wide, (A.coef, B.coef, costs, np.concatenate((rhs, limits))))):
         return None
     # The diagonal of the cost is one more row, and so is each limit. A constant is a term of an index n.
     rows = SparseRows.stack([A, B])
     costly, forced, limited = map(np.flatnonzero, (costs, rhs, limits))
     of_limits = rows.size + 1 + np.arange(len(limited))
-    row = np.r_[rows.row_of_term, np.full(len(costly), rows.size), of_limits, of_limits, forced]
-    indices = np.r_[costly, limited, np.full(len(limited) + len(forced), n)]
-    i, j = np.r_[rows.i, indices], np.r_[rows.j, indices]
+    row = np.concatenate((rows.row_of_term, np.full(len(costly), rows.size), of_limits, of_limits, forced))
+    indices = np.concatenate((costly, limited, np.full(len(limited) + len(forced), n)))
+    i, j = np.concatenate((rows.i, indices)), np.concatenate((rows.j, indices))
     sizes = np.abs(np.r_[rows.coef, costs[costly], np.ones(len(limited)), limits[limited], rhs[forced]])
     row, i, j, logs = row[sizes > 0], i[sizes > 0], j[sizes > 0], np.log2(sizes[sizes > 0])
-    lengths = np.bincount(row)
-    weights = np.where(row >= rows.size, _WEAK, 1.0) * (lengths[row] > 1)
+    lengths = np.bincount(row)[row]
+    weights = np.where(row >= rows.size, _WEAK, 1.0) * (lengths > 1)
 
     def centred(terms: Array) -> Array:
-        return terms - np.bincount(row, terms)[row] / lengths[row]
+        return terms - np.bincount(row, terms)[row] / lengths
 
     def by_index(terms: Array) -> Array:
         return (np.bincount(i, weights * terms, n + 1) + np.bincount(j, weights * terms, n + 1)).astype(float)
@@ -64,7 +64,7 @@ def find_units(problem: Problem) -> Array | None:
     unexplained = norm(np.sqrt(weights) * centred(logs + u[i] + u[j])) / math.sqrt(weights.sum() or 1.0)
     if not np.ptp(u[:n]) > max(_LEAST_SPREAD, _SIGNIFICANT * unexplained):
         return None
-    limits_tell = _is_wide(np.r_[rhs, limits], _UNRESOLVED) and 2 * np.ptp(u[:n]) > _UNRESOLVED
+    limits_tell = _is_wide(np.concatenate((rhs, limits)), _UNRESOLVED) and 2 * np.ptp(u[:n]) > _UNRESOLVED
     if not (limits_tell or _is_wide(rows.coef, _UNRESOLVED)) and _unbalances_objective(problem, u[:n]):
         return None
     d = _powers_of_two(u[:n] - np.median(u[:n]))
@@ -102,6 +102,8 @@ def _diagonal_limits(problem: Problem, B: SparseRows) -> Array:
 
 
 def _is_wide(values: Array, bits: int = _LEAST_SPREAD) -> bool:
+    if len(values) < 2:
+        return False
     sizes = np.abs(values)
     return bool(sizes.min(where=sizes > 0, initial=math.inf) < 2.0**-bits * sizes.max(initial=0.0))
 

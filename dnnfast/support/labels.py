@@ -160,6 +160,8 @@ def _side_by_side(columns: list[np.ndarray]) -> np.ndarray:
 
 def _taken_apart(value: Any) -> tuple[Any, _Axes]:
     """The entries, and the labels along each axis. A value of any other type has no axes."""
+    if isinstance(value, np.ndarray | float | None):
+        return value, []
     if _is_a(value, "pandas", "DataFrame") or _is_a(value, "pandas", "Series"):
         return _pandas_entries(value), [_from_index(axis) for axis in value.axes]
     if _is_a(value, "xarray", "DataArray"):

@@ -9,12 +9,13 @@ from .program import Pair, Program, Restated, Sparse, fingerprints, from_terms, 
 
 def _hermitian_matrices(program: Program) -> dict[int, Indices]:
     """The rows of each PSD cone that has the pattern, by the number of the cone."""
+    F = program.F
     found = {}
     for k, rows in enumerate(program.matrices_of_rows()):
         n = len(rows) // 2
-        corners = rows.diagonal()[[0, n]]
-        if n > 1 and len(rows) == 2 * n and not np.ptp(fingerprints(program.F[corners], program.g[corners])):
-            V = fingerprints(program.F[rows.ravel()], program.g[rows.ravel()]).reshape(rows.shape)
+        first, middle = (F.indices[F.indptr[row] : F.indptr[row + 1]] for row in (rows[0, 0], rows[n, n]))
+        if n > 1 and len(rows) == 2 * n and np.array_equal(np.sort(first), np.sort(middle)):
+            V = fingerprints(F[rows.ravel()], program.g[rows.ravel()]).reshape(rows.shape)
             V = V + V.T
             if np.array_equal(V[:n, :n], V[n:, n:]) and np.array_equal(V[:n, n:], -V[n:, :n]):
                 found[k] = rows
