@@ -1,1 +1,1 @@
-"""What is proved about a point. Every status comes from here."""
+"""What is proved about a point or a discrete solution. Nothing here searches."""

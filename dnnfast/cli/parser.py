@@ -45,7 +45,7 @@ _POSITIVE = _number(int, "an integer, 1 or more", lambda value: value >= 1)
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "dnnfast",
-        description="Nearest positive semidefinite matrices under constraints, and certified bounds.",
+        description="Nearest positive semidefinite matrices, certified bounds, and proved optima of QUBOs.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
@@ -126,7 +126,12 @@ def _repair(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", metavar="FILE", help="a square matrix: CSV, TSV, xlsx, .npy, .mat or .mtx")
     add = parser.add_argument_group("repair").add_argument
     add("--kind", choices=KINDS, default="correlation", help="what to make (default: correlation)")
-    add("--min-eigenvalue", type=_AMOUNT, metavar="E", help="a floor, 0 to 1, in correlation units")
+    add(
+        "--min-eigenvalue",
+        type=_AMOUNT,
+        metavar="E",
+        help="a floor: 0 to 1, or for psd in the matrix's units",
+    )
     add("--lower", metavar="L", help="a number or a matrix file: bounds the off-diagonal entries")
     add("--upper", metavar="U", help="the same from above")
     add("--fixed", metavar="MASK", help="a matrix file with 1 at the entries that must stay")

@@ -60,7 +60,17 @@ class CvxpySolver:
 
 
 class DimodSampler:
-    """A dimod sampler that finds a lowest state and proves it. docs/cvxpy.md describes it."""
+    """A dimod sampler that finds a lowest state and proves it.
+
+    `sample`, `sample_qubo` and `sample_ising` take the options of `exact.qubo`, and return one sample. Its
+    `info` has `bound`, below which no energy lies, `proved_optimal`, `status`, `nodes` and `seconds`.
+
+    Examples
+    --------
+    >>> samples = DimodSampler().sample_ising({"a": 1}, {("a", "b"): -2})
+    >>> print(samples.first.energy, samples.info["proved_optimal"])
+    -3.0 True
+    """
 
     def __new__(cls) -> Any:
         is_base = cls is DimodSampler

@@ -3,7 +3,6 @@
 from itertools import takewhile
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from ..constraints import Constraints
@@ -155,6 +154,7 @@ def _entries(entries: Records, count: int, sizes: np.ndarray) -> tuple[np.ndarra
 def _bounds(sizes: list[int], nonnegative: bool) -> tuple[np.ndarray | float | None, np.ndarray | None]:
     if len(sizes) == 1 and sizes[0] >= -1:
         return (0.0 if nonnegative else None), None
-    blocks = (np.ones((size, size), bool) if size > 0 else np.eye(-size, dtype=bool) for size in sizes)
-    upper = np.where(block_diag(*blocks), np.inf, 0.0)
+    orders = [order for size in sizes for order in ([size] if size > 0 else [1] * -size)]
+    block = np.repeat(np.arange(len(orders)), orders)
+    upper = np.where(block[:, None] == block, np.inf, 0.0)
     return (0.0 if nonnegative else 0.0 - upper), upper

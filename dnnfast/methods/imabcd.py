@@ -29,8 +29,20 @@ _TIGHTENING = 0.9  # lowers the least accuracy once X moves by less, since the t
 class ImABCD:
     """The paper's method, with a subsolver for each block.
 
-    `restart` drops the momentum when it points the wrong way. `exact` solves every subproblem to
-    rounding, which makes this the paper's mABCD.
+    Parameters
+    ----------
+    psd_block, polyhedral_block : subsolver
+        For the multipliers (y, S) and (z, Z). `dnnfast.subsolvers` has several of each.
+    restart : bool
+        Drop the momentum when it points the wrong way.
+    exact : bool
+        Solve every subproblem to rounding, which makes this the paper's mABCD.
+
+    Examples
+    --------
+    >>> import dnnfast
+    >>> print(dnnfast.project([[1, -2], [-2, 1]], method=ImABCD(restart=False)).status)
+    optimal
     """
 
     psd_block: PsdSubsolver = SNCG()

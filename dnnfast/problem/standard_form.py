@@ -87,35 +87,35 @@ class Problem:
     def without_objective(self) -> Problem:
         return replace(self, stored_G=np.zeros(self.cone.shape), Q=0.0, trace_bound=math.inf)
 
-    @property
+    @unlocked_property
     def A(self) -> Operator:
         return self.constraints.A
 
-    @property
+    @unlocked_property
     def b(self) -> Array:
         return self.constraints.b
 
-    @property
+    @unlocked_property
     def B(self) -> Operator:
         return self.constraints.B
 
-    @property
+    @unlocked_property
     def d(self) -> Array:
         return self.constraints.d
 
-    @property
+    @unlocked_property
     def order(self) -> int:
         return self.cone.order
 
-    @property
+    @unlocked_property
     def is_projection(self) -> bool:
         return isinstance(self.Q, float) and self.Q == 1
 
-    @property
+    @unlocked_property
     def is_linear(self) -> bool:
         return isinstance(self.Q, float) and self.Q == 0
 
-    @property
+    @unlocked_property
     def is_factored(self) -> bool:
         return isinstance(self.stored_G, Structured)
 
@@ -196,7 +196,7 @@ class Problem:
         target = np.divide(self.G, self.Q, out=np.zeros_like(self.G), where=self.Q > 0)
         return self.constant + inner(self.G, target) / 2
 
-    @property
+    @unlocked_property
     def _d_values(self) -> Array:
         return self.d.pattern if isinstance(self.d, Repeated) else self.d
 

@@ -25,10 +25,13 @@ def find_blocks(problem: Problem) -> Indices | None:
     lower, upper = problem.box.lower, problem.box.upper
     if ((lower[0] != 0) | (upper[0] != 0)).all():  # one index is linked with all the others
         return None
-    from scipy.sparse.csgraph import connected_components  # few runs get here, so start-up is spared it
+    is_linked = (lower != 0) | (upper != 0)
+    labels = np.unique(is_linked.argmax(axis=1), return_inverse=True)[1]
+    if not np.array_equal(is_linked, labels[:, None] == labels):  # the bounds do not state whole blocks
+        from scipy.sparse.csgraph import connected_components  # few runs get here, so start-up is spared it
 
-    count, labels = connected_components(csr_array((lower != 0) | (upper != 0)), connection="strong")
-    return labels if count > 1 else None
+        labels = connected_components(csr_array(is_linked), connection="strong")[1]
+    return labels if labels.any() else None
 
 
 def as_blocks(labels: Indices, instance: Instance) -> ReducedInstance:

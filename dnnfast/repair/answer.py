@@ -75,8 +75,9 @@ def _search(request: Request, watch: Watch) -> Repaired:
             with suppress(InputError):  # the general solver may not fit in memory
                 outcome = run(task, tol, outcome.point, watch)
     else:
-        require_memory(task.order)
         by_determinant = request.fill_missing == MAX_DET and task.gaps.any()
+        if task.kind is not Kind.PSD or task.weights is not None:  # or else `Request` has checked the need
+            require_memory(task.order)
         outcome = (run_max_det if by_determinant else run)(task, tol, start, watch)
     if request.decimals is None or outcome.certificate is not None or not outcome.is_valid:
         return outcome

@@ -91,7 +91,9 @@ def read_bound(value: object, name: str, names: Names, absent: float, on_diagona
 
     A number never bounds the diagonal, and a matrix does so only if `on_diagonal`.
     """
-    bound = np.array(absent) if value is None else names.aligned(value, name, absent, ndims=(0, 2))
+    if value is None:
+        return np.full((len(names.labels),) * 2, absent)
+    bound = names.aligned(value, name, absent, ndims=(0, 2))
     if bound.ndim and not on_diagonal:
         np.fill_diagonal(bound, absent)
     refuse(np.isnan(bound), name, f"is NaN; expected a number, or {absent} for no bound")

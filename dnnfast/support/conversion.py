@@ -23,7 +23,9 @@ def first_changed(
     `rounds`, a fraction such as 1/3 counts as held by its nearest float.
     """
     is_wide = given.dtype.kind == "O" or given.dtype.itemsize > 8
-    if not is_wide and (given.dtype.itemsize < 8 or (given.dtype.kind == "f" and given is value)):
+    if not is_wide and (
+        given.dtype.itemsize < 8 or (given.dtype.kind == "f" and given is value) or isinstance(value, float)
+    ):
         return None
     sizes = np.abs(converted)
     is_changed = is_wide and (given != converted) & (sizes < np.finfo(float).tiny if rounds else True)
@@ -85,4 +87,5 @@ def summed(
                     f"the repeated entries {name}[{rows[order[start]]}, {columns[order[start]]}] add up to a "
                     "number that float64 cannot hold exactly; if rounding is harmless, add them up yourself"
                 )
-    return scipy.sparse.csr_array((sums, both.indices, both.indptr), shape)
+    both.data = sums
+    return both

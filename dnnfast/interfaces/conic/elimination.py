@@ -58,15 +58,21 @@ def _substituted(
     kept = np.ones(len(c), bool)
     kept_rows[rows] = kept[columns] = False
     # x = T x[kept], plus `values` in the columns of the pivots
-    T = _solved_for(F[rows][:, kept], columns, pivots, kept)
+    others = F[rows][:, kept]
+    others.data /= -np.repeat(pivots, np.diff(others.indptr))
+    T = _solved_for(others, columns, kept)
     values = -g[rows] / pivots
     rest = F[kept_rows]
     holders = rest[:, columns]
     cost = c[columns]
     new_g = g[kept_rows] + holders @ values
     new_c = T.T @ c
-    g_terms = g_terms[kept_rows] + abs(holders) @ np.abs(values)
-    c_terms = c_terms[kept] + abs(T[columns[cost != 0]]).T @ np.abs(cost[cost != 0])
+    holder_rows = np.repeat(np.arange(len(new_g)), np.diff(holders.indptr))
+    g_terms = g_terms[kept_rows] + np.bincount(
+        holder_rows, abs(holders.data * values[holders.indices]), len(new_g)
+    )
+    costs = np.repeat(cost, np.diff(others.indptr))
+    c_terms = c_terms[kept] + np.bincount(others.indices, abs(others.data * costs), len(new_c))
     smaller = replace(
         program,
         F=product(rest, T, noise),
@@ -87,9 +93,8 @@ def _substituted(
     return Reduced(smaller, undo), g_terms, c_terms
 
 
-def _solved_for(others: Sparse, columns: Indices, pivots: Array, kept: Mask) -> Sparse:
+def _solved_for(others: Sparse, columns: Indices, kept: Mask) -> Sparse:
     """Row k gives variable k in terms of those that are kept."""
-    others.data /= -np.repeat(pivots, np.diff(others.indptr))
     source = np.cumsum(kept, dtype=others.indptr.dtype) - 1
     source[columns] = others.shape[1] + np.arange(len(columns))
     return scipy.sparse.vstack([scipy.sparse.eye_array(others.shape[1], format="csr"), others], "csr")[source]
