@@ -123,7 +123,8 @@ def _bound(value: object, name: str, absent: float) -> Bound:
     if value is None:
         return None
     bound = as_array(value, name, rounds=True)
-    for index in np.argwhere(np.isnan(bound) | (bound == -absent))[:1]:
+    if (is_wrong := np.isnan(bound) | (bound == -absent)).any():
+        index = np.argwhere(is_wrong)[0]
         found = "NaN" if np.isnan(bound[tuple(index)]) else -absent
         raise InputError(f"{entry_name(name, index)} is {found}; expected a number, or {absent} for no bound")
     if bound.ndim == 0:

@@ -76,10 +76,12 @@ def _blocks(values: Array, known: Mask, noise: float) -> Iterator[Indices]:
     diagonal = values.diagonal()
     yield from np.argwhere(known.diagonal() & (diagonal <= 0))
     np.fill_diagonal(known, False)
+    if not known.any():
+        return
     yield from np.argwhere(np.triu(known & (np.abs(values) >= np.maximum.outer(diagonal, diagonal) - noise)))
     seen = np.zeros(len(known), bool)
     block: list[int] = []
-    for newest in search_order(known).tolist() if known.any() else ():
+    for newest in search_order(known).tolist():
         if not known[newest].any():
             continue
         if not known[newest, block].all():

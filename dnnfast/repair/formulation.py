@@ -64,7 +64,8 @@ class Formulation:
         A = self._on_Y(rows[0] if len(rows) == 1 else SparseRows.stack(rows))
         B, d = (None, None) if extra is None else (self._on_Y(extra.B), self._lowered(extra.B, extra.d))
         lower, upper = self._bound(task.box.lower, -np.inf), self._bound(task.box.upper, np.inf)
-        return Constraints(A, np.concatenate(rhs), B, d, lower, upper)
+        checked = Constraints(A, np.concatenate(rhs), B, d, lower=None)  # the task has checked the bounds
+        return checked._replace(lower=lower, upper=upper)
 
     def _lowered(self, rows: SparseRows, rhs: Array) -> Array:
         return rhs - self.task.floor * rows.sum_by_row(rows.coef * (rows.i == rows.j))

@@ -20,9 +20,10 @@ _WHOLE_SINGLE, _WHOLE_DOUBLE = 2.0**20, 2.0**40  # below these, computed entries
 
 def symmetrised(matrix: Matrix, name: str) -> Matrix:
     """Average away asymmetry from rounding, and refuse any other. Infinite entries must mirror exactly."""
-    i, j = (matrix != matrix.T).nonzero()
-    if not len(i):
+    differs = matrix != matrix.T
+    if not differs.max():
         return matrix
+    i, j = differs.nonzero()
     i, j = i[i < j], j[i < j]
     above, below = matrix[i, j], matrix[j, i]
     for k in np.flatnonzero(~_is_rounding(matrix, i, j, above, below))[:1]:
