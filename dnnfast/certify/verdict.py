@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..linalg.dense import Array
 from ..problem import AnyPoint, Point, Problem
 from ..problem.factored import Factored
-from ..reduce.equilibration import in_units
+from ..reduce.equilibration import HIDES_ONE, in_units
 from ..reduce.instance import Instance
 from ..result import Status
 from .dual_bound import certified_bound
@@ -69,6 +69,12 @@ def test_also_in_units(d: Array, problem: Problem, point: AnyPoint, tol: float) 
     X_alone = Point.origin(balanced)._replace(X=scaled.X)
     error = max(verdict.residuals.error, measure(balanced, X_alone).error ** 2)
     return verdict._replace(residuals=verdict.residuals._replace(error=error))
+
+
+def test_also_in_units_of_G(d: Array, problem: Problem, point: AnyPoint, tol: float) -> Verdict:
+    """The same, but only for an X that is so large that its norm hides entries of size 1."""
+    is_large = point.trace(problem) > HIDES_ONE
+    return test_also_in_units(d, problem, point, tol) if is_large else full_test(problem, point, tol)
 
 
 def status_of(error: float, tol: float, stopped: Status | None, proof: Proof | None = None) -> Status:

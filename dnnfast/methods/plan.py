@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certify.verdict import Test, full_test, test_also_in_units, test_in_both_units
+from ..certify.verdict import Test, full_test, test_also_in_units, test_also_in_units_of_G, test_in_both_units
 from ..constraints import Constraints
 from ..linalg.dense import Array
 from ..linalg.structured import Structured, structure_of
@@ -119,7 +119,7 @@ def laid_out(method: Method, instance: Instance) -> Layout:
     require_memory(math.isqrt(problem.cone.size), problem.A.size + inequalities)
     if (d := find_units(problem)) is None:
         d = units_of_G(problem)
-        return layout if d is None else layout._replace(test=partial(test_also_in_units, d))
+        return layout if d is None else layout._replace(test=partial(test_also_in_units_of_G, d))
     balance = partial(in_units, d)
     if not problem.is_linear:  # in other units a distance would have weights that span as far
         layout = layout._replace(test=partial(test_also_in_units, d))

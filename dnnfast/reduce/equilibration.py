@@ -17,6 +17,7 @@ from .base import Reduced
 from .instance import Instance, ReducedInstance
 
 _LEAST_SPREAD = 7  # in log₂ d: norms resolve entries of X whose units differ by less than 2¹⁴
+HIDES_ONE = 4.0**_LEAST_SPREAD  # beside an entry of this size, one of size 1 is not resolved
 _SIGNIFICANT = 4  # the spread must be this many times what is left unexplained, or it is chance
 _UNRESOLVED = 24  # in log₂: data that differs by more is balanced, whatever that does to the objective
 _UNEVEN = 0.5  # in log₂: otherwise the deviation of the objective's diagonal may grow only by this
@@ -75,7 +76,7 @@ def find_units(problem: Problem) -> Array | None:
 def units_of_G(problem: Problem) -> Array | None:
     """For a projection, d from the rows of G, if some are so large that a norm hides entries of size 1."""
     is_listed = isinstance(problem.A, SparseRows) and isinstance(problem.B, SparseRows)
-    if not (problem.is_projection and is_listed and problem.G_largest > 4.0**_LEAST_SPREAD):
+    if not (problem.is_projection and is_listed and problem.G_largest > HIDES_ONE):
         return None
     sizes = problem.cone.row_maxima(np.abs(problem.G))
     sizes = np.where(sizes > 0, np.maximum(sizes, 1.0), problem.G_largest)

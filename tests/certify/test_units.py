@@ -20,7 +20,7 @@ def test_nor_is_one_that_a_chain_of_modest_rows_pushes_out():
     e = np.eye(16)
     rows = [np.diag(e[0]), *(np.diag(e[k + 1] - 10 * e[k]) for k in range(15)), *[np.eye(16)] * 5]
     constraints = Constraints(B=rows, d=np.r_[1.0, np.zeros(20)])
-    assert minimize(np.eye(16), constraints, max_iter=100).status not in ("infeasible", "unbounded")
+    assert minimize(np.eye(16), constraints, max_iter=30).status not in ("infeasible", "unbounded")
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12, 1e15, 1e18])

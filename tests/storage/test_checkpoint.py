@@ -22,6 +22,8 @@ from dnnfast.engine import budget
 cost, constraints = dnnfast.models.exbiq(dnnfast.models.beasley(12, density=0.5))
 close = []
 budget._FIRST_SAVE = budget._LEAST_WAIT = budget._WAIT_PER_COST = 0
+save = budget.Budget.checkpoint_with
+budget.Budget.checkpoint_with = lambda self, write: save(self, lambda: close and write())
 def pause(progress):
     if close:
         print(progress.iteration, flush=True)
