@@ -25,7 +25,13 @@ class ConvexCone(Protocol):
 
 
 class L1:
-    """Σ weight |x|, for one weight or an array of them."""
+    """Σ weight |x|, for one weight or an array of them.
+
+    Examples
+    --------
+    >>> L1(2.0).prox(np.array([3.0, -1.0]), step=1.0).tolist()
+    [1.0, 0.0]
+    """
 
     def __init__(self, weight: ArrayLike = 1.0) -> None:
         self.weight = _weight(weight)
@@ -39,7 +45,13 @@ class L1:
 
 
 class NuclearNorm:
-    """The weight times the sum of a matrix's singular values."""
+    """The weight times the sum of a matrix's singular values.
+
+    Examples
+    --------
+    >>> NuclearNorm(2.0).value(np.diag([3.0, -1.0]))
+    8.0
+    """
 
     def __init__(self, weight: float = 1.0) -> None:
         if (checked := _weight(weight)).ndim:
@@ -57,7 +69,13 @@ class NuclearNorm:
 
 
 class Bounds:
-    """0 where lower <= x <= upper, and infinite elsewhere. With neither bound it is the zero function."""
+    """0 where lower <= x <= upper, and infinite elsewhere. With neither bound it is the zero function.
+
+    Examples
+    --------
+    >>> Bounds(0, 1).prox(np.array([-1.0, 0.5, 2.0]), step=1.0).tolist()
+    [0.0, 0.5, 1.0]
+    """
 
     def __init__(self, lower: ArrayLike = -np.inf, upper: ArrayLike = np.inf) -> None:
         self.lower = as_array(lower, "lower", rounds=True)
@@ -77,14 +95,26 @@ class Bounds:
 
 
 class Nonnegative:
-    """The cone x >= 0."""
+    """The cone x >= 0.
+
+    Examples
+    --------
+    >>> Nonnegative().project(np.array([-1.0, 2.0])).tolist()
+    [0.0, 2.0]
+    """
 
     def project(self, x: Array) -> Array:
         return np.maximum(x, 0.0)
 
 
 class SecondOrder:
-    """The cone of vectors with ‖x[1:]‖ <= x[0]."""
+    """The cone of vectors with ‖x[1:]‖ <= x[0].
+
+    Examples
+    --------
+    >>> SecondOrder().project(np.array([0.0, 2.0])).tolist()
+    [1.0, 1.0]
+    """
 
     def project(self, x: Array) -> Array:
         if x.ndim != 1:
@@ -97,7 +127,13 @@ class SecondOrder:
 
 
 class PositiveSemidefinite:
-    """The cone of symmetric matrices without a negative eigenvalue."""
+    """The cone of symmetric matrices without a negative eigenvalue.
+
+    Examples
+    --------
+    >>> PositiveSemidefinite().project(np.array([[0.0, 2.0], [2.0, 0.0]])).round(9).tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
+    """
 
     def project(self, x: Array) -> Array:
         if x.ndim != 2 or x.shape[0] != x.shape[1]:

@@ -17,9 +17,25 @@ from .user import UserOperator
 
 
 def as_operator(value: Any, size: int, name: str) -> Operator:
-    """`value` is None, an operator, a list of n x n matrices, or one matrix of shape (m, n²).
+    """Turn the rows of a constraint, in any form that `Constraints` takes, into an operator.
 
-    `size` is the length of the right side, which is all that tells a user's operator its rows.
+    Parameters
+    ----------
+    value : object
+        None, an operator, a list of n x n matrices, or one matrix of shape (m, n²).
+    size : int
+        The length of the right side, which is all that tells a user's operator its rows.
+    name : str
+        What an error message calls `value`.
+
+    Returns
+    -------
+    Operator
+
+    Examples
+    --------
+    >>> as_operator([np.eye(2)], 1, "A").apply(np.diag([1.0, 2.0])).tolist()
+    [3.0]
     """
     if isinstance(value, Operator):
         return value
