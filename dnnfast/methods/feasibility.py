@@ -195,6 +195,10 @@ class RaySearch(_LeastSquares):
             if self.descent.value < lowest / 2:
                 lowest = self.descent.value
                 left = max(left, _EXTENSION)
+            # Such rows enter the value to the fourth power, so rounding may halt them short of the target.
+            if left <= 0 and self.descent.value < _VANISHING and self._drop_vanishing_rows():
+                lowest = math.inf
+                left = _EXTENSION
         self.widen()
         return None
 

@@ -103,6 +103,17 @@ def test_an_unbounded_objective(constraints, method):
     assert (result.status, result.bound) == ("unbounded", -np.inf)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_a_ray_that_must_vanish_at_some_indices(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(3, 8)
+    held = rng.integers(1, n - 1)
+    C = -rng.uniform(0.5, 1.5, (n, n))
+    constraints = Constraints([entry(n, i, i) for i in range(held)], np.ones(held))
+    with pytest.warns(ConvergenceWarning, match="unbounded"):
+        assert dnnfast.minimize(C + C.T, constraints, method="imabcd", max_iter=100).status == "unbounded"
+
+
 FAULTS = {
     "an empty polyhedron": [13, 367],
     "a cost of zero": [211],

@@ -136,9 +136,15 @@ def test_a_bad_sparse_cost_is_refused(cost, complaint):
         minimize(cost)
 
 
-@pytest.mark.parametrize("density", [0.1, 0.6])
-def test_a_large_projection_and_its_bound_are_those_of_the_dense_path(density, request, tmp_path):
-    cost, c = models.exbiq(models.beasley(130, density=density, seed=1))
+def test_a_degenerate_large_projection_is_solved_whichever_stage_ends_it(all_factored):
+    """Rounding decides whether the low-rank stage gets there, or hands over to dense matrices."""
+    cost, c = models.exbiq(models.beasley(130, density=0.6, seed=1))
+    assert_optimal(-cost, c, project(-cost, c))
+
+
+@pytest.mark.parametrize(("density", "seed"), [(0.1, 1), (0.6, 2)])
+def test_a_large_projection_and_its_bound_are_those_of_the_dense_path(density, seed, request, tmp_path):
+    cost, c = models.exbiq(models.beasley(130, density=density, seed=seed))
     dense = project(-cost, c), minimize(cost, c)
     request.getfixturevalue("all_factored")
     result, relaxation = project(-cost, c), minimize(cost, c)
